@@ -1,0 +1,171 @@
+//! The command line: one file a subcommand.
+
+mod check;
+mod eval;
+mod init;
+mod models;
+mod ports;
+mod probe;
+mod rehearse;
+mod repl;
+mod run;
+mod setup;
+mod sim;
+mod status;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, CommandFactory, Parser, Subcommand};
+
+use crate::clock::Clock;
+use crate::model::{Baud, Framing};
+use crate::terminal::{complain, say, signals};
+use crate::text::Diagnostic;
+
+/// Script, check and rehearse projector shows over RS-232 and the network.
+///
+/// With no command, it opens the prompt. `beamcue init` writes a first show.
+#[derive(Parser)]
+#[command(name = "beamcue", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    flags: Flags,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Try things at a prompt
+    Repl(repl::Repl),
+    /// Check a script, then run it
+    Run(run::Run),
+    /// Run one piece of code and print its value
+    Eval(eval::Eval),
+    /// Find mistakes in scripts without opening a port
+    Check(check::Check),
+    /// Play a show on simulated projectors and a virtual clock
+    Rehearse(rehearse::Rehearse),
+    /// Ask every projector how it is
+    Status,
+    /// List the serial ports
+    Ports,
+    /// Find out which protocol and line settings a port needs
+    Probe(probe::Probe),
+    /// List the models, or one model's settings, keys and timings
+    Models(models::Models),
+    /// Be a simulated projector for any client
+    Sim(sim::Sim),
+    /// Write a rig file and a first show
+    Init(init::Init),
+    /// Print shell completion
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Projector and output")]
+struct Flags {
+    /// The model of one projector, used without a rig file
+    #[arg(long, global = true)]
+    model: Option<String>,
+    /// Its port: a serial device, tcp://HOST[:PORT], bridge://HOST:PORT or sim; its password is in BEAMCUE_PASSWORD
+    #[arg(long, global = true)]
+    port: Option<String>,
+    /// Its unit id
+    #[arg(long, global = true)]
+    id: Option<u8>,
+    /// Its baud rate
+    #[arg(long, global = true)]
+    baud: Option<Baud>,
+    /// Its data bits, parity and stop bits, such as 8N1
+    #[arg(long, global = true)]
+    framing: Option<Framing>,
+    /// How long to wait for each of its replies
+    #[arg(long, global = true, value_name = "SECONDS")]
+    timeout: Option<f64>,
+    /// The rig file [default: rig.toml beside the script, here, or in the config folder]
+    #[arg(long, global = true, value_name = "FILE")]
+    rig: Option<PathBuf>,
+    /// The projector or group that plain calls act on
+    #[arg(long, global = true, value_name = "NAME")]
+    projector: Option<String>,
+    /// Simulate every projector
+    #[arg(long, global = true)]
+    sim: bool,
+    /// Run the clock N times as fast, with simulated projectors only
+    #[arg(long, global = true, value_name = "N", value_parser = parse_speed)]
+    speed: Option<f64>,
+    /// Show every byte sent and received
+    #[arg(long, global = true)]
+    trace: bool,
+    /// Write results, the log and errors as JSON
+    #[arg(long, global = true)]
+    json: bool,
+    /// Show only results, warnings and errors
+    #[arg(long, short, global = true)]
+    quiet: bool,
+}
+
+fn parse_speed(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|speed| (0.01..=1e6).contains(speed)).ok_or("give a number from 0.01 to 1000000")
+}
+
+/// How a command ended that did run.
+#[derive(Clone, Copy, PartialEq)]
+enum Verdict {
+    Done,
+    Failed,
+}
+
+impl Verdict {
+    fn of(failed: bool) -> Self {
+        if failed { Self::Failed } else { Self::Done }
+    }
+}
+
+/// An error here is wrong usage, or a bad rig or model file.
+type Outcome = Result<Verdict, Diagnostic>;
+
+/// Runs the command line of this process, and gives its exit status.
+pub fn main() -> ExitCode {
+    let Cli { command, flags } = Cli::parse();
+    // A large rig needs a socket for each projector.
+    #[cfg(unix)]
+    rlimit::increase_nofile_limit(16_384).ok();
+    let json = flags.json;
+    // The main thread's stack may be too small to parse a script.
+    let outcome = Clock::real(1.0).on_script_stack(move || dispatch(command, &flags));
+    ExitCode::from(match (outcome.map_err(Diagnostic::from).flatten(), signals::received()) {
+        (_, Some(signal)) => signal.exit_status(),
+        (Ok(Verdict::Done), _) => 0,
+        (Ok(Verdict::Failed), _) => 1,
+        (Err(mut problem), _) => {
+            problem.kind.take_if(|_| !json);
+            complain(&problem, json);
+            2
+        }
+    })
+}
+
+fn dispatch(command: Option<Command>, flags: &Flags) -> Outcome {
+    match command.unwrap_or(Command::Repl(repl::Repl::default())) {
+        Command::Repl(command) => command.run(flags),
+        Command::Run(command) => command.run(flags),
+        Command::Eval(command) => command.run(flags),
+        Command::Check(command) => command.run(flags),
+        Command::Rehearse(command) => command.run(flags),
+        Command::Status => status::run(flags),
+        Command::Ports => ports::run(flags),
+        Command::Probe(command) => command.run(flags),
+        Command::Models(command) => command.run(flags),
+        Command::Sim(command) => command.run(flags),
+        Command::Init(command) => command.run(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "beamcue", &mut script);
+            say(String::from_utf8_lossy(&script).trim_end());
+            Ok(Verdict::Done)
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! `beamcue probe`.
+
+use serde_json::json;
+
+use super::{Flags, Outcome, Verdict};
+use crate::error::Kind;
+use crate::link::Address;
+use crate::projector::{Finding, probe};
+use crate::terminal::{Style, complain, say, signals};
+
+#[derive(clap::Args)]
+pub struct Probe {
+    /// A serial device, tcp://HOST[:PORT] or bridge://HOST:PORT
+    #[arg(value_name = "PORT")]
+    place: String,
+}
+
+impl Probe {
+    pub fn run(self, flags: &Flags) -> Outcome {
+        signals::handle(signals::leave);
+        let (address, options): (Address, _) = (self.place.parse()?, flags.options()?);
+        let (_, rig) = flags.empty_rig(crate::clock::Clock::real(1.0), flags.staging(), None);
+        flags.output(&rig, Style::Plain);
+        let models = match &flags.model {
+            Some(name) => vec![rig.catalog.load(name)?],
+            None => rig.catalog.names().into_iter().filter_map(|name| rig.catalog.load(name).ok()).collect(),
+        };
+        let nothing = || {
+            Kind::Timeout
+                .error(format!("no projector answered on {address}"))
+                .hint("switch it on with its remote, since many are silent in standby; try the other kind of cable (crossed or straight); for a slow unit raise --timeout")
+        };
+        match probe(&rig.site, &models, &address, &options).and_then(|finding| finding.ok_or_else(nothing)) {
+            Ok(finding) => say(&describe(&finding, flags.json)),
+            Err(error) => {
+                complain(&error.into(), flags.json);
+                return Ok(Verdict::Failed);
+            }
+        }
+        Ok(Verdict::Done)
+    }
+}
+
+fn describe(finding: &Finding, as_json: bool) -> String {
+    let config = &finding.config;
+    let mut entry = toml::Table::new();
+    entry.extend(
+        [("model", config.model.name.clone()), ("port", config.address.to_string())]
+            .map(|(key, text)| (key.to_owned(), text.into())),
+    );
+    if matches!(config.address, Address::Serial(_)) {
+        entry.extend([
+            ("baud".to_owned(), config.line.baud.0.into()),
+            ("framing".to_owned(), config.line.framing.to_string().into()),
+        ]);
+    }
+    entry.extend((config.id != 0).then(|| ("id".to_owned(), config.id.into())));
+    entry.extend(
+        (finding.needs_password || config.credentials.password.is_some())
+            .then(|| ("password_env".to_owned(), "BEAMCUE_PASSWORD".into())),
+    );
+    if as_json {
+        let mut fields = json!(entry);
+        fields["power"] = json!(finding.power);
+        return fields.to_string();
+    }
+    let state = match &finding.power {
+        Some(power) => format!("its power is {power}"),
+        None if finding.needs_password => "it wants a password".to_owned(),
+        None => "it will not say its state now".to_owned(),
+    };
+    format!(
+        "# It answers as {} does, and {state}. For rig.toml:\n[projector.main]\n{}",
+        config.model.name,
+        entry.to_string().trim_end()
+    )
+}

@@ -1,0 +1,40 @@
+//! `beamcue repl`.
+
+use std::path::PathBuf;
+
+use super::setup::Need;
+use super::{Flags, Outcome, Verdict};
+use crate::remote::Remote;
+use crate::repl::Prompt;
+use crate::show::Show;
+use crate::terminal::{Style, remark};
+use crate::text::Source;
+
+#[derive(clap::Args, Default)]
+pub struct Repl {
+    /// A script to run first
+    file: Option<PathBuf>,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+impl Repl {
+    pub fn run(self, flags: &Flags) -> Outcome {
+        let first = self.file.as_deref().map(Source::load).transpose()?;
+        let show = Show::new(flags.rig(flags.clock(), flags.staging(), self.file.as_deref(), Need::Something)?);
+        let output = flags.output(&show.rig, Style::Plain);
+        if let Some(projector) = show.rig.projectors().first().filter(|_| {
+            !flags.sim && flags.port.is_none() && (show.rig.is_vacant() || flags.model.is_some()) && !flags.json
+        }) {
+            remark(&format!(
+                "No projector is configured, so this is a simulated {}. For a real one, give --model and --port.",
+                projector.model().name
+            ));
+        }
+        self.remote.bind()?.serve(&show)?;
+        Prompt::new(&show, output, flags.json).run(first)?;
+        super::run::end_on_signal(&show);
+        super::run::finish(&show);
+        Ok(Verdict::Done)
+    }
+}

@@ -1,0 +1,72 @@
+//! `beamcue run`.
+
+use std::io::IsTerminal;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::setup::{Need, load_script};
+use super::{Flags, Outcome, Verdict};
+use crate::remote::Remote;
+use crate::script::{Host, check};
+use crate::show::Show;
+use crate::terminal::{self, Style, complain, console, signals};
+use crate::text::{Diagnostic, Severity};
+
+#[derive(clap::Args)]
+pub struct Run {
+    /// The script; - is standard input
+    file: PathBuf,
+    /// Start even if the check finds errors
+    #[arg(long)]
+    no_check: bool,
+    /// What the script sees as ARGS
+    #[arg(last = true)]
+    args: Vec<String>,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+impl Run {
+    pub fn run(self, flags: &Flags) -> Outcome {
+        let source = load_script(&self.file)?;
+        let show = Show::new(flags.rig(flags.clock(), flags.staging(), Some(&self.file), Need::Real)?);
+        let output = flags.output(&show.rig, if std::io::stderr().is_terminal() { Style::Plain } else { Style::Log });
+        let host = Host::new(show.clone(), self.args, false);
+        let findings = if self.no_check { Vec::new() } else { check(&host, source.clone()) };
+        findings.iter().for_each(|finding| complain(finding, flags.json));
+        if findings.iter().any(|finding| finding.severity == Severity::Error) {
+            complain(
+                &Diagnostic::error("the show was not started")
+                    .hint("correct the above, or start it regardless with --no-check"),
+                flags.json,
+            );
+            return Ok(Verdict::Failed);
+        }
+        let listeners = self.remote.bind()?;
+        let (is_listening, title) = (listeners.any(), source.name.clone());
+        end_on_signal(&show);
+        show.begin(host.script(source, drop))?;
+        listeners.serve(&show)?;
+        if terminal::is_interactive() && !flags.json && !flags.quiet && show.wait_for_cues() == Ok(true) {
+            // A terminal that has gone away does not end the show.
+            console::run(&show, &output, &title)
+                .unwrap_or_else(|cause| show.reports().warn(format!("the cue list cannot be shown: {cause}")));
+        }
+        show.wait_for_end(is_listening);
+        Ok(finish(&show))
+    }
+}
+
+pub fn end_on_signal(show: &Arc<Show>) {
+    let show = show.clone();
+    signals::stop_gracefully(move || show.end());
+}
+
+/// Runs the exit handlers, and leaves every port ready for the next program.
+pub fn finish(show: &Arc<Show>) -> Verdict {
+    let failed = show.finish();
+    if signals::received().is_none() {
+        show.rig.projectors().iter().for_each(|projector| projector.rest());
+    }
+    Verdict::of(failed)
+}

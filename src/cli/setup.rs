@@ -1,0 +1,131 @@
+//! From the flags and the files around to a rig.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::Flags;
+use crate::clock::Clock;
+use crate::model::{Catalog, Seconds};
+use crate::projector::{Options, Site, Staging};
+use crate::report::Reports;
+use crate::rig::{Rig, find_rig_file};
+use crate::script::is_script_word;
+use crate::terminal::{Output, Style};
+use crate::text::{Diagnostic, Source, find_file};
+
+const STAND_IN_MODEL: &str = "tilde";
+
+/// What a command does when no port is named.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Need {
+    /// It talks to real projectors, and never simulates unless told to.
+    Real,
+    /// It only needs to know the models.
+    Models,
+    /// A simulated projector stands in if there is no other.
+    Something,
+}
+
+pub fn load_script(path: &Path) -> Result<Source, Diagnostic> {
+    if path == Path::new("-") { Source::read(Path::new("<stdin>"), std::io::stdin()) } else { Source::load(path) }
+}
+
+fn folder_of(file: &Path) -> PathBuf {
+    find_file(file).unwrap_or_else(|| file.to_owned()).parent().map(Path::to_owned).unwrap_or_default()
+}
+
+impl Flags {
+    pub fn clock(&self) -> Clock {
+        Clock::real(self.speed.unwrap_or(1.0))
+    }
+
+    pub fn staging(&self) -> Staging {
+        if self.sim { Staging::Simulated } else { Staging::Live }
+    }
+
+    pub fn options(&self) -> Result<Options, Diagnostic> {
+        Ok(Options {
+            id: self.id,
+            baud: self.baud,
+            framing: self.framing,
+            timeout: self.timeout.map(Seconds::try_from).transpose()?,
+            password: std::env::var("BEAMCUE_PASSWORD").ok(),
+            ..Options::default()
+        })
+    }
+
+    pub fn output(&self, rig: &Arc<Rig>, style: Style) -> Arc<Output> {
+        Output::attach(rig, if self.json { Style::Json } else { style }, self.quiet)
+    }
+
+    /// The rig file that applies, and a rig that knows the models around it but has no projectors yet.
+    pub fn empty_rig(&self, clock: Clock, staging: Staging, script: Option<&Path>) -> (Option<PathBuf>, Arc<Rig>) {
+        let config = directories::ProjectDirs::from("", "", "beamcue").map(|folders| folders.config_dir().to_owned());
+        let mut folders: Vec<PathBuf> =
+            script.map(folder_of).into_iter().chain([PathBuf::new()]).chain(config.clone()).collect();
+        folders.dedup();
+        let file = self.rig.clone().or_else(|| find_rig_file(&folders));
+        if let Some(file) = &file {
+            let beside = [folder_of(file)];
+            folders = if self.rig.is_none() && self.model.is_some() {
+                [&folders[..], &beside].concat()
+            } else {
+                beside.into_iter().chain(config).collect()
+            };
+        }
+        let reports = Reports::default();
+        reports.set_tracing(self.trace);
+        (file, Arc::new(Rig::new(Site::new(clock, reports, staging), Catalog::new(&folders))))
+    }
+
+    pub fn rig(
+        &self,
+        clock: Clock,
+        staging: Staging,
+        script: Option<&Path>,
+        need: Need,
+    ) -> Result<Arc<Rig>, Diagnostic> {
+        let (file, rig) = self.empty_rig(clock, staging, script);
+        let simulates = staging != Staging::Live || need == Need::Something;
+        let add_one = |model: &str, port: &str| -> Result<(), Diagnostic> {
+            rig.catalog.load(model)?;
+            rig.add(rig.configure(None, model, port, self.options()?)?);
+            Ok(())
+        };
+        let for_one = [
+            ("--id", self.id.is_some()),
+            ("--baud", self.baud.is_some()),
+            ("--framing", self.framing.is_some()),
+            ("--timeout", self.timeout.is_some()),
+        ];
+        match (self.model.as_deref(), self.port.as_deref(), file) {
+            (Some(model), Some(port), _) => add_one(model, port)?,
+            (None, Some(port), _) if staging != Staging::Live || port == "sim" => add_one(STAND_IN_MODEL, port)?,
+            (None, Some(port), _) => {
+                return Err(Diagnostic::error("--port needs --model")
+                    .hint(format!("beamcue models lists them, and beamcue probe {port} finds it out")));
+            }
+            (Some(model), None, _) if simulates || need == Need::Models => add_one(model, "sim")?,
+            (Some(_), None, _) => {
+                return Err(Diagnostic::error("--model needs --port")
+                    .hint("beamcue ports lists the serial ports; --sim simulates one"));
+            }
+            (None, None, None) if simulates => {
+                add_one(STAND_IN_MODEL, "sim")?;
+                rig.mark_stand_in();
+            }
+            (None, None, file) => {
+                if let Some((flag, _)) = for_one.iter().find(|(_, given)| *given) {
+                    return Err(Diagnostic::error(format!("{flag} goes with --model and --port"))
+                        .hint("for a projector of the rig, set it in the rig file"));
+                }
+                file.map(|file| rig.load(Source::load(&file)?, is_script_word)).transpose()?;
+            }
+        }
+        rig.projectors().iter().try_for_each(|projector| rig.site.check_speed(&projector.config))?;
+        if let Some(name) = &self.projector {
+            rig.select(rig.find(name)?);
+        }
+        Ok(rig)
+    }
+}

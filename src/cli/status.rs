@@ -1,0 +1,16 @@
+//! `beamcue status`.
+
+use super::setup::Need;
+use super::{Flags, Outcome, Verdict};
+use crate::terminal::tables::Status;
+use crate::terminal::{Style, say, signals};
+
+pub fn run(flags: &Flags) -> Outcome {
+    signals::handle(signals::leave);
+    let rig = flags.rig(flags.clock(), flags.staging(), None, Need::Real)?;
+    crate::terminal::Output::attach(&rig, if flags.json { Style::Json } else { Style::Plain }, true);
+    let status = Status::ask(&rig, if flags.projector.is_some() { rig.default_target()? } else { rig.all()? });
+    say(&if flags.json { status.to_json().to_string() } else { status.to_text() });
+    rig.projectors().iter().for_each(|projector| projector.rest());
+    Ok(Verdict::of(!status.all_reached()))
+}

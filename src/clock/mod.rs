@@ -1,0 +1,272 @@
+//! The one clock that every wait goes through, in a real and a virtual form.
+//!
+//! Work that runs side by side is a *task*: a thread on the real clock, a coroutine on the
+//! virtual one. A task blocks only in [`Clock::sleep_until`], a [`Monitor`] or a [`Turnstile`],
+//! and holds no ordinary lock while it does.
+
+mod cancel;
+mod scheduler;
+mod sync;
+#[cfg(test)]
+mod tests;
+
+use std::ops::{Add, Sub};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+use parking_lot::Mutex;
+
+pub use cancel::{Cancel, Cancelled, check_cancelled};
+pub use sync::{Monitor, Priority, Turn, Turnstile};
+
+use crate::error::{Kind, Result};
+
+/// The longest span that a user can ask for: ten years.
+const LONGEST_SECONDS: f64 = 10.0 * 366.0 * 86_400.0;
+
+/// Turns seconds from a user into a duration, refusing the absurd.
+pub fn seconds(count: f64) -> Result<Duration> {
+    if (0.0..=LONGEST_SECONDS).contains(&count) {
+        Ok(Duration::from_secs_f64(count))
+    } else {
+        Err(Kind::Invalid
+            .error(format!("{count:?} is not a usable number of seconds"))
+            .hint("give 0 or more, up to ten years"))
+    }
+}
+
+/// A point on a clock's steady time line, which no change of the date disturbs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Moment(Duration);
+
+impl Moment {
+    pub const START: Self = Self(Duration::ZERO);
+}
+
+impl Add<Duration> for Moment {
+    type Output = Self;
+    fn add(self, span: Duration) -> Self {
+        Self(self.0.saturating_add(span))
+    }
+}
+
+/// Zero if `earlier` is in fact later.
+impl Sub for Moment {
+    type Output = Duration;
+    fn sub(self, earlier: Self) -> Duration {
+        self.0.saturating_sub(earlier.0)
+    }
+}
+
+/// How much stack a task needs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stack {
+    Small,
+    /// Enough for a script at its nesting limits. Only the part in use takes memory.
+    Script,
+}
+
+impl Stack {
+    fn bytes(self) -> usize {
+        match self {
+            Self::Small => 512 << 10,
+            Self::Script if cfg!(target_pointer_width = "64") => 64 << 20,
+            Self::Script => 16 << 20,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Clock(Arc<Form>);
+
+enum Form {
+    Real { start: Instant, date: Timestamp, speed: f64 },
+    Virtual { date: Mutex<Timestamp> },
+}
+
+impl Clock {
+    /// The real clock, run `speed` times as fast.
+    pub fn real(speed: f64) -> Self {
+        Self(Arc::new(Form::Real { start: Instant::now(), date: Timestamp::now(), speed }))
+    }
+
+    /// Runs `main` on a virtual clock that jumps to the next deadline
+    /// whenever every task is waiting. Tasks that outlive `main` are cancelled.
+    pub fn simulate<T: 'static>(main: impl FnOnce(Self) -> T + 'static) -> T {
+        let clock = Self(Arc::new(Form::Virtual { date: Mutex::new(Timestamp::UNIX_EPOCH) }));
+        scheduler::run(move || main(clock))
+    }
+
+    pub fn is_virtual(&self) -> bool {
+        matches!(*self.0, Form::Virtual { .. })
+    }
+
+    pub fn now(&self) -> Moment {
+        match *self.0 {
+            Form::Real { start, speed, .. } => Moment(start.elapsed().mul_f64(speed)),
+            Form::Virtual { .. } => scheduler::now(),
+        }
+    }
+
+    /// The calendar time. Unlike [`Self::now`], it can jump either way.
+    pub fn date(&self) -> Timestamp {
+        match &*self.0 {
+            Form::Real { speed: 1.0, .. } => Timestamp::now(),
+            _ => self.date_at(self.now()),
+        }
+    }
+
+    /// The calendar time of a moment, going by the date at the start.
+    pub fn date_at(&self, moment: Moment) -> Timestamp {
+        let start = match &*self.0 {
+            Form::Real { date, .. } => *date,
+            Form::Virtual { date } => *date.lock(),
+        };
+        start.checked_add(moment.0).unwrap_or(Timestamp::MAX)
+    }
+
+    /// Sets a virtual calendar, as a time server or a night's sleep would.
+    pub fn set_date(&self, now: Timestamp) {
+        if let Form::Virtual { date } = &*self.0 {
+            *date.lock() = now - self.now().0;
+        }
+    }
+
+    /// Whether it keeps the time that real projectors keep.
+    pub fn is_lifelike(&self) -> bool {
+        matches!(*self.0, Form::Real { speed: 1.0, .. })
+    }
+
+    /// How long the operating system must wait for this clock to reach `moment`.
+    pub fn real_time_until(&self, moment: Moment) -> Duration {
+        match *self.0 {
+            Form::Real { speed, .. } => (moment - self.now()).div_f64(speed),
+            Form::Virtual { .. } => Duration::ZERO,
+        }
+    }
+
+    pub fn sleep(&self, span: Duration) -> Result<(), Cancelled> {
+        self.sleep_until(self.now() + span)
+    }
+
+    pub fn sleep_until(&self, moment: Moment) -> Result<(), Cancelled> {
+        check_cancelled()?;
+        while self.now() < moment {
+            self.park(Some(moment))?;
+        }
+        Ok(())
+    }
+
+    /// Charges the virtual clock for computing, in script operations, so that a loop without a wait ends too.
+    pub fn charge(&self, operations: u64) -> Result<(), Cancelled> {
+        if self.is_virtual() {
+            scheduler::charge(operations);
+        }
+        check_cancelled()
+    }
+
+    /// Starts a task that the caller's cancellation does not reach.
+    pub fn spawn(&self, stack: Stack, work: impl FnOnce() + Send + 'static) -> Result<()> {
+        let started = match *self.0 {
+            Form::Real { .. } => thread::Builder::new().stack_size(stack.bytes()).spawn(work).map(drop),
+            Form::Virtual { .. } => scheduler::spawn(stack, Box::new(work)),
+        };
+        started.map_err(|cause| {
+            Kind::Busy.error(format!("the system cannot start another task: {cause}")).hint("run fewer things at once")
+        })
+    }
+
+    /// Runs the jobs side by side and waits for all. Cancelling the caller cancels them.
+    pub fn parallel<T, F>(&self, stack: Stack, jobs: impl IntoIterator<Item = F>) -> Vec<Result<T>>
+    where
+        T: Send + 'static,
+        F: FnOnce() -> T + Send + 'static,
+    {
+        let start = |job: F| {
+            let slot = Arc::new(Monitor::new(None));
+            let (filled, scopes) = (slot.clone(), cancel::current_scopes());
+            self.spawn(stack, move || {
+                cancel::swap_scopes(scopes);
+                let outcome = catch_unwind(AssertUnwindSafe(job));
+                filled.update(|slot| *slot = Some(outcome));
+            })
+            .map(|()| slot)
+        };
+        let slots: Vec<_> = jobs.into_iter().map(start).collect();
+        let finish = |slot: Arc<Monitor<Option<thread::Result<T>>>>| {
+            slot.wait_regardless(self, Option::take).unwrap_or_else(|panic| resume_unwind(panic))
+        };
+        slots.into_iter().map(|slot| slot.map(finish)).collect()
+    }
+
+    /// Runs one job on a stack that is deep enough for a script, and waits for it.
+    pub fn on_script_stack<T: Send + 'static>(&self, job: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+        self.parallel(Stack::Script, [job]).remove(0)
+    }
+
+    /// Blocks until the deadline, a wake-up or cancellation. It may also return for no reason.
+    fn park(&self, deadline: Option<Moment>) -> Result<(), Cancelled> {
+        let _watching = cancel::watch(&self.waker());
+        check_cancelled()?;
+        self.park_regardless(deadline);
+        check_cancelled()
+    }
+
+    fn park_regardless(&self, deadline: Option<Moment>) {
+        match (&*self.0, deadline) {
+            (Form::Virtual { .. }, _) => scheduler::park(deadline),
+            (_, Some(moment)) => thread::park_timeout(self.real_time_until(moment)),
+            (_, None) => thread::park(),
+        }
+    }
+
+    fn waker(&self) -> Waker {
+        match *self.0 {
+            Form::Real { .. } => Waker::Thread(thread::current()),
+            Form::Virtual { .. } => Waker::Coroutine(scheduler::current()),
+        }
+    }
+}
+
+#[derive(Clone)]
+enum Waker {
+    Thread(thread::Thread),
+    Coroutine(scheduler::TaskId),
+}
+
+impl Waker {
+    fn wake(&self) {
+        match self {
+            Self::Thread(thread) => thread.unpark(),
+            Self::Coroutine(id) => scheduler::wake(*id),
+        }
+    }
+}
+
+/// Parked tasks, woken in the order in which they came.
+#[derive(Default)]
+struct Waiters {
+    tickets: u64,
+    parked: Vec<(u64, Waker)>,
+}
+
+impl Waiters {
+    fn add(&mut self, waker: Waker) -> u64 {
+        self.tickets += 1;
+        self.parked.push((self.tickets, waker));
+        self.tickets
+    }
+
+    fn remove(&mut self, ticket: u64) {
+        if let Ok(index) = self.parked.binary_search_by_key(&ticket, |(ticket, _)| *ticket) {
+            self.parked.remove(index);
+        }
+    }
+
+    fn wake_all(&mut self) {
+        self.parked.drain(..).for_each(|(_, waker)| waker.wake());
+    }
+}

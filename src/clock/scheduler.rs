@@ -1,0 +1,170 @@
+//! The virtual clock's scheduler: coroutines on one thread, one at a time, in a fixed order.
+//!
+//! Threads would do the same job, but a rehearsed week switches tasks millions of times, and a
+//! thread switch costs microseconds.
+
+use std::cell::{Cell, RefCell};
+use std::collections::{BTreeMap, VecDeque};
+use std::io;
+use std::ptr::NonNull;
+use std::rc::Rc;
+
+use corosensei::stack::DefaultStack;
+use corosensei::{Coroutine, CoroutineResult, Yielder};
+
+use super::cancel::{self, Cancel};
+use super::{Moment, Stack};
+
+pub(super) type TaskId = usize;
+/// A task suspends with the deadline at which it wants to run again.
+type Suspender = Yielder<(), Option<Moment>>;
+/// A deadline, and a serial number that keeps equal deadlines in order.
+type Alarm = (Moment, u64);
+
+thread_local! {
+    static SCHEDULER: RefCell<Scheduler> = RefCell::default();
+    static NOW: Cell<Moment> = const { Cell::new(Moment::START) };
+    static ENDING: Cell<bool> = const { Cell::new(false) };
+    /// Operations done since a wait last moved the clock, and the moment that they have brought it to.
+    static WORK: Cell<(u64, Moment)> = const { Cell::new((0, Moment::START)) };
+    static CURRENT: Cell<TaskId> = const { Cell::new(0) };
+    static SUSPENDER: Cell<Option<NonNull<Suspender>>> = const { Cell::new(None) };
+}
+
+struct Task {
+    coroutine: Coroutine<(), Option<Moment>, (), DefaultStack>,
+    stack: Stack,
+    scopes: Vec<Cancel>,
+}
+
+#[derive(Default)]
+struct Scheduler {
+    tasks_started: TaskId,
+    alarms_set: u64,
+    ready: VecDeque<(TaskId, Task)>,
+    parked: BTreeMap<TaskId, (Task, Option<Alarm>)>,
+    alarms: BTreeMap<Alarm, TaskId>,
+    spare_stacks: Vec<(Stack, DefaultStack)>,
+}
+
+impl Scheduler {
+    fn wake(&mut self, id: TaskId) {
+        if let Some((task, alarm)) = self.parked.remove(&id) {
+            alarm.and_then(|alarm| self.alarms.remove(&alarm));
+            self.ready.push_back((id, task));
+        }
+    }
+
+    fn park(&mut self, id: TaskId, task: Task, deadline: Option<Moment>) {
+        self.alarms_set += 1;
+        let alarm = deadline.map(|moment| (moment, self.alarms_set));
+        self.alarms.extend(alarm.map(|alarm| (alarm, id)));
+        self.parked.insert(id, (task, alarm));
+    }
+
+    /// Cancels whatever is left.
+    fn end(&mut self) {
+        if !ENDING.replace(true) {
+            let ids: Vec<TaskId> = self.parked.keys().copied().collect();
+            ids.into_iter().for_each(|id| self.wake(id));
+        }
+    }
+
+    fn next(&mut self) -> Option<(TaskId, Task)> {
+        if self.ready.is_empty() {
+            match self.alarms.pop_first() {
+                Some(((moment, _), id)) => {
+                    NOW.set(moment.max(NOW.get()));
+                    self.wake(id);
+                }
+                // Everything waits for something that can no longer happen.
+                None => self.end(),
+            }
+        }
+        self.ready.pop_front()
+    }
+}
+
+pub(super) fn run<T: 'static>(main: impl FnOnce() -> T + 'static) -> T {
+    NOW.set(Moment::START);
+    WORK.take();
+    let outcome = Rc::new(Cell::new(None));
+    let filled = outcome.clone();
+    let first = move || {
+        filled.set(Some(main()));
+        SCHEDULER.with_borrow_mut(Scheduler::end);
+    };
+    spawn(Stack::Script, Box::new(first)).expect("memory for the first task's stack");
+    while let Some((id, mut task)) = SCHEDULER.with_borrow_mut(Scheduler::next) {
+        CURRENT.set(id);
+        let outer = cancel::swap_scopes(task.scopes);
+        let step = task.coroutine.resume(());
+        SUSPENDER.set(None);
+        task.scopes = cancel::swap_scopes(outer);
+        SCHEDULER.with_borrow_mut(|scheduler| match step {
+            CoroutineResult::Yield(deadline) => scheduler.park(id, task, deadline),
+            CoroutineResult::Return(()) => scheduler.spare_stacks.push((task.stack, task.coroutine.into_stack())),
+        });
+    }
+    drop(SCHEDULER.take());
+    ENDING.set(false);
+    outcome.take().expect("every wait of the first task can be cancelled")
+}
+
+pub(super) fn spawn(stack: Stack, work: Box<dyn FnOnce()>) -> io::Result<()> {
+    SCHEDULER.with_borrow_mut(|scheduler| {
+        let memory = match scheduler.spare_stacks.iter().position(|(size, _)| *size == stack) {
+            Some(index) => scheduler.spare_stacks.swap_remove(index).1,
+            None => DefaultStack::new(stack.bytes())?,
+        };
+        let coroutine = Coroutine::with_stack(memory, move |suspender: &Suspender, ()| {
+            SUSPENDER.set(Some(NonNull::from(suspender)));
+            work();
+            SUSPENDER.set(None);
+        });
+        scheduler.tasks_started += 1;
+        scheduler.ready.push_back((scheduler.tasks_started, Task { coroutine, stack, scopes: Vec::new() }));
+        Ok(())
+    })
+}
+
+#[allow(unsafe_code)]
+pub(super) fn park(deadline: Option<Moment>) {
+    let suspender = SUSPENDER.take().expect("the virtual clock is used only by its own tasks");
+    // SAFETY: the pointer is set only by the running coroutine, to its own yielder, which lives
+    // until that coroutine returns; it is cleared before control goes anywhere else.
+    unsafe { suspender.as_ref() }.suspend(deadline);
+    SUSPENDER.set(Some(suspender));
+}
+
+/// Each batch of operations takes about what it would in life. After many in a row the price
+/// doubles each time, since the loop is evidently waiting for the clock.
+pub(super) fn charge(operations: u64) {
+    const BATCH: u64 = 100_000;
+    const HONEST_BATCHES: u64 = 50;
+    let (before, since) = WORK.get();
+    let before = if since == now() { before } else { 0 };
+    let after = before + operations;
+    WORK.set((after, now()));
+    if after / BATCH > before / BATCH && !is_ending() {
+        let doublings = (after / BATCH).saturating_sub(HONEST_BATCHES).min(24);
+        park(Some(now() + std::time::Duration::from_millis(10 << doublings)));
+        WORK.set((after, now()));
+    }
+}
+
+pub(super) fn wake(id: TaskId) {
+    SCHEDULER.with_borrow_mut(|scheduler| scheduler.wake(id));
+}
+
+pub(super) fn now() -> Moment {
+    NOW.get()
+}
+
+pub(super) fn current() -> TaskId {
+    CURRENT.get()
+}
+
+pub(super) fn is_ending() -> bool {
+    ENDING.get()
+}

@@ -1,0 +1,83 @@
+//! The error that every layer shares: a kind to catch, a cause and a cure.
+
+use std::fmt;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What a caller can do about a failure. Scripts see these as `e.kind`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// A bad name or value; nothing was changed.
+    Invalid,
+    Unsupported,
+    Standby,
+    Busy,
+    Refused,
+    Timeout,
+    Unreachable,
+    Auth,
+    /// Ctrl-C or `stop()`. Scripts cannot catch it.
+    Cancelled,
+}
+
+impl Kind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Invalid => "invalid",
+            Self::Unsupported => "unsupported",
+            Self::Standby => "standby",
+            Self::Busy => "busy",
+            Self::Refused => "refused",
+            Self::Timeout => "timeout",
+            Self::Unreachable => "unreachable",
+            Self::Auth => "auth",
+            Self::Cancelled => "cancelled",
+        }
+    }
+
+    /// Whether the projector could not be talked to at all.
+    pub fn is_outage(self) -> bool {
+        matches!(self, Self::Timeout | Self::Unreachable | Self::Auth)
+    }
+
+    pub fn error(self, message: impl Into<String>) -> Error {
+        Error { kind: self, message: message.into(), hint: None, projector: None }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Error {
+    pub kind: Kind,
+    pub message: String,
+    pub hint: Option<String>,
+    pub projector: Option<String>,
+}
+
+impl Error {
+    pub fn hint(self, hint: impl Into<String>) -> Self {
+        Self { hint: Some(hint.into()), ..self }
+    }
+
+    pub fn on(self, projector: &str) -> Self {
+        Self { projector: Some(projector.to_owned()), ..self }
+    }
+
+    /// The form that `--json` and the HTTP API give.
+    pub fn to_json(&self) -> serde_json::Value {
+        serde_json::json!({
+            "kind": self.kind.name(),
+            "message": self.message,
+            "hint": self.hint,
+            "projector": self.projector,
+        })
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)?;
+        self.hint.iter().try_for_each(|hint| write!(f, "; {hint}"))
+    }
+}
+
+impl std::error::Error for Error {}

@@ -1,0 +1,26 @@
+//! A scripting host for projector automation.
+//!
+//! The product is the `beamcue` command, and the library offers only its entry point.
+//! `docs/architecture.md` says what each module is for, and which may use which.
+
+mod cli;
+mod clock;
+mod error;
+mod link;
+mod model;
+mod projector;
+mod protocol;
+mod remote;
+mod repl;
+mod report;
+mod rig;
+mod script;
+mod show;
+mod sim;
+mod terminal;
+#[cfg(test)]
+mod tests;
+mod text;
+mod value;
+
+pub use cli::main;

@@ -1,0 +1,62 @@
+//! Bytes in and out: serial ports and TCP connections. The in-memory link is in `sim`.
+
+mod address;
+pub mod failure;
+mod ports;
+mod serial;
+mod tcp;
+
+use std::io::{self, Write};
+use std::time::Duration;
+
+pub use address::Address;
+pub use ports::list_ports;
+pub use serial::Serial;
+pub use tcp::Tcp;
+
+use crate::clock::{Clock, Moment};
+
+/// The longest that a real read blocks, and so the longest that Ctrl-C goes unnoticed.
+const SLICE: Duration = Duration::from_millis(50);
+const WRITE_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// An open link. Any error means that it is gone for good and must be opened anew.
+pub trait Link: Send {
+    /// Sends `bytes`, each `spacing` after the last.
+    fn write(&mut self, bytes: &[u8], spacing: Duration) -> io::Result<()>;
+
+    /// Appends what has arrived, waiting for it no longer than `until`. It may give up sooner.
+    fn read(&mut self, input: &mut Vec<u8>, until: Moment) -> io::Result<()>;
+}
+
+fn write_spaced(sink: &mut impl Write, bytes: &[u8], spacing: Duration) -> io::Result<()> {
+    if spacing.is_zero() {
+        return sink.write_all(bytes);
+    }
+    for (index, byte) in bytes.iter().enumerate() {
+        // Deaf to cancellation on purpose: half a frame is a framing error.
+        if index > 0 {
+            std::thread::sleep(spacing);
+        }
+        sink.write_all(&[*byte])?;
+    }
+    Ok(())
+}
+
+/// One read, in which running out of time is no error and the end of the stream is one.
+pub fn read_some(source: &mut impl io::Read, input: &mut Vec<u8>) -> io::Result<()> {
+    use io::ErrorKind::{Interrupted, TimedOut, WouldBlock};
+    let mut chunk = [0; 512];
+    match source.read(&mut chunk) {
+        Ok(0) => return Err(io::Error::new(io::ErrorKind::UnexpectedEof, "closed by the other end")),
+        Ok(length) => input.extend(&chunk[..length]),
+        Err(error) if matches!(error.kind(), TimedOut | WouldBlock | Interrupted) => {}
+        Err(error) => return Err(error),
+    }
+    Ok(())
+}
+
+/// How long one real read may block.
+pub fn slice(clock: &Clock, until: Moment) -> Duration {
+    clock.real_time_until(until).min(SLICE)
+}

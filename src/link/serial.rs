@@ -1,0 +1,88 @@
+//! A serial port.
+
+use std::io;
+use std::time::Duration;
+
+use serialport::{DataBits, ErrorKind, SerialPort, StopBits};
+
+use super::{Address, Link, WRITE_TIMEOUT, failure, list_ports, read_some, slice, write_spaced};
+use crate::clock::{Clock, Moment};
+use crate::error::{Error, Kind, Result};
+use crate::model::{LineSettings, Parity};
+
+pub struct Serial {
+    port: Box<dyn SerialPort>,
+    clock: Clock,
+}
+
+impl Serial {
+    pub fn open(path: &str, line: LineSettings, clock: &Clock) -> Result<Self> {
+        let port = serialport::new(path, line.baud.0)
+            .data_bits(DataBits::try_from(line.framing.data_bits).unwrap_or(DataBits::Eight))
+            .stop_bits(StopBits::try_from(line.framing.stop_bits).unwrap_or(StopBits::One))
+            .parity(match line.framing.parity {
+                Parity::None => serialport::Parity::None,
+                Parity::Even => serialport::Parity::Even,
+                Parity::Odd => serialport::Parity::Odd,
+            })
+            .open()
+            .map_err(|error| explain(path, &error))?;
+        Ok(Self { port, clock: clock.clone() })
+    }
+}
+
+impl Link for Serial {
+    fn write(&mut self, bytes: &[u8], spacing: Duration) -> io::Result<()> {
+        self.port.set_timeout(WRITE_TIMEOUT)?;
+        write_spaced(&mut self.port, bytes, spacing)
+    }
+
+    fn read(&mut self, input: &mut Vec<u8>, until: Moment) -> io::Result<()> {
+        self.port.set_timeout(slice(&self.clock, until))?;
+        read_some(&mut self.port, input)
+    }
+}
+
+fn explain(path: &str, error: &serialport::Error) -> Error {
+    let existing = || list_ports().into_iter().map(|port| port.stable_name.unwrap_or(port.device)).collect::<Vec<_>>();
+    let listed = || {
+        existing()
+            .iter()
+            .any(|port| Address::Serial(port.clone()).resolved() == Address::Serial(path.to_owned()).resolved())
+    };
+    match error.kind() {
+        // serialport says `NoDevice` for a busy port, and on Windows for a missing one too.
+        ErrorKind::NoDevice if cfg!(unix) || listed() => failure::in_use(path, holder(path)),
+        ErrorKind::NoDevice | ErrorKind::Io(io::ErrorKind::NotFound) => failure::missing(path, &existing()),
+        ErrorKind::Io(io::ErrorKind::PermissionDenied) => failure::denied(path, owning_group(path)),
+        _ => Kind::Unreachable
+            .error(format!("{path} does not work as a serial port: {error}"))
+            .hint("beamcue ports lists the ones that do"),
+    }
+}
+
+/// The other programs that have the device open, where `/proc` tells.
+fn holder(path: &str) -> Option<String> {
+    let device = std::fs::canonicalize(path).ok()?;
+    let describe = |process: std::fs::DirEntry| {
+        let id: u32 = process.file_name().to_str()?.parse().ok().filter(|id| *id != std::process::id())?;
+        let mut files = std::fs::read_dir(process.path().join("fd")).ok()?.flatten();
+        files.find(|file| file.path().read_link().is_ok_and(|target| target == device))?;
+        Some(format!("{} (process {id})", std::fs::read_to_string(process.path().join("comm")).ok()?.trim()))
+    };
+    let holders: Vec<String> = std::fs::read_dir("/proc").ok()?.flatten().filter_map(describe).collect();
+    (!holders.is_empty()).then(|| holders.join(" or "))
+}
+
+#[cfg(unix)]
+fn owning_group(path: &str) -> Option<String> {
+    use std::os::unix::fs::MetadataExt;
+    let id = std::fs::metadata(path).ok().filter(|device| device.gid() != 0)?.gid().to_string();
+    let groups = std::fs::read_to_string("/etc/group").ok()?;
+    groups.lines().find(|line| line.split(':').nth(2) == Some(&id))?.split(':').next().map(str::to_owned)
+}
+
+#[cfg(not(unix))]
+fn owning_group(_: &str) -> Option<String> {
+    None
+}

@@ -1,0 +1,5 @@
+//! The `beamcue` command.
+
+fn main() -> std::process::ExitCode {
+    beamcue::main()
+}

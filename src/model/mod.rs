@@ -1,0 +1,135 @@
+//! Projector models as data: settings, codes, ranges and timings.
+//!
+//! Commands and replies are text at this level. A binary protocol's are hex digits.
+
+mod accept;
+mod build;
+mod catalog;
+mod number;
+mod schema;
+mod serial;
+mod setting;
+mod synonyms;
+mod template;
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+pub use accept::{Amount, Wanted};
+pub use catalog::Catalog;
+pub use number::Range;
+pub use schema::{About, Ack, LineSyntax, Network, ProtocolName, Seconds, SimHabits, Timing};
+pub use serial::{Baud, Framing, LineSettings, Parity};
+pub use setting::{Choice, Flag, Level, Setting, Shape};
+pub use synonyms::{input_name, is_shared_input, is_shared_setting};
+pub use template::{Case, SKIP, Template, VALUE};
+
+use crate::error::{Error, Kind, Result};
+use crate::text::{closest, quote, suggest};
+use crate::value::Power;
+
+/// What an unsolicited message says.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Notice {
+    Power(Power),
+    Fault(String),
+    /// The faults announced so far are over.
+    Clear,
+}
+
+#[derive(Debug)]
+pub struct Model {
+    pub name: String,
+    pub about: About,
+    pub protocol: ProtocolName,
+    /// `None` for a protocol that exists only on the network.
+    pub serial: Option<LineSettings>,
+    pub network: Option<Network>,
+    pub timing: Timing,
+    pub ack: Ack,
+    /// The unit ids that can be addressed, if the protocol has any.
+    pub ids: Option<Range>,
+    pub default_id: u8,
+    /// Whether some units of this model answer nothing in standby.
+    pub silent_standby: bool,
+    /// What else to check when the projector is silent.
+    pub silence_hint: Option<String>,
+    pub line: LineSyntax,
+    pub settings: IndexMap<String, Arc<Setting>>,
+    pub keys: IndexMap<String, String>,
+    pub auto_adjust: Option<String>,
+    pub notices: Vec<(Template, Notice)>,
+    pub sim: SimHabits,
+}
+
+/// A catalogue has one model of each name.
+impl PartialEq for Model {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+impl Model {
+    /// The setting that a user's spelling or synonym means.
+    pub fn setting(&self, typed: &str) -> Result<&Arc<Setting>> {
+        if let Some(setting) = self.settings.get(typed) {
+            return Ok(setting);
+        }
+        let names = || self.settings.keys().map(String::as_str);
+        match synonyms::find(typed, names(), synonyms::SETTINGS) {
+            Some(name) => Ok(&self.settings[name]),
+            None => Err(self.lacks("setting", typed, names().collect(), synonyms::SETTINGS)),
+        }
+    }
+
+    /// A key's own name and its command.
+    pub fn key(&self, typed: &str) -> Result<(&str, &str)> {
+        let names = || self.keys.keys().map(String::as_str);
+        match synonyms::find(typed, names(), synonyms::KEYS) {
+            Some(name) => Ok((name, &self.keys[name])),
+            None => Err(self.lacks("key", typed, names().collect(), synonyms::KEYS)),
+        }
+    }
+
+    /// `unsupported` for a name that other models have, `invalid` for one that none has.
+    fn lacks(&self, what: &str, typed: &str, names: Vec<&str>, shared: synonyms::Table) -> Error {
+        match synonyms::shared_name(typed, shared) {
+            Some(name) if names.is_empty() => Kind::Unsupported
+                .error(format!("{} has no {what} {name}", self.name))
+                .hint(format!("this model has no {what}s")),
+            Some(name) => Kind::Unsupported
+                .error(format!("{} has no {what} {name}", self.name))
+                .hint(format!("it has {}; supports(\"{name}\") tests for it", names.join(", "))),
+            None => {
+                Kind::Invalid.error(format!("{} has no {what} {}", self.name, quote(typed))).hint(suggest(typed, names))
+            }
+        }
+    }
+
+    pub fn auto_adjust(&self) -> Result<&str> {
+        self.auto_adjust.as_deref().ok_or_else(|| {
+            Kind::Unsupported
+                .error(format!("{} has no automatic adjustment", self.name))
+                .hint("supports(\"auto_adjust\") tests for it")
+        })
+    }
+
+    /// Whether the name is a setting, a key or `auto_adjust` on this model.
+    pub fn supports(&self, name: &str) -> bool {
+        // A key that shares a setting's name, such as tilde's `blank`, does not make `set` work.
+        self.setting(name).is_ok()
+            || (!is_shared_setting(name) && self.key(name).is_ok())
+            || (crate::text::same_name(name, "auto_adjust") && self.auto_adjust.is_some())
+    }
+
+    /// Every model has this setting; the loader sees to it.
+    pub fn power(&self) -> &Arc<Setting> {
+        &self.settings["power"]
+    }
+
+    /// A hint for a setting that cannot be written but has keys, such as `volume_up`.
+    fn nearest_key(&self, setting: &str) -> Option<&str> {
+        closest(setting, self.keys.keys().map(String::as_str))
+    }
+}

@@ -1,0 +1,266 @@
+//! A model file as it is written. `docs/custom-models.md` explains every key.
+
+use std::time::Duration;
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+
+use super::number::{Format, Range};
+use super::serial::LineSettings;
+use crate::value::Value;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ProtocolName {
+    Tilde,
+    Mitsubishi,
+    Hitachi,
+    Lg,
+    Pjlink,
+    Epson,
+    Benq,
+    Optoma,
+    Panasonic,
+    Nec,
+    /// Described by the file's own `[line]` table.
+    Line,
+}
+
+impl ProtocolName {
+    pub fn is_binary(self) -> bool {
+        matches!(self, Self::Hitachi | Self::Nec)
+    }
+}
+
+/// What the answer to a write proves.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Ack {
+    /// It carries the value now in force.
+    Value,
+    /// The projector took the command; it would have refused in standby.
+    #[default]
+    Accepted,
+    /// Only that the bytes arrived.
+    Receipt,
+    /// There may be no answer at all.
+    Optional,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(try_from = "f64")]
+pub struct Seconds(pub Duration);
+
+impl TryFrom<f64> for Seconds {
+    type Error = crate::error::Error;
+    fn try_from(count: f64) -> Result<Self, Self::Error> {
+        crate::clock::seconds(count).map(Self)
+    }
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct About {
+    pub projectors: String,
+    pub cable: String,
+    /// The facts that come from the model's own manual.
+    pub documented: String,
+    pub inferred: String,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Timing {
+    pub timeout: Seconds,
+    /// From a reply to the next command.
+    pub gap: Seconds,
+    /// Idle time between the bytes of a command.
+    pub byte_gap: Seconds,
+    /// How long to listen for an optional acknowledgement.
+    pub ack_wait: Seconds,
+    /// How long a power command's acknowledgement may take.
+    pub power_reply: Seconds,
+    /// Nothing may be sent for this long after power-on.
+    pub quiet_after_on: Seconds,
+    /// Power-on is void for this long after power-off.
+    pub lockout_after_off: Seconds,
+    /// Power-off is void for this long after power-on.
+    pub lockout_after_on: Seconds,
+    pub warm_up: Seconds,
+    pub cool_down: Seconds,
+}
+
+impl Default for Timing {
+    fn default() -> Self {
+        let (none, millis) = (Seconds::default(), |count| Seconds(Duration::from_millis(count)));
+        Self {
+            timeout: millis(2000),
+            gap: none,
+            byte_gap: none,
+            ack_wait: millis(100),
+            power_reply: none,
+            quiet_after_on: none,
+            lockout_after_off: none,
+            lockout_after_on: none,
+            warm_up: millis(30_000),
+            cool_down: millis(30_000),
+        }
+    }
+}
+
+/// The projector's own network port, and what differs there from the serial line.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Network {
+    pub port: u16,
+    pub gap: Option<Seconds>,
+    pub ack_wait: Option<Seconds>,
+    pub keep_open: Option<bool>,
+    /// The projector closes a connection that has been idle this long.
+    pub idle_close: Option<Seconds>,
+    pub user: Option<String>,
+}
+
+/// How the simulator behaves where protocols differ.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SimHabits {
+    /// Power reads as off while warming, on a model that has no word for warming.
+    pub warming_reads_off: bool,
+    /// A power command is acknowledged only when the change is complete.
+    pub late_power_ack: bool,
+    /// A command that comes before the gap is over is lost.
+    pub strict_gap: bool,
+}
+
+/// One text or several.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(untagged, expecting = "write text in quotes, or a list of texts")]
+pub enum Texts {
+    One(String),
+    Many(Vec<String>),
+}
+
+impl Default for Texts {
+    fn default() -> Self {
+        Self::Many(Vec::new())
+    }
+}
+
+impl Texts {
+    pub fn as_slice(&self) -> &[String] {
+        match self {
+            Self::One(text) => std::slice::from_ref(text),
+            Self::Many(texts) => texts,
+        }
+    }
+}
+
+/// The framing of a line-based protocol that a user describes.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct LineSyntax {
+    pub prefix: String,
+    pub end: Option<String>,
+    pub reply_end: Option<String>,
+    pub ok: Texts,
+    pub error: Texts,
+    pub busy: Texts,
+    pub standby: Texts,
+    pub unsupported: Texts,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(untagged, expecting = "write a code in quotes, a list of codes, or a table with set and read")]
+pub enum Code {
+    /// The first is written; any of them may be read.
+    Both(Texts),
+    Apart(CodeTable),
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct CodeTable {
+    pub set: Option<String>,
+    #[serde(default)]
+    pub read: Texts,
+    #[serde(default)]
+    pub accepts: Texts,
+    pub reads_as: Option<String>,
+    #[serde(default)]
+    pub unreported: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Type {
+    Number,
+    Text,
+    Faults,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SettingFile {
+    pub get: Option<String>,
+    pub reply: Option<Texts>,
+    pub set: Option<String>,
+    pub reset: Option<String>,
+    pub toggle: Option<String>,
+    pub up: Option<String>,
+    pub down: Option<String>,
+    #[serde(rename = "type")]
+    pub kind: Option<Type>,
+    pub range: Option<Range>,
+    pub range_by_input: IndexMap<String, Range>,
+    pub format: Format,
+    pub divide: Option<u32>,
+    pub steps: Option<u32>,
+    pub on: Option<Code>,
+    pub off: Option<Code>,
+    pub values: IndexMap<String, Code>,
+    pub list: Texts,
+    pub label: Option<String>,
+    pub fields: IndexMap<String, Range>,
+    pub formats: IndexMap<String, Format>,
+    pub flags: IndexMap<String, Texts>,
+    pub bits: IndexMap<String, Vec<u16>>,
+    pub none: Texts,
+    pub pattern: Option<String>,
+    pub inputs: Vec<String>,
+    pub clears: Vec<String>,
+    pub standby: bool,
+    pub optional: bool,
+    pub changes_line: bool,
+    pub timeout: Option<Seconds>,
+    pub initial: Option<Value>,
+    pub fallback: Option<toml::Table>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ModelFile {
+    pub protocol: ProtocolName,
+    #[serde(default)]
+    pub about: About,
+    pub serial: Option<LineSettings>,
+    pub network: Option<Network>,
+    #[serde(default)]
+    pub timing: Timing,
+    pub ack: Option<Ack>,
+    pub ids: Option<Range>,
+    #[serde(default)]
+    pub default_id: u8,
+    #[serde(default)]
+    pub silent_standby: bool,
+    pub silence_hint: Option<String>,
+    pub line: Option<LineSyntax>,
+    pub settings: IndexMap<String, toml::Table>,
+    #[serde(default)]
+    pub keys: IndexMap<String, String>,
+    pub auto_adjust: Option<String>,
+    #[serde(default)]
+    pub notices: IndexMap<String, String>,
+    #[serde(default)]
+    pub sim: SimHabits,
+}

@@ -1,0 +1,312 @@
+//! One setting of a model, and the translation between its values and its wire text.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use indexmap::IndexMap;
+
+use super::number::{Format, Range};
+use super::template::{Captures, Case, SKIP, Template, VALUE};
+use crate::value::Value;
+
+#[derive(Clone, Debug)]
+pub struct Setting {
+    pub name: String,
+    pub shape: Shape,
+    pub format: Format,
+    /// Fields that are written in another format.
+    pub formats: IndexMap<String, Format>,
+    pub get: Option<String>,
+    /// The forms that the answer to `get` can take.
+    pub reply: Vec<Template>,
+    /// A `{_}` here keeps what the projector reports in that place.
+    pub set: Option<Template>,
+    pub reset: Option<String>,
+    pub toggle: Option<String>,
+    pub up: Option<String>,
+    pub down: Option<String>,
+    /// Commands that list the unit's own choices, to be tried in turn.
+    pub list: Vec<String>,
+    /// The command that asks for the name of a listed choice.
+    pub label: Option<Template>,
+    /// The only inputs on which it works, if that is so.
+    pub inputs: Vec<String>,
+    /// Switches that the projector turns off when this setting changes.
+    pub clears: Vec<String>,
+    /// Whether it can be read in standby.
+    pub standby: bool,
+    /// Only some units have this form of the setting, and the simulator is not one of them.
+    pub optional: bool,
+    /// Its choices are line settings, which the link must follow.
+    pub changes_line: bool,
+    pub timeout: Option<Duration>,
+    /// The simulator's factory value.
+    pub initial: Value,
+    /// Another way to the same setting, for units that refuse this one.
+    pub fallback: Option<Arc<Setting>>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Shape {
+    Level(Level),
+    /// Named choices; for a switch, `true` and `false`.
+    Choice(Vec<Choice>),
+    /// Several numbers at once. Some projectors read it back only as one of the choices.
+    Record(IndexMap<String, Range>, Vec<Choice>),
+    Faults {
+        flags: Vec<(String, Flag)>,
+        none: Vec<Template>,
+    },
+    /// Free text, or text of a known pattern.
+    Text(Option<Template>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Level {
+    /// `None` for a counter, such as lamp hours.
+    pub range: Option<Range>,
+    pub range_by_input: IndexMap<String, Range>,
+    /// Wire units in one of ours.
+    pub divide: i64,
+    /// The projector rounds to one of this many steps.
+    pub steps: Option<i64>,
+}
+
+impl Level {
+    /// The distance between two values that the projector can hold.
+    pub fn grain(&self) -> i64 {
+        self.range.zip(self.steps).map_or(1, |(range, steps)| (range.max - range.min + steps) / steps)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Choice {
+    pub value: Value,
+    pub set: Option<String>,
+    pub read: Vec<Template>,
+    /// Further codes that the simulator takes for it.
+    pub accepts: Vec<Template>,
+    /// What some or all units report in its place.
+    pub reads_as: Option<Value>,
+    /// It has no answer of its own, so no reading can contradict it.
+    pub unreported: bool,
+}
+
+#[derive(Clone, Debug)]
+pub enum Flag {
+    Patterns(Vec<Template>),
+    /// Numbered from the lowest bit of the first byte.
+    Bits(Vec<u16>),
+}
+
+impl Setting {
+    /// This form of the setting, then its fallbacks.
+    pub fn ways(self: &Arc<Self>) -> impl Iterator<Item = &Arc<Self>> {
+        std::iter::successors(Some(self), |way| way.fallback.as_ref())
+    }
+
+    pub fn is_readable(&self) -> bool {
+        self.get.is_some()
+    }
+
+    pub fn is_writable(&self) -> bool {
+        self.set.is_some() || (self.is_readable() && (self.toggle.is_some() || self.up.is_some()))
+    }
+
+    pub fn choices(&self) -> &[Choice] {
+        match &self.shape {
+            Shape::Choice(choices) | Shape::Record(_, choices) => choices,
+            _ => &[],
+        }
+    }
+
+    pub fn choice(&self, value: &Value) -> Option<&Choice> {
+        self.choices().iter().find(|choice| choice.value == *value)
+    }
+
+    pub fn is_switch(&self) -> bool {
+        matches!(&self.shape, Shape::Choice(choices) if choices.iter().all(|choice| matches!(choice.value, Value::Bool(_))))
+    }
+
+    pub fn level(&self) -> Option<&Level> {
+        match &self.shape {
+            Shape::Level(level) => Some(level),
+            _ => None,
+        }
+    }
+
+    pub fn range(&self) -> Option<Range> {
+        self.level()?.range
+    }
+
+    /// Whether the unit itself says what the range is.
+    pub fn reports_range(&self) -> bool {
+        self.reply.iter().any(|reply| reply.has("max"))
+    }
+
+    /// Whether any text at all would pass for its value.
+    pub fn is_free_text(&self) -> bool {
+        matches!(self.shape, Shape::Text(None)) && self.reply.iter().any(|reply| reply.example().is_empty())
+    }
+
+    /// Whether reading `found` confirms that `wanted` was set.
+    pub fn agrees(&self, wanted: &Value, found: &Value) -> bool {
+        match (self.level(), wanted, found) {
+            (Some(level), Value::Int(wanted), Value::Int(found)) => (wanted - found).abs() < level.grain(),
+            _ if wanted == found => true,
+            _ => self.choice(wanted).is_some_and(|choice| choice.reads_as.as_ref() == Some(found)),
+        }
+    }
+
+    fn format_of(&self, field: &str) -> Format {
+        self.formats.get(field).copied().unwrap_or(self.format)
+    }
+
+    fn captures<'a>(&'a self, payload: &'a str) -> impl Iterator<Item = Captures<'a>> {
+        self.reply.iter().filter_map(|reply| reply.capture(payload.trim(), Case::Any))
+    }
+
+    /// The value in a reply, if the reply has this setting's form.
+    pub fn read(&self, payload: &str) -> Option<Value> {
+        self.captures(payload).find_map(|parts| self.decode(&parts))
+    }
+
+    /// A choice that the model does not list, named by its code.
+    pub fn read_unlisted(&self, payload: &str) -> Option<Value> {
+        let code = self.captures(payload).find_map(|parts| parts.get(VALUE))?;
+        let mut known = self.choices().iter().flat_map(|choice| &choice.read);
+        let plausible = code.bytes().all(|byte| byte.is_ascii_alphanumeric())
+            && known.any(|known| self.name == "input" && code.len() > 1 || known.example().len() == code.len());
+        (plausible && self.name != "power" && !self.is_switch()).then(|| Value::Text(code.to_lowercase()))
+    }
+
+    pub fn read_range(&self, payload: &str) -> Option<Range> {
+        let parts = self.captures(payload).next()?;
+        let end = |name| self.format.read(parts.get(name)?);
+        Range::try_from(vec![end("min")?, end("max")?]).ok()
+    }
+
+    fn decode(&self, parts: &Captures<'_>) -> Option<Value> {
+        match &self.shape {
+            Shape::Level(level) => {
+                let sum: i64 = parts.all(VALUE).map(|text| self.format.read(text)).sum::<Option<i64>>()?;
+                Some(Value::Int(sum / level.divide))
+            }
+            Shape::Record(fields, _) if parts.get(VALUE).is_none() => {
+                let field = |name: &String| Some((name.clone(), self.format_of(name).read(parts.get(name)?)?));
+                fields.keys().map(field).collect::<Option<_>>().map(Value::Record)
+            }
+            Shape::Choice(choices) | Shape::Record(_, choices) => {
+                let code = parts.get(VALUE)?.trim();
+                // An exact code outranks a pattern, wherever they stand.
+                let find = |patterns: bool| {
+                    choices
+                        .iter()
+                        .find(|choice| choice.read.iter().any(|read| read.has(SKIP) == patterns && read.matches(code)))
+                };
+                find(false).or_else(|| find(true)).map(|choice| choice.value.clone())
+            }
+            Shape::Faults { flags, none } => decode_faults(flags, none, parts.get(VALUE)?.trim()),
+            Shape::Text(pattern) => {
+                let text = self.format.read_text(parts.get(VALUE)?.trim())?;
+                pattern.as_ref().is_none_or(|pattern| pattern.matches(&text)).then_some(Value::Text(text))
+            }
+        }
+    }
+
+    /// The command that writes `value`. `current` is a reply to `get`, for the parts to be kept.
+    pub fn write(&self, value: &Value, current: Option<&str>) -> Option<String> {
+        let code = match (value, self.choice(value)) {
+            (_, Some(choice)) => Some(choice.set.clone()?),
+            (Value::Int(number), _) => Some(self.format.write(number * self.level()?.divide)),
+            (Value::Record(_), _) => None,
+            _ => return None,
+        };
+        let parts = current.and_then(|payload| self.captures(payload).next());
+        let mut kept = parts.iter().flat_map(|parts| parts.all(SKIP));
+        Some(self.set.as_ref()?.fill('0', |hole| match (hole, value) {
+            (VALUE, _) => code.clone(),
+            (SKIP, _) => kept.next().map(str::to_owned),
+            (name, Value::Record(fields)) => fields.get(name).map(|number| self.format_of(name).write(*number)),
+            _ => None,
+        }))
+    }
+
+    /// The value that a command writes, if it is this setting's command: the reverse of `write`.
+    pub fn written(&self, command: &str) -> Option<Value> {
+        let parts = self.set.as_ref()?.capture(command, Case::Exact)?;
+        let Shape::Choice(choices) = &self.shape else { return self.decode(&parts) };
+        let code = parts.get(VALUE)?;
+        // Where the code is the whole command, its letter case tells commands apart.
+        let same = |known: &String| known == code || (code != command && known.eq_ignore_ascii_case(code));
+        let accepted = || choices.iter().find(|choice| choice.accepts.iter().any(|pattern| pattern.matches(code)));
+        choices.iter().find(|choice| choice.set.iter().any(same)).or_else(accepted).map(|choice| choice.value.clone())
+    }
+
+    /// The replies that would report `value`, the usual one first, with `blank` in skipped places.
+    pub fn replies(&self, value: &Value, blank: char) -> Vec<String> {
+        let codes: Vec<String> = match (&self.shape, value) {
+            (Shape::Level(level), Value::Int(number)) => vec![self.format.write(number * level.divide)],
+            (Shape::Faults { flags, none }, Value::List(names)) => vec![encode_faults(flags, none, names)],
+            (Shape::Text(_), _) => vec![self.format.write_text(&value.to_string())],
+            (Shape::Record(_, choices), Value::Record(_)) if choices.is_empty() => vec![String::new()],
+            (Shape::Record(..), Value::Record(_)) => return self.replies(&Value::Bool(true), blank),
+            _ => {
+                let shown =
+                    self.choice(value).and_then(|choice| self.choice(choice.reads_as.as_ref()?).or(Some(choice)));
+                shown.or(self.choice(value)).iter().flat_map(|choice| &choice.read).map(Template::example).collect()
+            }
+        };
+        let fill = |code: String| {
+            self.reply[0].fill(blank, |hole| match (hole, value) {
+                (VALUE, _) => Some(code.clone()),
+                (name, Value::Record(fields)) => fields.get(name).map(|number| self.format_of(name).write(*number)),
+                ("min", _) => self.range().map(|range| self.format.write(range.min)),
+                ("max", _) => self.range().map(|range| self.format.write(range.max)),
+                _ => None,
+            })
+        };
+        codes.into_iter().map(fill).collect()
+    }
+}
+
+fn decode_faults(flags: &[(String, Flag)], none: &[Template], code: &str) -> Option<Value> {
+    if none.iter().any(|pattern| pattern.matches(code)) {
+        return Some(Value::List(Vec::new()));
+    }
+    let as_long_as_usual = none.iter().any(|pattern| pattern.example().len() == code.len());
+    if !flags.is_empty() && (!as_long_as_usual || !code.bytes().all(|byte| byte.is_ascii_alphanumeric())) {
+        return None;
+    }
+    let bytes = hex::decode(code).unwrap_or_default();
+    let raised = |flag: &Flag| match flag {
+        Flag::Patterns(patterns) => patterns.iter().any(|pattern| pattern.matches(code)),
+        Flag::Bits(bits) => {
+            bits.iter().any(|bit| bytes.get(usize::from(bit / 8)).is_some_and(|byte| byte >> (bit % 8) & 1 == 1))
+        }
+    };
+    let mut names: Vec<String> = flags.iter().filter(|(_, flag)| raised(flag)).map(|(name, _)| name.clone()).collect();
+    if names.is_empty() {
+        names.extend(
+            code.split([' ', ',']).filter(|word| !word.is_empty()).map(|word| format!("code_{}", word.to_lowercase())),
+        );
+    }
+    Some(Value::List(names))
+}
+
+/// Reports the first of `names`, which is all that a simulator needs.
+fn encode_faults(flags: &[(String, Flag)], none: &[Template], names: &[String]) -> String {
+    let clear = none.first().map(Template::example).unwrap_or_default();
+    let Some(name) = names.first() else { return clear };
+    match flags.iter().find(|(known, _)| known == name) {
+        Some((_, Flag::Patterns(patterns))) => patterns.first().map(Template::example).unwrap_or(clear),
+        Some((_, Flag::Bits(bits))) => {
+            let mut bytes = vec![0_u8; clear.len() / 2];
+            if let Some((bit, byte)) = bits.first().and_then(|bit| Some((bit, bytes.get_mut(usize::from(bit / 8))?))) {
+                *byte = 1 << (bit % 8);
+            }
+            hex::encode_upper(bytes)
+        }
+        None => name.trim_start_matches("code_").to_uppercase(),
+    }
+}

@@ -1,0 +1,80 @@
+//! The names that models share, each followed by the other words that people use for it.
+
+use crate::text::{fold, same_name};
+
+pub type Table = &'static [&'static [&'static str]];
+
+#[rustfmt::skip]
+pub const SETTINGS: Table = &[
+    &["power"], &["input", "source"], &["brightness", "bright"], &["contrast"],
+    &["color", "colour", "saturation"], &["tint", "hue"], &["sharpness"], &["volume", "vol"],
+    &["blank", "shutter", "av_mute", "picture_mute", "video_mute", "screen_mute"],
+    &["mute", "audio_mute", "sound_mute", "volume_mute"], &["freeze", "still"],
+    &["aspect", "aspect_ratio", "scaling"],
+    &["color_temp", "colour_temp", "color_temperature", "colour_temperature"],
+    &["projection", "projection_mode", "mirror", "orientation"],
+    &["lamp", "lamp_hours", "lamp_time"], &["version", "firmware", "software_version"],
+    &["faults", "fault", "errors"], &["filter", "filter_hours"], &["model", "model_name"],
+    &["serial_number", "serial"], &["h_phase"], &["h_position", "h_posit"], &["h_size"],
+    &["v_position", "v_posit"], &["color_balance", "colour_balance"], &["video_system"],
+    &["blank_color", "blank_colour"], &["reveal"], &["mouse"], &["auto_adjust"], &["magnify"],
+    &["communicate"], &["osd"], &["key_lock"], &["low_power"], &["red_gain"], &["green_gain"],
+    &["blue_gain"], &["input_legacy"], &["gamma"], &["keystone"], &["lamp_mode"], &["signal"],
+];
+
+#[rustfmt::skip]
+pub const KEYS: Table = &[
+    &["up"], &["down"], &["left"], &["right"], &["enter", "ok"], &["menu"], &["exit"], &["back"],
+    &["power"], &["input", "source"], &["auto", "auto_position"], &["status"], &["mute"], &["blank"],
+    &["freeze", "still"], &["keystone_up", "keystone+"], &["keystone_down"], &["zoom_in", "zoom+"],
+    &["zoom_out"], &["volume_up", "volume+"], &["volume_down"], &["aspect", "ratio"],
+    &["memory1", "av_memory1"], &["memory2", "av_memory2"], &["memory3", "av_memory3"],
+    &["contrast"], &["brightness"], &["color_temp", "colour_temp"], &["gamma"], &["sharpness"],
+    &["auto_iris"], &["color", "colour"], &["zoom_focus"], &["lens_shift"], &["noise_reduction"],
+];
+
+#[rustfmt::skip]
+const INPUTS: Table = &[
+    &["rgb", "vga", "computer", "rgb1", "vga1", "computer1", "pc", "rgb_pc"],
+    &["rgb2", "vga2", "computer2"], &["rgb3", "vga3", "computer3"], &["dvi", "dvi_d", "dvi_pc"],
+    &["hdmi", "hdmi1"], &["hdmi2"], &["hdmi3"], &["video", "composite", "video1", "av"], &["video2"],
+    &["svideo"], &["component", "ypbpr", "component1"], &["wireless"], &["displayport", "dp"],
+    &["hdbaset", "digital_link"], &["sdi", "sdi1"], &["network", "lan"], &["usb"], &["bnc"],
+];
+
+#[rustfmt::skip]
+const OTHER_CHOICES: Table = &[
+    &["cool", "cold"], &["normal", "medium"], &["warm"], &["user"], &["4:3"], &["16:9", "wide"],
+    &["zoom", "zoom1"], &["program", "programme"], &["just_scan"], &["front"], &["rear"], &["ceiling"],
+    &["rear_ceiling", "rear+ceiling"], &["off", "standby"],
+];
+
+/// The shared words for the choices of a setting.
+pub fn choices(setting: &str) -> Table {
+    if setting == "input" { INPUTS } else { OTHER_CHOICES }
+}
+
+pub fn shared_name(typed: &str, table: Table) -> Option<&'static str> {
+    table.iter().find(|words| words.iter().any(|word| same_name(word, typed))).map(|words| words[0])
+}
+
+/// The one of `names` that `typed` means: by spelling first, then as a synonym.
+pub fn find<'a>(typed: &str, names: impl Iterator<Item = &'a str> + Clone, table: Table) -> Option<&'a str> {
+    names.clone().find(|name| same_name(name, typed)).or_else(|| {
+        let shared = shared_name(typed, table)?;
+        names.into_iter().find(|name| shared_name(name, table) == Some(shared))
+    })
+}
+
+pub fn is_shared_setting(name: &str) -> bool {
+    shared_name(name, SETTINGS).is_some()
+}
+
+pub fn is_shared_input(name: &str) -> bool {
+    shared_name(name, INPUTS).is_some()
+}
+
+/// Our name for an input that a projector calls `label`.
+pub fn input_name(label: &str) -> String {
+    shared_name(label, INPUTS).map_or_else(|| fold(label), str::to_owned)
+}

@@ -1,0 +1,155 @@
+//! Command and reply templates such as `sB{}` or `{_:4}{max:4}`.
+//!
+//! `{}` is the value, `{name}` a named part and `{_}` something to pass over. `:N` fixes the width
+//! in characters, and `{{` is a brace.
+
+#[derive(Clone, Debug, PartialEq)]
+enum Part {
+    Literal(String),
+    Hole { name: String, width: Option<usize> },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Template(Vec<Part>);
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Case {
+    Exact,
+    Any,
+}
+
+/// The name of the hole that holds the value.
+pub const VALUE: &str = "";
+/// The name of holes that are passed over.
+pub const SKIP: &str = "_";
+
+/// Hole names with the text that each matched.
+pub struct Captures<'a>(Vec<(&'a str, &'a str)>);
+
+impl<'a> Captures<'a> {
+    pub fn all(&self, name: &'a str) -> impl Iterator<Item = &'a str> {
+        self.0.iter().filter(move |(hole, _)| *hole == name).map(|(_, text)| *text)
+    }
+
+    pub fn get(&self, name: &'a str) -> Option<&'a str> {
+        self.all(name).next()
+    }
+}
+
+impl Template {
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let (mut parts, mut literal, mut rest) = (Vec::new(), String::new(), text);
+        while let Some(letter) = rest.chars().next() {
+            if rest.starts_with("{{") || rest.starts_with("}}") {
+                literal.push(letter);
+                rest = &rest[2..];
+            } else if letter == '{' {
+                let (inside, after) =
+                    rest[1..].split_once('}').ok_or("a { is not closed; write {{ for a real brace")?;
+                let (name, width) = inside.split_once(':').map_or((inside, None), |(name, width)| (name, Some(width)));
+                let width = width.map(|width| width.parse::<u8>().map(usize::from)).transpose();
+                let width = width.map_err(|_| format!("the width in {{{inside}}} is not a number up to 255"))?;
+                parts.extend((!literal.is_empty()).then(|| Part::Literal(std::mem::take(&mut literal))));
+                parts.push(Part::Hole { name: name.to_owned(), width });
+                rest = after;
+            } else {
+                literal.push(letter);
+                rest = &rest[letter.len_utf8()..];
+            }
+        }
+        parts.extend((!literal.is_empty()).then_some(Part::Literal(literal)));
+        Ok(Self(parts))
+    }
+
+    pub fn holes(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().filter_map(|part| match part {
+            Part::Hole { name, .. } => Some(name.as_str()),
+            Part::Literal(_) => None,
+        })
+    }
+
+    pub fn has(&self, hole: &str) -> bool {
+        self.holes().any(|name| name == hole)
+    }
+
+    pub fn width_of(&self, hole: &str) -> Option<usize> {
+        self.0.iter().find_map(|part| match part {
+            Part::Hole { name, width } if name == hole => *width,
+            _ => None,
+        })
+    }
+
+    /// Fills the holes. Those that `value` leaves become `blank`, as wide as the hole.
+    pub fn fill(&self, blank: char, mut value: impl FnMut(&str) -> Option<String>) -> String {
+        let text = |part: &Part| match part {
+            Part::Literal(text) => text.clone(),
+            Part::Hole { name, width } => value(name).unwrap_or_else(|| blank.to_string().repeat(width.unwrap_or(0))),
+        };
+        self.0.iter().map(text).collect()
+    }
+
+    /// Some text that the template matches.
+    pub fn example(&self) -> String {
+        self.fill('0', |_| None)
+    }
+
+    /// The template with `text` as its value.
+    pub fn with(&self, text: &str) -> String {
+        self.fill('0', |hole| (hole == VALUE).then(|| text.to_owned()))
+    }
+
+    pub fn matches(&self, text: &str) -> bool {
+        self.capture(text, Case::Any).is_some()
+    }
+
+    /// Matches the whole of `text`, in one pass. A hole without a width runs to the first
+    /// occurrence of the literal after it, or else leaves just enough for what follows.
+    pub fn capture<'a>(&'a self, text: &'a str, case: Case) -> Option<Captures<'a>> {
+        let begins = |text: &str, literal: &str| {
+            text.get(..literal.len())
+                .is_some_and(|start| start == literal || (case == Case::Any && start.eq_ignore_ascii_case(literal)))
+        };
+        let fixed_width = |part: &Part| match part {
+            Part::Literal(literal) => Some(literal.len()),
+            Part::Hole { width, .. } => *width,
+        };
+        let (mut captures, mut rest) = (Vec::new(), text);
+        for (index, part) in self.0.iter().enumerate() {
+            let after = &self.0[index + 1..];
+            let length = match (part, after.iter().map(fixed_width).sum::<Option<usize>>(), after.first()) {
+                (Part::Literal(literal), ..) => begins(rest, literal).then_some(literal.len())?,
+                (Part::Hole { width: Some(width), .. }, ..) => *width,
+                (_, Some(tail), _) => rest.len().checked_sub(tail)?,
+                (_, None, Some(Part::Literal(next))) => {
+                    rest.char_indices().map(|(at, _)| at).find(|at| begins(&rest[*at..], next))?
+                }
+                (_, None, _) => return None,
+            };
+            let (taken, left) = rest.split_at_checked(length)?;
+            if let Part::Hole { name, .. } = part {
+                captures.push((name.as_str(), taken));
+            }
+            rest = left;
+        }
+        rest.is_empty().then_some(Captures(captures))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn value(template: &str, text: &str) -> Option<String> {
+        Template::parse(template).unwrap().capture(text, Case::Any)?.get(VALUE).map(str::to_owned)
+    }
+
+    #[test]
+    fn holes_take_their_share_of_a_reply() {
+        assert_eq!(value("{}{_:2}", "012345").as_deref(), Some("0123"));
+        assert_eq!(value("{} {_}", "1200 1 900 0").as_deref(), Some("1200"));
+        assert_eq!(value("Q$L:{}", "q$l:0042").as_deref(), Some("0042"));
+        assert_eq!(value("{{\"v\":{}}}", "{\"v\":7}").as_deref(), Some("7"));
+        assert_eq!(value("{_:2}{:2}", "123"), None);
+        assert_eq!(value("{:1}{_}", "é"), None);
+    }
+}

@@ -1,0 +1,127 @@
+//! One projector: pacing, retries, confirmation and power, the same for every protocol.
+//!
+//! From the top down: `read`, `write`, `level`, `power` and `keys` are the operations; `call` tries
+//! again and explains failures; `port` makes one exchange on a link.
+
+mod call;
+mod choices;
+mod config;
+mod explain;
+mod keys;
+mod level;
+mod port;
+mod power;
+mod probe;
+mod read;
+mod state;
+mod switchboard;
+mod write;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use serde_json::json;
+
+pub use config::{Config, Options};
+pub use keys::RawReply;
+pub use probe::{Finding, probe};
+pub use switchboard::{Site, Staging};
+
+use crate::clock::{Clock, Turnstile};
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::protocol::{self, Protocol};
+use crate::report::{Report, Wait, Waiting};
+use crate::sim::{SharedStation, Unit};
+use crate::value::Value;
+
+pub struct Projector {
+    pub config: Config,
+    site: Arc<Site>,
+    protocol: Box<dyn Protocol>,
+    port: Mutex<Arc<port::Port>>,
+    /// The simulated port, and this unit's place on it.
+    sim: Option<(SharedStation, usize)>,
+    state: Mutex<state::State>,
+    /// Writes to one setting take turns, or each would spoil the other's read-back.
+    turns: HashMap<String, Turnstile<()>>,
+}
+
+impl Projector {
+    /// Opens nothing: the first command does.
+    pub fn new(config: Config, site: &Arc<Site>) -> Self {
+        let writable = config.model.settings.values().filter(|setting| setting.is_writable() || setting.up.is_some());
+        let (port, sim) = site.plug_in(&config);
+        Self {
+            protocol: protocol::for_model(&config.model, config.dialect, &config.credentials),
+            turns: writable.map(|setting| (write::register(setting).to_owned(), Turnstile::default())).collect(),
+            state: Mutex::new(state::State::new(config.line)),
+            port: Mutex::new(port),
+            site: site.clone(),
+            sim,
+            config,
+        }
+    }
+
+    pub fn name(&self) -> &str {
+        &self.config.name
+    }
+
+    pub fn model(&self) -> &Arc<Model> {
+        &self.config.model
+    }
+
+    pub fn is_simulated(&self) -> bool {
+        self.sim.is_some()
+    }
+
+    /// The entry that `status --json` and the HTTP API give, with the `values` of `names`.
+    pub fn to_json(
+        &self,
+        names: &[&str],
+        values: impl Fn(&str) -> Option<Value>,
+        outage: Option<&Error>,
+    ) -> serde_json::Value {
+        let mut entry = json!({
+            "name": self.name(),
+            "model": self.model().name,
+            "port": self.config.address.to_string(),
+            "simulated": self.is_simulated(),
+            "online": outage.is_none(),
+            "error": outage.map(Error::to_json),
+        });
+        names.iter().for_each(|name| entry[name] = json!(values(name)));
+        entry
+    }
+
+    /// Works on the simulated unit, if this is one.
+    pub fn with_unit<T>(&self, work: impl FnOnce(&mut Unit) -> T) -> Option<T> {
+        let (station, index) = self.sim.as_ref()?;
+        let unit = &mut station.lock().units[*index];
+        unit.advance(self.clock().now());
+        Some(work(unit))
+    }
+
+    #[cfg(test)]
+    pub fn station(&self) -> &SharedStation {
+        &self.sim.as_ref().expect("a simulated projector").0
+    }
+
+    fn clock(&self) -> &Clock {
+        &self.site.clock
+    }
+
+    /// Runs an operation, and puts this projector's name on its error.
+    fn named<T>(&self, operation: impl FnOnce() -> Result<T>) -> Result<T> {
+        operation().map_err(|error| error.on(self.name()))
+    }
+
+    fn warn(&self, text: String) {
+        self.site.reports.send(Report::Warning { projector: Some(self.name().to_owned()), text });
+    }
+
+    fn waiting(&self, what: String, limit: std::time::Duration, lockout: bool) -> Waiting {
+        self.site.reports.waiting(Wait { projector: Some(self.name().to_owned()), what, limit, lockout })
+    }
+}

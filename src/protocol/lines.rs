@@ -1,0 +1,49 @@
+//! What the text protocols share: cutting at line ends and reading past noise.
+
+use super::Cut;
+
+pub const ENDS: &[u8] = b"\r\n";
+/// Opens a three-byte Telnet negotiation.
+const TELNET: u8 = 0xFF;
+
+/// Cuts at the first of `ends`, passing over blanks and noise before the text.
+pub fn cut(input: &[u8], ends: &[u8]) -> Cut {
+    match input {
+        [TELNET] | [TELNET, 0xFB..=0xFE] => Cut::More,
+        [TELNET, 0xFB..=0xFE, ..] => Cut::Skip(3),
+        [first, ..] if !first.is_ascii_graphic() => Cut::Skip(1),
+        _ => input.iter().position(|byte| ends.contains(byte)).map_or(Cut::More, |end| Cut::Frame(end + 1)),
+    }
+}
+
+/// The printable part of a frame. Noise is dropped rather than cut at, so `1<noise>00` is not 0.
+pub fn text(frame: &[u8]) -> String {
+    let printable: String = frame.iter().filter(|byte| matches!(byte, b' '..=b'~')).copied().map(char::from).collect();
+    printable.trim().to_owned()
+}
+
+/// `text` without `prefix`, in any letter case.
+pub fn after<'a>(text: &'a str, prefix: &str) -> Option<&'a str> {
+    let (start, rest) = text.split_at_checked(prefix.len())?;
+    start.eq_ignore_ascii_case(prefix).then_some(rest)
+}
+
+/// `text` without any copies of `echo` that are joined to its front.
+pub fn without_echo<'a>(mut text: &'a str, echo: &str) -> &'a str {
+    while let Some(rest) = after(text, echo).filter(|_| !echo.is_empty()) {
+        text = rest.trim_start();
+    }
+    text
+}
+
+/// Takes one whole line off the front of `input`.
+pub fn take_line(input: &mut Vec<u8>) -> Option<String> {
+    while !input.is_empty() {
+        match cut(input, ENDS) {
+            Cut::Skip(length) => drop(input.drain(..length)),
+            Cut::Frame(length) => return Some(text(input.drain(..length).as_slice())),
+            _ => break,
+        }
+    }
+    None
+}

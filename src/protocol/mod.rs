@@ -1,0 +1,228 @@
+//! Bytes to meaning and back, one file a protocol. There is no I/O, no clock and no retry here.
+//!
+//! Each protocol has both ends: the controller's, which the drivers use, and the projector's,
+//! which the simulators use.
+
+mod benq;
+mod epson;
+mod hitachi;
+mod lg;
+mod line;
+mod lines;
+mod login;
+mod mitsubishi;
+mod nec;
+mod optoma;
+mod panasonic;
+mod pjlink;
+#[cfg(test)]
+mod tests;
+mod tilde;
+
+pub use login::{Admission, Credentials, Digest, Gate, Lock, Login, Step};
+
+use crate::model::{Model, ProtocolName};
+
+/// The form of a protocol that a link carries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dialect {
+    Serial,
+    Network,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verb {
+    Read,
+    Write,
+    /// A user's own command, whose reply is taken as it comes.
+    Raw,
+}
+
+/// A command without its framing, as a model file gives it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Command {
+    pub verb: Verb,
+    pub body: String,
+    pub id: u8,
+}
+
+/// Why a projector said no.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    Unknown,
+    BadValue,
+    /// Not possible in the present state.
+    NotNow,
+    Busy,
+    Standby,
+    /// The projector has a fault.
+    Broken,
+    Password,
+    /// The protocol gives no reason.
+    Unexplained,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Reply {
+    Value(String),
+    Done,
+    /// The command itself, which is either a mere echo or all the answer there will be.
+    Echo,
+    /// With the projector's own words for it.
+    Refused(Refusal, String),
+}
+
+impl Reply {
+    fn refused(why: Refusal, words: &str) -> Option<Self> {
+        Some(Self::Refused(why, words.to_owned()))
+    }
+}
+
+/// What stands at the head of the input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cut {
+    Frame(usize),
+    /// A frame, unless more follows promptly.
+    FrameIfQuiet(usize),
+    Skip(usize),
+    More,
+}
+
+/// What a simulated projector makes of a frame.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Heard {
+    /// `id` is `None` if it is meant for every unit.
+    Command {
+        id: Option<u8>,
+        body: String,
+    },
+    /// The protocol itself has an answer, whatever state the projector is in.
+    Reflex(Vec<u8>),
+    Nothing,
+}
+
+impl Heard {
+    fn by_all(body: &str) -> Self {
+        Self::Command { id: None, body: body.to_owned() }
+    }
+}
+
+/// What a simulated projector did with a command.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    Value(String),
+    /// With the setting's new reading, if it has one.
+    Done(Option<String>),
+    Refused(Verb, Refusal),
+}
+
+/// A command as a simulated projector received it.
+pub struct Received<'a> {
+    pub frame: &'a [u8],
+    pub body: &'a str,
+    /// The id of the unit that answers.
+    pub id: u8,
+}
+
+pub trait Protocol: Send + Sync {
+    fn encode(&self, command: &Command) -> Vec<u8>;
+
+    /// Finds the next reply in `input`, which is not empty. `asked` are the unanswered commands.
+    fn cut(&self, input: &[u8], _asked: &[&Command]) -> Cut {
+        lines::cut(input, lines::ENDS)
+    }
+
+    /// What `frame` says, if it can be an answer to `command`.
+    fn judge(&self, command: &Command, frame: &[u8]) -> Option<Reply>;
+
+    /// As much of `command` as its reply repeats: empty if the reply does not name it.
+    fn tag(&self, _command: &Command) -> String {
+        String::new()
+    }
+
+    /// Whether a reply says which unit it is from. Id 0 then draws a reply from every unit.
+    fn names_unit(&self) -> bool {
+        false
+    }
+
+    /// The id of the unit that sent `frame`, where replies say so.
+    fn sender(&self, _frame: &[u8]) -> Option<u8> {
+        None
+    }
+
+    /// The texts in `frame` to look up among the model's notices.
+    fn notices(&self, frame: &[u8]) -> Vec<String> {
+        vec![lines::text(frame)]
+    }
+
+    /// What the controller must send at once on seeing `frame`.
+    fn reflex(&self, _frame: &[u8]) -> Option<Vec<u8>> {
+        None
+    }
+
+    /// The body that a user's `raw` text stands for, whether or not they typed some of the framing.
+    fn raw_body(&self, text: &str) -> Result<String, &'static str> {
+        Ok(text.to_owned())
+    }
+
+    /// A frame as `raw` gives it.
+    fn raw_reply(&self, frame: &[u8]) -> String {
+        lines::text(frame)
+    }
+
+    fn login(&self) -> Option<Box<dyn Login>> {
+        None
+    }
+
+    /// The projector's end: finds the next request in `input`, which is not empty.
+    fn cut_request(&self, input: &[u8]) -> Cut {
+        lines::cut(input, b"\r")
+    }
+
+    fn hear(&self, frame: &[u8]) -> Heard;
+
+    fn answer(&self, to: &Received<'_>, outcome: &Outcome) -> Vec<u8>;
+
+    /// The bytes that carry one of the model's notices.
+    fn announce(&self, notice: &str) -> Vec<u8> {
+        format!("{notice}\r").into_bytes()
+    }
+
+    /// Something that the projector might send unasked, and that means nothing.
+    fn chatter(&self) -> Vec<u8>;
+
+    /// What the projector sends when a request stops half-way.
+    fn stalled(&self) -> Option<Vec<u8>> {
+        None
+    }
+
+    fn gate(&self, _lock: &Lock) -> Option<Box<dyn Gate>> {
+        None
+    }
+}
+
+pub fn for_model(model: &Model, dialect: Dialect, credentials: &Credentials) -> Box<dyn Protocol> {
+    let credentials = credentials.clone();
+    match model.protocol {
+        ProtocolName::Tilde => Box::new(tilde::Tilde),
+        ProtocolName::Mitsubishi => Box::new(mitsubishi::Mitsubishi),
+        ProtocolName::Hitachi => Box::new(hitachi::Hitachi),
+        ProtocolName::Lg => Box::new(lg::Lg),
+        ProtocolName::Pjlink => Box::new(pjlink::Pjlink { credentials }),
+        ProtocolName::Epson => Box::new(epson::Epson { dialect, credentials }),
+        ProtocolName::Benq => Box::new(benq::Benq { dialect }),
+        ProtocolName::Optoma => Box::new(optoma::Optoma { pin: credentials.password }),
+        ProtocolName::Panasonic => {
+            Box::new(panasonic::Panasonic { dialect, credentials, addressed: model.ids.is_some() })
+        }
+        ProtocolName::Nec => Box::new(nec::Nec),
+        ProtocolName::Line => Box::new(line::Line::new(model)),
+    }
+}
+
+/// `raw` text for a binary protocol.
+fn hex_body(text: &str) -> Result<Vec<u8>, &'static str> {
+    crate::text::parse_hex(text)
+        .filter(|bytes| bytes.len() >= 2)
+        .ok_or("this protocol is binary: write two or more hex bytes, such as \"20 11\"")
+}

@@ -1,0 +1,125 @@
+//! Properties of every parser, and the published log-in vectors.
+
+use proptest::prelude::*;
+
+use super::*;
+use crate::model::Catalog;
+use crate::tests::{DIALECTS, in_project, seeded};
+
+type Case = (std::sync::Arc<Model>, Box<dyn Protocol>);
+
+fn protocols() -> &'static [Case] {
+    static ALL: std::sync::OnceLock<Vec<Case>> = std::sync::OnceLock::new();
+    ALL.get_or_init(|| {
+        let catalog = Catalog::new(&[in_project("docs/example")]);
+        let build = |(name, port): (&str, &str)| {
+            let (model, dialect) =
+                (catalog.load(name).unwrap(), if port.starts_with("tcp") { Dialect::Network } else { Dialect::Serial });
+            (model.clone(), for_model(&model, dialect, &credentials("secret")))
+        };
+        DIALECTS.into_iter().chain([("acme", "COM1")]).map(build).collect()
+    })
+}
+
+fn credentials(password: &str) -> Credentials {
+    Credentials { user: "admin1".to_owned(), password: Some(password.to_owned()) }
+}
+
+/// The frames of `stream` when it arrives in pieces of the given sizes.
+fn frames(stream: &[u8], sizes: impl Iterator<Item = usize>, cut: impl Fn(&[u8]) -> Cut) -> Vec<Vec<u8>> {
+    let (mut rest, mut buffer, mut found) = (stream, Vec::new(), Vec::new());
+    for size in sizes.take(stream.len()) {
+        let (piece, after) = rest.split_at(size.min(rest.len()));
+        buffer.extend(piece);
+        rest = after;
+        while !buffer.is_empty() {
+            match cut(&buffer) {
+                Cut::Frame(length) => found.push(buffer.drain(..length).collect()),
+                Cut::Skip(length) => drop(buffer.drain(..length)),
+                Cut::More | Cut::FrameIfQuiet(_) => break,
+            }
+        }
+    }
+    found
+}
+
+proptest! {
+    #![proptest_config(seeded(150))]
+
+    /// Each piece is noise, or part of a real request or reply, so that the parsers get past their first byte.
+    #[test]
+    fn any_bytes_cut_anywhere_give_the_same_frames(
+        pieces in prop::collection::vec((0..4_u8, any::<usize>(), prop::collection::vec(any::<u8>(), 0..6)), 0..12),
+        sizes in prop::collection::vec(1..9_usize, 1..8),
+    ) {
+        for (model, protocol) in protocols() {
+            let command = Command { verb: Verb::Read, body: model.power().get.clone().unwrap(), id: model.default_id };
+            let request = protocol.encode(&command);
+            let value = model.power().replies(&"on".into(), '0').remove(0);
+            let reply = protocol.answer(&Received { frame: &request, body: &command.body, id: 1 }, &super::Outcome::Value(value));
+            let piece = |(kind, length, noise): &(u8, usize, Vec<u8>)| [noise, &request, &reply, &reply[..length % reply.len()]][usize::from(*kind)].to_vec();
+            let stream: Vec<u8> = pieces.iter().flat_map(piece).collect();
+            let cutters: [&dyn Fn(&[u8]) -> Cut; 2] = [&|input| protocol.cut(input, &[&command]), &|input| protocol.cut_request(input)];
+            for cut in cutters {
+                let whole = frames(&stream, std::iter::repeat(usize::MAX), cut);
+                prop_assert_eq!(&whole, &frames(&stream, sizes.iter().copied().cycle(), cut), "{}", model.name);
+                for frame in whole.iter().chain([&stream]) {
+                    if let Some(Reply::Value(payload)) = protocol.judge(&command, frame) {
+                        model.settings.values().for_each(|setting| drop((setting.read(&payload), setting.read_unlisted(&payload))));
+                    }
+                    drop((protocol.hear(frame), protocol.notices(frame), protocol.raw_reply(frame)));
+                }
+            }
+            if let Some((mut login, mut gate)) = protocol.login().zip(protocol.gate(&Lock { digest: None, random: [0; 16], locked_out: false })) {
+                login.begin([0; 16]);
+                prop_assert_ne!(login.hear(&mut stream.clone()), Step::Ready);
+                prop_assert_ne!(gate.admit(&mut stream.clone()), Admission::Pass);
+            }
+        }
+    }
+}
+
+fn login(model: &str, password: &str) -> Box<dyn Login> {
+    for_model(&Catalog::new(&[]).load(model).unwrap(), Dialect::Network, &credentials(password)).login().unwrap()
+}
+
+fn hear(login: &mut Box<dyn Login>, line: &str) -> Step {
+    login.hear(&mut format!("{line}\r").into_bytes())
+}
+
+#[test]
+fn pjlink_sha256_matches_the_published_vector() {
+    let mut login = login("pjlink", "JBMIAProjectorLink");
+    login.begin(hex::decode("c14b279e603d8a5f17e849ba360f2dc5").unwrap().try_into().unwrap());
+    assert_eq!(hear(&mut login, "PJLINK 1 498e4a67"), Step::Send(b"PJLINK 2\r".to_vec()));
+    assert_eq!(hear(&mut login, "PJLINK 2 3db25e10f69c47a85adb24cf361897e0"), Step::Ready);
+    assert_eq!(
+        login.seal(),
+        "c14b279e603d8a5f17e849ba360f2dc570ab129eac6924d4c129c9c4fcf45be42e1e776325a66db67e5b6eee50f2a692"
+    );
+    assert_eq!(login.seal(), "");
+}
+
+#[test]
+fn pjlink_falls_back_to_md5_and_matches_the_published_vector() {
+    let mut login = login("pjlink", "JBMIAProjectorLink");
+    login.begin([0; 16]);
+    hear(&mut login, "PJLINK 1 00000000");
+    assert_eq!(hear(&mut login, "PJLINK ERRA"), Step::Redial);
+    login.begin([0; 16]);
+    assert_eq!(hear(&mut login, "pjlink 1 498e4a67"), Step::Ready);
+    assert_eq!(login.seal(), "5d8409bc1c3fa39749434aa3a5c38682");
+}
+
+#[test]
+fn ntcontrol_digests_match_the_vectors_and_go_on_every_command() {
+    for (mode, digest) in [
+        (1, "dbdd2dabd3d4d68c5dd970ec0c29fa64"),
+        (2, "eb9357da4a4a37aa425d51f70c36ffa750582391b334c00ff98dbc8f802b2ecd"),
+    ] {
+        let mut login = login("panasonic", "panasonic");
+        login.begin([0; 16]);
+        assert_eq!(hear(&mut login, &format!("NTCONTROL {mode} 23181e1e")), Step::Ready);
+        assert_eq!([login.seal(), login.seal()], [digest, digest]);
+    }
+}

@@ -1,0 +1,115 @@
+//! The HTTP server: its limits, its guard and the panel's files.
+
+use std::io;
+use std::net::{IpAddr, TcpListener};
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::extract::{DefaultBodyLimit, Request, State};
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use axum::{Extension, Router};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::sync::Semaphore;
+
+use super::api::{self, refuse};
+use super::guard::Guard;
+use crate::show::Show;
+
+const MOST_CLIENTS: usize = 128;
+const LARGEST_BODY: usize = 16 << 10;
+const LARGEST_HEAD: usize = 16 << 10;
+/// How long a client gets to send its request, and how long an idle connection is kept.
+pub const REQUEST_TIME: Duration = Duration::from_secs(5);
+const TOO_MANY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\nContent-Length: 0\r\n\r\n";
+const FILES: [(&str, &str, &str); 3] = [
+    ("/", "text/html; charset=utf-8", include_str!("panel/index.html")),
+    ("/panel.css", "text/css", include_str!("panel/panel.css")),
+    ("/panel.js", "text/javascript", include_str!("panel/panel.js")),
+];
+const HEADERS: [(&str, &str); 4] = [
+    (
+        "content-security-policy",
+        "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
+    ),
+    ("x-content-type-options", "nosniff"),
+    ("referrer-policy", "same-origin"),
+    ("cache-control", "no-store"),
+];
+
+pub fn serve(show: &Arc<Show>, listener: TcpListener, guard: Guard) -> io::Result<()> {
+    let file = |router: Router, (path, kind, text): (&str, &'static str, &'static str)| {
+        router.route(path, get(async move || ([(header::CONTENT_TYPE, kind)], text)))
+    };
+    let router = FILES
+        .into_iter()
+        .fold(api::routes(show), file)
+        .fallback(async || refuse(StatusCode::NOT_FOUND, "there is no such route"))
+        .layer(DefaultBodyLimit::max(LARGEST_BODY))
+        .layer(from_fn_with_state(Arc::new(guard), check));
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    listener.set_nonblocking(true)?;
+    let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
+    let show = show.clone();
+    let run = move || {
+        show.await_opening();
+        runtime.block_on(accept(listener, router));
+    };
+    std::thread::Builder::new().spawn(run).map(drop)
+}
+
+async fn accept(listener: tokio::net::TcpListener, router: Router) {
+    let seats = Arc::new(Semaphore::new(MOST_CLIENTS));
+    loop {
+        let Ok((local, stream)) =
+            listener.accept().await.and_then(|(stream, _)| Ok((stream.local_addr()?.ip(), stream)))
+        else {
+            // Most likely there are no file handles left, which takes a moment to pass.
+            tokio::time::sleep(Duration::from_millis(50)).await;
+            continue;
+        };
+        let Ok(seat) = seats.clone().try_acquire_owned() else {
+            stream.into_std().and_then(|mut stream| io::Write::write(&mut stream, TOO_MANY)).ok();
+            continue;
+        };
+        stream.set_nodelay(true).ok();
+        let service = TowerToHyperService::new(router.clone().layer(Extension(local)));
+        tokio::spawn(async move {
+            let mut server = hyper::server::conn::http1::Builder::new();
+            server.timer(TokioTimer::new()).header_read_timeout(REQUEST_TIME).max_buf_size(LARGEST_HEAD);
+            server.serve_connection(TokioIo::new(stream), service).await.ok();
+            drop(seat);
+        });
+    }
+}
+
+async fn check(
+    State(guard): State<Arc<Guard>>,
+    Extension(local): Extension<IpAddr>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let (path, admitted) = (request.uri().path().to_owned(), guard.has_token(&request));
+    let length =
+        request.headers().get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse::<u64>().ok());
+    let mut response = match guard.check_origin(&request, local) {
+        Err((status, reason)) => refuse(status, reason),
+        Ok(()) if length > Some(LARGEST_BODY as u64) => {
+            refuse(StatusCode::PAYLOAD_TOO_LARGE, "the body is larger than 16 KiB")
+        }
+        // The panel itself tells nothing, and is where the token is typed in.
+        Ok(()) if path == "/" && !admitted => (StatusCode::UNAUTHORIZED, next.run(request).await).into_response(),
+        Ok(()) if admitted || FILES.iter().any(|(file, ..)| *file == path) => next.run(request).await,
+        Ok(()) => refuse(StatusCode::UNAUTHORIZED, "send the token as Authorization: Bearer TOKEN"),
+    };
+    if response.status() == StatusCode::UNAUTHORIZED {
+        response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+    }
+    for (name, value) in HEADERS {
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
+    }
+    response
+}

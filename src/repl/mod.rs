@@ -1,0 +1,153 @@
+//! The prompt.
+
+mod commands;
+mod complete;
+mod editor;
+mod history;
+mod transcript;
+
+use std::io::{BufRead, Read};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use crate::clock::Cancel;
+use crate::script::{Host, Session};
+use crate::show::{Failure, Show};
+use crate::terminal::signals::{self, Signal};
+use crate::terminal::{Output, complain, is_interactive, remark, say};
+use crate::text::{Diagnostic, Source, Token, code_tokens, printable};
+
+const LONGEST_ENTRY: u64 = 1 << 20;
+
+pub struct Prompt {
+    show: Arc<Show>,
+    output: Arc<Output>,
+    session: Session,
+    json: bool,
+    transcript: transcript::Transcript,
+    /// What Ctrl-C cancels: the line that is running.
+    running: Arc<Mutex<Cancel>>,
+    entries: usize,
+    /// `None` if the input is piped.
+    editor: Option<editor::Editor>,
+    leaving: bool,
+}
+
+/// Whether a bracket, a comment or a backtick is still open.
+fn is_unfinished(text: &str) -> bool {
+    let mut depth = 0;
+    for (token, range) in code_tokens(text).filter(|_| !text.trim_start().starts_with(':')) {
+        match (token, &text[range]) {
+            (Token::Unclosed, rest) => return rest.starts_with(['`', '/']),
+            (Token::Symbol, "(" | "[" | "{") => depth += 1,
+            (Token::Symbol, ")" | "]" | "}") if depth == 0 => return false,
+            (Token::Symbol, ")" | "]" | "}") => depth -= 1,
+            _ => {}
+        }
+    }
+    depth > 0
+}
+
+impl Prompt {
+    pub fn new(show: &Arc<Show>, output: Arc<Output>, json: bool) -> Self {
+        Self {
+            show: show.clone(),
+            output,
+            session: Session::new(&Host::new(show.clone(), Vec::new(), true)),
+            json,
+            transcript: transcript::Transcript::default(),
+            running: Arc::default(),
+            entries: 0,
+            editor: None,
+            leaving: false,
+        }
+    }
+
+    /// Runs `first`, and then whatever is typed, until `:quit` or the end of the input.
+    pub fn run(mut self, first: Option<Source>) -> Result<(), Diagnostic> {
+        let (running, show, restore) = (self.running.clone(), self.show.clone(), editor::terminal_restorer());
+        signals::handle(move |signal| match signal {
+            Signal::Interrupt => running.lock().cancel(),
+            Signal::Terminate => {
+                show.finish();
+                restore();
+                signals::leave(signal);
+            }
+        });
+        if is_interactive() {
+            self.editor = Some(
+                editor::Editor::new(&self.show)
+                    .map_err(|cause| Diagnostic::error(format!("the terminal cannot be used: {cause}")))?,
+            );
+            remark("Try power_on() or query(\"lamp\"). Tab completes, :help helps, Ctrl-D leaves.");
+        }
+        first.into_iter().for_each(|source| self.evaluate(source));
+        while let Some(entry) = (!self.leaving && !self.show.has_ended()).then(|| self.read()).flatten() {
+            match entry.trim().strip_prefix(':') {
+                Some(command) => self.command(command).unwrap_or_else(|problem| complain(&problem, self.json)),
+                None if entry.trim().is_empty() => {}
+                None => {
+                    self.entries += 1;
+                    self.evaluate(Source::new(format!("<line {}>", self.entries), &entry));
+                }
+            }
+            self.editor.iter_mut().for_each(|editor| editor.remember(&entry));
+        }
+        if self.editor.is_none() && !self.leaving {
+            self.interruptible(|prompt| prompt.show.wait_for_running_cues()).ok();
+        }
+        Ok(())
+    }
+
+    fn read(&mut self) -> Option<String> {
+        let label = self.show.rig.default_target().map_or_else(
+            |_| "beamcue".to_owned(),
+            |target| {
+                format!(
+                    "{}{}",
+                    printable(target.name()),
+                    if target.members().iter().all(|member| member.is_simulated()) { " (sim)" } else { "" }
+                )
+            },
+        );
+        match &mut self.editor {
+            Some(editor) => editor.read(&format!("{label}> "), &self.session, &self.output),
+            None => read_piped(),
+        }
+    }
+
+    /// Runs `work` so that Ctrl-C ends it, and nothing else.
+    fn interruptible<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let (cancel, show) = (Cancel::default(), self.show.clone());
+        *self.running.lock() = cancel.clone();
+        show.during(|| cancel.scope(|| work(self)))
+    }
+
+    fn evaluate(&mut self, source: Source) {
+        let text = source.text.clone();
+        match self.interruptible(|prompt| prompt.session.run(source)) {
+            Ok(value) => {
+                self.transcript.add(&text);
+                if !value.is_nothing() {
+                    say(&if self.json { value.to_json().to_string() } else { value.to_text(true) });
+                }
+            }
+            Err(Failure::Stopped) => remark("stopped"),
+            Err(Failure::Exit { .. }) => self.leaving = true,
+            Err(Failure::Error(diagnostic)) => complain(&diagnostic, self.json),
+        }
+    }
+}
+
+fn read_piped() -> Option<String> {
+    let (mut input, mut entry) = (std::io::stdin().lock().take(LONGEST_ENTRY), Vec::new());
+    while input.read_until(b'\n', &mut entry).is_ok_and(|length| length > 0)
+        && is_unfinished(&String::from_utf8_lossy(&entry))
+    {}
+    if input.limit() == 0 {
+        complain(&Diagnostic::error("the input has an entry of more than 1 MiB, and is read no further"), false);
+        return None;
+    }
+    (!entry.is_empty()).then(|| String::from_utf8_lossy(&entry).trim_start_matches('\u{feff}').trim_end().to_owned())
+}

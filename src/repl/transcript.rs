@@ -1,0 +1,92 @@
+//! The lines that worked, as a script.
+
+use crate::text::{Token, code_tokens, end_of_code};
+
+const BLOCK_WORDS: [&str; 8] = ["fn", "private", "if", "for", "while", "loop", "try", "switch"];
+
+#[derive(Default)]
+pub struct Transcript {
+    /// Each statement, with what it defines if a file may define that only once.
+    statements: Vec<(Option<String>, String)>,
+}
+
+/// Cuts an entry after each `;` and each function of its top level.
+fn statements(entry: &str) -> Vec<&str> {
+    let (mut found, mut start, mut depth, mut first) = (Vec::new(), 0, 0_usize, None);
+    for (token, range) in code_tokens(entry) {
+        let (text, opening) = (&entry[range.clone()], *first.get_or_insert(&entry[range.clone()]));
+        match (token, text) {
+            (Token::Symbol, "(" | "[" | "{") => depth += 1,
+            (Token::Symbol, ")" | "]" | "}") => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        if depth == 0 && (text == ";" || (text == "}" && matches!(opening, "fn" | "private"))) {
+            let line = entry[range.end..].lines().next().unwrap_or_default();
+            let end = range.end + if line.trim_start().starts_with("//") { line.len() } else { 0 };
+            found.push(&entry[start..end]);
+            (start, first) = (end, None);
+        }
+    }
+    found.push(&entry[start..]);
+    found.into_iter().map(str::trim).filter(|statement| !matches!(*statement, "" | ";")).collect()
+}
+
+fn definition(words: &[&str]) -> Option<String> {
+    match words {
+        ["private", rest @ ..] => definition(rest),
+        ["fn", name, "(", rest @ ..] => Some(format!(
+            "fn {name}/{}",
+            rest.iter().take_while(|word| **word != ")").filter(|word| **word != ",").count()
+        )),
+        ["cue", "(", id, ",", ..] if id.starts_with('"') => Some(format!("cue {id}")),
+        _ => None,
+    }
+}
+
+impl Transcript {
+    /// A function or a cue that is defined again replaces the earlier one, as it did at the prompt.
+    pub fn add(&mut self, entry: &str) {
+        for statement in statements(entry) {
+            let words: Vec<&str> = code_tokens(statement).map(|(_, range)| &statement[range]).collect();
+            let is_complete = words.last().is_none_or(|last| {
+                *last == ";" || (*last == "}" && BLOCK_WORDS.contains(&words[0]) && !words.contains(&"let"))
+            });
+            let (defines, mut text) = (definition(&words), statement.to_owned());
+            if !is_complete && defines.as_ref().is_none_or(|defines| !defines.starts_with("fn")) {
+                text.insert(end_of_code(statement), ';');
+            }
+            match self.statements.iter_mut().find(|(earlier, _)| defines.is_some() && *earlier == defines) {
+                Some((_, earlier)) => *earlier = text,
+                None => self.statements.push((defines, text)),
+            }
+        }
+    }
+
+    pub fn script(&self) -> String {
+        self.statements.iter().flat_map(|(_, text)| [text, "\n"]).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lines_get_their_semicolons_and_redefinitions_replace() {
+        let mut transcript = Transcript::default();
+        for entry in [
+            "fn f(a) { 1 } f(1) // why; not",
+            "let m = #{ a: \";\" }",
+            "fn f(b) { 2 }",
+            "fn f() { 3 }",
+            "cue(\"1\", \"a\", f)",
+            "cue(\"1\", \"b\", f)",
+        ] {
+            transcript.add(entry);
+        }
+        assert_eq!(
+            transcript.script(),
+            "fn f(b) { 2 }\nf(1); // why; not\nlet m = #{ a: \";\" };\nfn f() { 3 }\ncue(\"1\", \"b\", f);\n"
+        );
+    }
+}

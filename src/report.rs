@@ -1,0 +1,225 @@
+//! News from any layer, handed to whoever listens: the log, event handlers, the panel, a rehearsal.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::Duration;
+
+use parking_lot::RwLock;
+use serde_json::json;
+
+use crate::text::{Diagnostic, hex_bytes};
+use crate::value::Value;
+
+/// The events that `on(...)` can watch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Event {
+    Power,
+    Input,
+    Fault,
+    Offline,
+    Online,
+}
+
+impl Event {
+    pub const ALL: [Self; 5] = [Self::Power, Self::Input, Self::Fault, Self::Offline, Self::Online];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Power => "power",
+            Self::Input => "input",
+            Self::Fault => "fault",
+            Self::Offline => "offline",
+            Self::Online => "online",
+        }
+    }
+}
+
+/// One real change of a projector's state.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Change {
+    pub event: Event,
+    pub projector: String,
+    pub old: Value,
+    pub new: Value,
+    /// Why the projector is offline.
+    pub cause: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    Sent,
+    Received,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Done,
+    Failed,
+    Stopped,
+}
+
+impl Ending {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Done => "done",
+            Self::Failed => "failed",
+            Self::Stopped => "stopped",
+        }
+    }
+}
+
+/// Something that a call is waiting for.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Wait {
+    pub projector: Option<String>,
+    pub what: String,
+    /// The longest it can take.
+    pub limit: Duration,
+    /// Whether the projector is holding the command off, as opposed to carrying it out.
+    pub lockout: bool,
+}
+
+#[derive(Clone, Debug)]
+pub enum Report {
+    Print(String),
+    /// Something that a log should mention.
+    Note(String),
+    Warning {
+        projector: Option<String>,
+        text: String,
+    },
+    /// A cue, timer or handler failed, and the show goes on.
+    Failure {
+        origin: String,
+        diagnostic: Diagnostic,
+        /// It failed in just this way a short while ago.
+        lasting: bool,
+    },
+    Bytes {
+        projector: String,
+        direction: Direction,
+        bytes: Vec<u8>,
+    },
+    Change(Change),
+    WaitBegan {
+        id: u64,
+        wait: Wait,
+    },
+    WaitEnded {
+        id: u64,
+    },
+    Pressed {
+        projector: String,
+        key: String,
+    },
+    FadeBegan {
+        projector: String,
+        setting: String,
+        from: i64,
+        to: i64,
+        length: Duration,
+    },
+    FadeEnded {
+        projector: String,
+        setting: String,
+        reached: i64,
+        steps: u64,
+        length: Duration,
+        coarse: bool,
+    },
+    CueBegan {
+        id: String,
+        label: String,
+    },
+    CueEnded {
+        id: String,
+        length: Duration,
+        ending: Ending,
+    },
+}
+
+impl Report {
+    /// The form that the JSON log and the event stream share, for the reports that they carry.
+    pub fn to_json(&self) -> Option<serde_json::Value> {
+        Some(match self {
+            Self::Print(text) => json!({ "event": "print", "message": text }),
+            Self::Note(text) => json!({ "event": "note", "message": text }),
+            Self::Warning { projector, text } => json!({ "event": "warning", "projector": projector, "message": text }),
+            Self::Failure { origin, diagnostic, .. } => {
+                let mut fields = diagnostic.to_json();
+                (fields["event"], fields["origin"]) = (json!("error"), json!(origin));
+                fields
+            }
+            Self::Bytes { projector, direction, bytes } => {
+                json!({ "event": if *direction == Direction::Sent { "sent" } else { "received" }, "projector": projector, "hex": hex_bytes(bytes) })
+            }
+            Self::Change(Change { event, projector, old, new, .. }) => {
+                json!({ "event": event.name(), "projector": projector, "old": old, "new": new })
+            }
+            Self::WaitBegan { wait, .. } => {
+                json!({ "event": "waiting", "projector": wait.projector.as_ref()?, "what": wait.what })
+            }
+            Self::CueBegan { id, label } => json!({ "event": "cue", "id": id, "state": "started", "label": label }),
+            Self::CueEnded { id, length, ending } => {
+                json!({ "event": "cue", "id": id, "state": ending.name(), "seconds": length.as_secs_f64() })
+            }
+            Self::WaitEnded { .. } | Self::Pressed { .. } | Self::FadeBegan { .. } | Self::FadeEnded { .. } => {
+                return None;
+            }
+        })
+    }
+}
+
+type Listener = Box<dyn Fn(&Report) + Send + Sync>;
+
+/// Listeners run on the reporting task, so they must not wait.
+#[derive(Clone, Default)]
+pub struct Reports(Arc<Hub>);
+
+#[derive(Default)]
+struct Hub {
+    listeners: RwLock<Vec<Listener>>,
+    tracing: AtomicBool,
+    waits: AtomicU64,
+}
+
+impl Reports {
+    pub fn listen(&self, listener: impl Fn(&Report) + Send + Sync + 'static) {
+        self.0.listeners.write().push(Box::new(listener));
+    }
+
+    pub fn send(&self, report: Report) {
+        self.0.listeners.read().iter().for_each(|listener| listener(&report));
+    }
+
+    pub fn warn(&self, text: impl Into<String>) {
+        self.send(Report::Warning { projector: None, text: text.into() });
+    }
+
+    /// Whether [`Report::Bytes`] is wanted.
+    pub fn tracing(&self) -> bool {
+        self.0.tracing.load(Ordering::Relaxed)
+    }
+
+    pub fn set_tracing(&self, on: bool) {
+        self.0.tracing.store(on, Ordering::Relaxed);
+    }
+
+    /// Announces a wait, which lasts until the guard is dropped.
+    pub fn waiting(&self, wait: Wait) -> Waiting {
+        let id = self.0.waits.fetch_add(1, Ordering::Relaxed);
+        self.send(Report::WaitBegan { id, wait });
+        Waiting { reports: self.clone(), id }
+    }
+}
+
+pub struct Waiting {
+    reports: Reports,
+    id: u64,
+}
+
+impl Drop for Waiting {
+    fn drop(&mut self) {
+        self.reports.send(Report::WaitEnded { id: self.id });
+    }
+}

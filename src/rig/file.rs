@@ -1,0 +1,157 @@
+//! The rig file: where it is looked for, and what it says.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use indexmap::IndexMap;
+use jiff::tz::TimeZone;
+use serde::Deserialize;
+
+use super::{MOST_PROJECTORS, Rig, Target};
+use crate::link::Address;
+use crate::projector::{Config, Options};
+use crate::text::{Diagnostic, Document, Source, closest, find_file, fold, suggest};
+
+/// The first `rig.toml` in `folders`.
+pub fn find_rig_file(folders: &[PathBuf]) -> Option<PathBuf> {
+    folders.iter().find_map(|folder| find_file(&folder.join("rig.toml")))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct RigFile {
+    default: Option<String>,
+    timezone: Option<String>,
+    #[serde(default)]
+    projector: IndexMap<String, toml::Table>,
+    #[serde(default)]
+    group: IndexMap<String, Vec<String>>,
+}
+
+#[derive(Deserialize)]
+struct Wiring {
+    model: String,
+    port: String,
+}
+
+fn with_lower_case_keys(table: toml::Table) -> toml::Table {
+    table.into_iter().map(|(key, value)| (key.to_lowercase(), value)).collect()
+}
+
+impl Rig {
+    /// Takes in a rig file. `is_script_word` tells which names a script could not use.
+    pub fn load(&self, source: Source, is_script_word: fn(&str) -> bool) -> Result<(), Diagnostic> {
+        let document = Document::parse(source)?;
+        if let Some(single) =
+            document.table.get("projector").and_then(|table| table.get("model")).filter(|model| model.is_str())
+        {
+            let nameless = Diagnostic::error(format!("the projector with model {single} has no name"))
+                .hint("write [projector.NAME]");
+            return Err(document.locate(&["projector"], nameless));
+        }
+        let file: RigFile = document.read(&[], with_lower_case_keys(document.table.clone()))?;
+        let mut taken = HashMap::new();
+        for (table, name) in
+            file.projector.keys().map(|name| ("projector", name)).chain(file.group.keys().map(|name| ("group", name)))
+        {
+            let problem = match taken.insert(fold(name), name) {
+                Some(other) => {
+                    Diagnostic::error(format!("{name} and {other} count as the same name")).hint("rename one")
+                }
+                None if is_script_word(name) => Diagnostic::error(format!("{name} is a word of the script language"))
+                    .hint(format!("choose another name, such as {name}_1")),
+                None if fold(name).is_empty() || name.contains(|letter: char| letter.is_control() || letter == '/') => {
+                    Diagnostic::error(format!("{name:?} cannot be a name")).hint("use letters, digits and underscores")
+                }
+                None if taken.len() > MOST_PROJECTORS => {
+                    Diagnostic::error(format!("a rig has at most {MOST_PROJECTORS} names"))
+                }
+                None => continue,
+            };
+            return Err(document.locate(&[table, name], problem));
+        }
+        let mut ports: HashMap<Address, Vec<Config>> = HashMap::new();
+        for (name, table) in file.projector {
+            let config = self.read_projector(&document, &name, with_lower_case_keys(table))?;
+            let neighbours = ports.entry(config.address.resolved()).or_default();
+            if let Some((key, problem)) = neighbours.iter().find_map(|other| conflict(&config, other)) {
+                return Err(document.locate(&["projector", &name, key], problem));
+            }
+            neighbours.extend((config.address != Address::Sim).then(|| config.clone()));
+            self.add(config);
+        }
+        for (name, members) in &file.group {
+            let find =
+                |member: &String| self.find(member).map_err(|error| document.locate(&["group", name, member], error));
+            let group = Target::group(name, &members.iter().map(find).collect::<Result<Vec<_>, _>>()?);
+            if members.is_empty() {
+                return Err(
+                    document.locate(&["group", name], Diagnostic::error(format!("the group {name} has no members")))
+                );
+            }
+            self.names.write().configured.insert(name.clone(), group);
+        }
+        if let Some(name) = &file.default {
+            self.select(self.find(name).map_err(|error| document.locate(&["default"], error))?);
+        }
+        if let Some(name) = &file.timezone {
+            let zone = TimeZone::get(name).map_err(|_| document.locate(&["timezone"], unknown_zone(name)))?;
+            self.timezone.get_or_init(|| zone);
+        }
+        Ok(())
+    }
+
+    fn read_projector(&self, document: &Document, name: &str, table: toml::Table) -> Result<Config, Diagnostic> {
+        let (path, wiring_keys) = (["projector", name], ["model", "port"]);
+        let at = |key: &str, problem: Diagnostic| document.locate(&["projector", name, key], problem);
+        let mut options = table.clone();
+        options.retain(|key, _| !wiring_keys.contains(&key));
+        if let Some((key, meant)) =
+            options.keys().filter(|key| *key != "poll").find_map(|key| Some((key, closest(key, wiring_keys)?)))
+        {
+            return Err(at(
+                key,
+                Diagnostic::error(format!("unknown key {key}")).hint(format!("did you mean {meant}?")),
+            ));
+        }
+        let options: Options = document.read(&path, options)?;
+        let wiring: Wiring = document.read(&path, table)?;
+        let model = self
+            .catalog
+            .load(&wiring.model)
+            .map_err(|problem| if problem.place.is_some() { problem } else { at("model", problem) })?;
+        let address = wiring.port.parse().map_err(|error| at("port", Diagnostic::from(error)))?;
+        Config::new(name, model, address, options).map_err(|(key, error)| at(key, error.into()))
+    }
+}
+
+/// Why two projectors cannot share their port, with the key to point at.
+fn conflict(config: &Config, other: &Config) -> Option<(&'static str, Diagnostic)> {
+    let sharing = |how: String| Diagnostic::error(format!("{} and {} are on one port {how}", config.name, other.name));
+    if config.model.protocol != other.model.protocol {
+        Some(("port", sharing("but speak different protocols".to_owned()).hint("give each its own port")))
+    } else if config.model.ids.is_none() {
+        Some((
+            "port",
+            sharing(format!("but {} has no ids to tell them apart", config.model.name)).hint("give each its own port"),
+        ))
+    } else if config.id == other.id {
+        Some((
+            "id",
+            sharing(format!("with the same id, {}", config.id))
+                .hint("give each its own id, here and in the projector's menu"),
+        ))
+    } else {
+        (config.line != other.line).then(|| {
+            ("baud", sharing("with different line settings".to_owned()).hint("give both the same baud and framing"))
+        })
+    }
+}
+
+fn unknown_zone(name: &str) -> Diagnostic {
+    let zones: Vec<String> = jiff::tz::db().available().map(|zone| zone.to_string()).collect();
+    let by_city = zones.iter().find(|zone| zone.rsplit('/').next().is_some_and(|city| fold(city) == fold(name)));
+    let near = by_city.map(String::as_str).or_else(|| closest(name, zones.iter().map(String::as_str)));
+    Diagnostic::error(format!("there is no time zone {name:?}"))
+        .hint(near.map_or_else(|| "write one like \"Europe/Oslo\"".to_owned(), |zone| suggest(zone, [zone])))
+}

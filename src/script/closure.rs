@@ -1,0 +1,128 @@
+//! A script's closure, kept with all that it needs to run later on another task.
+
+#![allow(deprecated)] // Stored contexts are marked so only because they are volatile.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rhai::{Array, Dynamic, FnPtr, Map, NativeCallContextStore};
+
+use super::builtins::{Call, Outcome};
+use super::{Host, convert};
+use crate::clock::Stack;
+use crate::error::{Error, Kind, Result};
+use crate::show::{Action, Failure, Input};
+
+const MOST_SIDE_BY_SIDE: usize = 2048;
+
+static SIDE_BY_SIDE: AtomicUsize = AtomicUsize::new(0);
+
+pub struct Closure {
+    host: Arc<Host>,
+    pointer: FnPtr,
+    /// The imports, constants and functions of the place where it was handed over.
+    context: NativeCallContextStore,
+    takes_input: bool,
+}
+
+impl Closure {
+    /// `None` if `value` is no closure. It may take up to `inputs` arguments.
+    pub fn new(call: &Call<'_>, value: &Dynamic, inputs: usize) -> Option<Result<Self>> {
+        let pointer: FnPtr = value.flatten_clone().try_cast()?;
+        let mut context = call.context.store_data();
+        let state = &mut context.global;
+        // A closure that an imported function has returned lives in that file's library.
+        let home = call.host.defining(pointer.fn_name(), None).filter(|_| pointer.is_anonymous());
+        state.lib.extend(home.map(|home| home.ast.shared_lib().clone()));
+        // A timer that sets itself again must not add to these each time round.
+        let libraries: Vec<_> = state.lib.drain(2..).collect();
+        for (index, library) in libraries.iter().enumerate() {
+            if !libraries[index + 1..].iter().any(|later| Arc::ptr_eq(later, library)) {
+                state.lib.push(library.clone());
+            }
+        }
+        let imports: indexmap::IndexMap<_, _> =
+            state.scan_imports_raw().map(|(name, module)| (name.clone(), module.clone())).collect();
+        state.truncate_imports(0);
+        imports.into_iter().for_each(|(name, module)| state.push_import(name, module));
+        // Positions in the list of imports, which the parser has counted on, no longer hold.
+        state.always_search_scope = true;
+
+        let definitions = state.lib.iter().flat_map(|library| library.iter_script_fn_info());
+        let params: Vec<usize> = definitions
+            .filter(|(_, _, name, ..)| *name == pointer.fn_name())
+            .filter_map(|(_, _, _, count, _)| count.checked_sub(pointer.curry().len()))
+            .collect();
+        if !params.is_empty() && params.iter().all(|count| *count > inputs) {
+            return Some(Err(too_many_parameters(call.function, inputs)));
+        }
+        Some(Ok(Self {
+            host: call.host.clone(),
+            pointer,
+            context,
+            takes_input: inputs > 0 && (params.is_empty() || params.contains(&1)),
+        }))
+    }
+
+    fn file(&self) -> &str {
+        self.context.global.source().unwrap_or_default()
+    }
+
+    fn call(&self, input: Option<Dynamic>) -> Outcome {
+        let mut context = self.context.clone();
+        // At the prompt, functions may have been defined since.
+        context.global.lib[1] = self.host.library.read().shared_lib().clone();
+        let mut arguments: Vec<Dynamic> = input.filter(|_| self.takes_input).into_iter().collect();
+        self.pointer.call_raw(&context.create_context(&self.host.engine), None, &mut arguments[..])
+    }
+
+    pub fn into_action(mut self) -> Action {
+        // It starts on a fresh stack, however deep the call that handed it over.
+        self.context.global.level = 0;
+        Arc::new(move |input| {
+            let argument = match input {
+                Input::Nothing => None,
+                Input::Osc(arguments) => Some(convert::from_json(arguments.into())),
+                Input::Change(change) => Some(Dynamic::from_map(Map::from([
+                    ("projector".into(), change.projector.into()),
+                    ("old".into(), convert::from_value(change.old)),
+                    ("new".into(), convert::from_value(change.new)),
+                    ("message".into(), change.cause.map_or(Dynamic::UNIT, Dynamic::from)),
+                ]))),
+            };
+            self.call(argument).map(drop).map_err(|error| self.host.explain(&error, self.file()))
+        })
+    }
+}
+
+pub fn too_many_parameters(function: &super::Function, inputs: usize) -> Error {
+    let hint = if inputs == 0 { "write || { ... }" } else { "write |e| { ... }" };
+    Kind::Invalid.error(format!("the closure for {} takes too many parameters", function.name)).hint(hint)
+}
+
+/// Waits for all. The first failure is thrown, and any others are reported.
+pub fn run_side_by_side(host: &Host, closures: Vec<Closure>) -> Outcome {
+    let count = closures.len();
+    let files: Vec<String> = closures.iter().map(|closure| closure.file().to_owned()).collect();
+    let has_room = SIDE_BY_SIDE.fetch_add(count, Ordering::Relaxed) + count <= MOST_SIDE_BY_SIDE;
+    let outcomes = has_room.then(|| {
+        host.show.clock().parallel(Stack::Script, closures.into_iter().map(|closure| move || closure.call(None)))
+    });
+    SIDE_BY_SIDE.fetch_sub(count, Ordering::Relaxed);
+    let too_many = || Kind::Invalid.error(format!("parallel runs at most {MOST_SIDE_BY_SIDE} closures at once"));
+    let (mut values, mut first_error) = (Array::new(), None);
+    for (outcome, file) in outcomes.ok_or_else(too_many)?.into_iter().zip(files) {
+        match outcome.unwrap_or_else(|error: Error| Err(error.into())) {
+            Ok(value) => values.push(value),
+            Err(error) if first_error.is_none() => first_error = Some(error),
+            Err(error) => {
+                if let Failure::Error(diagnostic) = host.explain(&error, &file) {
+                    host.show
+                        .reports()
+                        .warn(format!("another closure of parallel failed too: {}", diagnostic.one_line()));
+                }
+            }
+        }
+    }
+    first_error.map_or(Ok(values.into()), Err)
+}

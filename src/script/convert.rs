@@ -1,0 +1,117 @@
+//! Between Rhai's values and ours.
+
+use rhai::{Array, Dynamic, FnPtr, Map};
+use serde_json::{Value as Json, json};
+
+use super::types::Time;
+use super::variables::DATA_DEPTH;
+use crate::rig::Target;
+use crate::show::Timer;
+use crate::text::{hex_bytes, quote};
+use crate::value::Value;
+
+pub fn to_number(value: &Dynamic) -> Option<f64> {
+    value.as_float().ok().or_else(|| value.as_int().ok().map(|number| number as f64))
+}
+
+/// Text, or something that is commonly typed without its quotes, such as a cue's number.
+pub fn to_word(value: &Dynamic) -> Option<String> {
+    (value.is_string() || value.is_char() || value.is_int() || value.is_float()).then(|| value.to_string())
+}
+
+pub fn to_value(value: &Dynamic) -> Option<Value> {
+    match value.as_float() {
+        Ok(number) => Some(Value::from_float(number)),
+        Err(_)
+            if value.is_bool()
+                || value.is_int()
+                || value.is_string()
+                || value.is_char()
+                || value.is_map()
+                || value.is_array() =>
+        {
+            serde_json::from_value(to_json(value)).ok()
+        }
+        Err(_) => None,
+    }
+}
+
+pub fn from_value(value: Value) -> Dynamic {
+    from_json(json!(value))
+}
+
+pub fn from_json(json: Json) -> Dynamic {
+    match json {
+        Json::Null => Dynamic::UNIT,
+        Json::Bool(on) => on.into(),
+        Json::Number(number) => {
+            number.as_i64().map_or_else(|| number.as_f64().unwrap_or_default().into(), Dynamic::from_int)
+        }
+        Json::String(text) => text.into(),
+        Json::Array(items) => items.into_iter().map(from_json).collect::<Array>().into(),
+        Json::Object(fields) => {
+            fields.into_iter().map(|(key, value)| (key.into(), from_json(value))).collect::<Map>().into()
+        }
+    }
+}
+
+pub fn to_json(value: &Dynamic) -> Json {
+    json_within(value, DATA_DEPTH)
+}
+
+fn json_within(value: &Dynamic, depth: usize) -> Json {
+    let inner = |item: &Dynamic| depth.checked_sub(1).map_or(Json::Null, |depth| json_within(item, depth));
+    if let Ok(items) = value.as_array_ref() {
+        items.iter().map(inner).collect()
+    } else if let Ok(fields) = value.as_map_ref() {
+        Json::Object(fields.iter().map(|(key, item)| (key.to_string(), inner(item))).collect())
+    } else if let Ok(bytes) = value.as_blob_ref() {
+        json!(*bytes)
+    } else {
+        let plain = value
+            .as_bool()
+            .map(Json::from)
+            .or_else(|_| value.as_int().map(Json::from))
+            .or_else(|_| value.as_float().map(Json::from));
+        plain.unwrap_or_else(|_| if value.is_unit() { Json::Null } else { to_text(value, false).into() })
+    }
+}
+
+/// As `print` shows it, or with `quoted` as it would be typed.
+pub fn to_text(value: &Dynamic, quoted: bool) -> String {
+    if let Ok(items) = value.as_array_ref() {
+        format!("[{}]", items.iter().map(|item| to_text(item, true)).collect::<Vec<_>>().join(", "))
+    } else if let Ok(fields) = value.as_map_ref() {
+        format!(
+            "#{{{}}}",
+            fields.iter().map(|(key, item)| format!("{key:?}: {}", to_text(item, true))).collect::<Vec<_>>().join(", ")
+        )
+    } else if let Ok(bytes) = value.as_blob_ref() {
+        if quoted { format!("hex({:?})", hex_bytes(&bytes)) } else { hex_bytes(&bytes) }
+    } else if let Some(target) = value.read_lock::<Target>() {
+        target.name().to_owned()
+    } else if let Some(time) = value.read_lock::<Time>() {
+        time.to_string()
+    } else if value.is::<Timer>() {
+        "timer".to_owned()
+    } else if value.is::<FnPtr>() {
+        "closure".to_owned()
+    } else if quoted {
+        format!("{:?}", value.flatten_clone())
+    } else {
+        value.to_string()
+    }
+}
+
+/// What a value is, for an error.
+pub fn describe(value: &Dynamic) -> String {
+    match value.read_lock::<Target>() {
+        Some(target) => format!("the handle {}", target.name()),
+        None if value.is_unit() => "nothing".to_owned(),
+        None if value.is_string() => quote(&value.to_string()),
+        None if value.is_array() => "an array".to_owned(),
+        None if value.is_map() => "a map".to_owned(),
+        None if value.is_blob() => "a blob".to_owned(),
+        None => to_text(value, true),
+    }
+}

@@ -1,0 +1,122 @@
+//! The types that scripts get from us: handles, timers and times.
+
+use std::fmt;
+use std::time::Instant;
+
+use jiff::{SignedDuration, ZonedDateTime};
+use rhai::{Array, Dynamic, Engine, EvalAltResult, FuncRegistration, INT};
+
+use super::convert;
+use crate::clock::{Clock, Moment};
+use crate::error::Kind;
+use crate::rig::Target;
+use crate::show::Timer;
+
+/// What `now()` gives.
+#[derive(Clone)]
+pub struct Time(pub ZonedDateTime);
+
+impl fmt::Display for Time {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.strftime("%F %T").fmt(f)
+    }
+}
+
+impl IntoIterator for Target {
+    type Item = Self;
+    type IntoIter = std::vec::IntoIter<Self>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.members().iter().cloned().map(Self::One).collect::<Vec<_>>().into_iter()
+    }
+}
+
+pub fn register(engine: &mut Engine, clock: &Clock) {
+    register_handles(engine);
+    register_time(engine);
+    engine.register_type_with_name::<Timer>("timer").register_fn("cancel", |timer: Timer| timer.cancel());
+    for name in ["to_string", "to_debug", "print", "debug"] {
+        engine
+            .register_fn(name, |target: Target| target.name().to_owned())
+            .register_fn(name, |time: Time| time.to_string());
+    }
+
+    // Rhai's timestamps are instants of the real clock; these are the same type, on the show's.
+    let (origin, clock) = (Instant::now(), clock.clone());
+    let now = move || origin + (clock.now() - Moment::START);
+    let elapsed = {
+        let now = now.clone();
+        move |then: &mut Instant| now().saturating_duration_since(*then).as_secs_f64()
+    };
+    engine.register_fn("timestamp", now).register_get("elapsed", elapsed.clone());
+    FuncRegistration::new("elapsed").with_purity(true).register_into_engine(engine, elapsed);
+}
+
+fn register_handles(engine: &mut Engine) {
+    let count = |target: &Target| target.members().len() as INT;
+    let model = |target: &mut Target| {
+        if let Target::One(projector) = target { projector.model().name.clone().into() } else { Dynamic::UNIT }
+    };
+    let member = |target: &mut Target, index: INT| -> Result<Target, Box<EvalAltResult>> {
+        let found = usize::try_from(index).ok().and_then(|index| target.members().get(index));
+        found
+            .cloned()
+            .map(Target::One)
+            .ok_or_else(|| Kind::Invalid.error(format!("{} has no member {index}", target.name())).into())
+    };
+    engine
+        .register_type_with_name::<Target>("projector")
+        .register_iterator::<Target>()
+        .register_get("name", |target: &mut Target| target.name().to_owned())
+        .register_get("model", model)
+        .register_get("members", |target: &mut Target| target.clone().into_iter().map(Dynamic::from).collect::<Array>())
+        .register_get("len", move |target: &mut Target| count(target))
+        .register_fn("len", move |target: Target| count(&target))
+        .register_indexer_get(member)
+        .register_fn("==", |one: Target, other: Target| one.name() == other.name())
+        .register_fn("!=", |one: Target, other: Target| one.name() != other.name());
+}
+
+fn register_time(engine: &mut Engine) {
+    type Number = fn(&ZonedDateTime) -> INT;
+    type Comparison = fn(&ZonedDateTime, &ZonedDateTime) -> bool;
+    let numbers: [(&str, Number); 7] = [
+        ("year", |time| time.year().into()),
+        ("month", |time| time.month().into()),
+        ("day", |time| time.day().into()),
+        ("hour", |time| time.hour().into()),
+        ("minute", |time| time.minute().into()),
+        ("second", |time| time.second().into()),
+        ("unix", |time| time.timestamp().as_second()),
+    ];
+    let comparisons: [(&str, Comparison); 6] = [
+        ("<", ZonedDateTime::lt),
+        ("<=", ZonedDateTime::le),
+        (">", ZonedDateTime::gt),
+        (">=", ZonedDateTime::ge),
+        ("==", ZonedDateTime::eq),
+        ("!=", ZonedDateTime::ne),
+    ];
+    engine.register_type_with_name::<Time>("time");
+    for (name, get) in numbers {
+        engine.register_get(name, move |time: &mut Time| get(&time.0));
+    }
+    for (name, format) in [("time", "%R"), ("date", "%F"), ("weekday", "%a")] {
+        engine.register_get(name, move |time: &mut Time| time.0.strftime(format).to_string().to_lowercase());
+    }
+    for (name, compare) in comparisons {
+        engine.register_fn(name, move |one: Time, other: Time| compare(&one.0, &other.0));
+    }
+    engine.register_fn("-", |one: Time, other: Time| one.0.duration_since(&other.0).as_secs_f64());
+    for (name, sign) in [("+", 1.0), ("-", -1.0)] {
+        let shift = move |time: Time, seconds: Dynamic| -> Result<Time, Box<EvalAltResult>> {
+            let shifted = convert::to_number(&seconds)
+                .and_then(|seconds| time.0.checked_add(SignedDuration::try_from_secs_f64(sign * seconds).ok()?).ok());
+            shifted.map(Time).ok_or_else(|| {
+                Kind::Invalid.error(format!("a time cannot be moved by {}", convert::describe(&seconds))).into()
+            })
+        };
+        engine.register_fn(name, move |time: Time, seconds: INT| shift(time, seconds.into()));
+        engine.register_fn(name, move |time: Time, seconds: f64| shift(time, seconds.into()));
+    }
+}

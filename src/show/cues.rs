@@ -1,0 +1,170 @@
+//! The cue list, its stand-by pointer and the cues that are running.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use indexmap::IndexMap;
+
+use super::{Action, Input, Show};
+use crate::clock::{Cancel, Moment, Stack};
+use crate::error::{Kind, Result};
+use crate::report::{Ending, Report};
+use crate::text::{quote, suggest};
+
+const MOST_RUNNING: usize = 64;
+const MOST_CUES: usize = 10_000;
+
+struct Cue {
+    label: String,
+    action: Action,
+    last_ending: Option<Ending>,
+}
+
+struct Run {
+    number: u64,
+    cue: usize,
+    began: Moment,
+    cancel: Cancel,
+}
+
+#[derive(Default)]
+pub(super) struct CueList {
+    cues: IndexMap<String, Cue>,
+    /// One past the end once the last cue has gone.
+    standby: usize,
+    running: Vec<Run>,
+    runs: u64,
+}
+
+/// A cue as a display shows it.
+pub struct CueView {
+    pub id: String,
+    pub label: String,
+    pub standby: bool,
+    pub running_for: Option<Duration>,
+    pub last_ending: Option<Ending>,
+}
+
+impl CueView {
+    pub fn state(&self) -> &'static str {
+        match (self.running_for, self.last_ending) {
+            (Some(_), _) => "running",
+            (_, Some(ending)) => ending.name(),
+            _ => "",
+        }
+    }
+}
+
+impl CueList {
+    pub fn is_empty(&self) -> bool {
+        self.cues.is_empty()
+    }
+
+    pub fn is_running(&self) -> bool {
+        !self.running.is_empty()
+    }
+
+    fn find(&self, id: &str) -> Result<usize> {
+        let found =
+            self.cues.get_index_of(id).or_else(|| self.cues.keys().position(|known| known.eq_ignore_ascii_case(id)));
+        found.ok_or_else(|| {
+            Kind::Invalid
+                .error(format!("there is no cue {}", quote(id)))
+                .hint(suggest(id, self.cues.keys().map(String::as_str)))
+        })
+    }
+}
+
+impl Show {
+    /// Adds a cue at the end. With `replace`, one of the same id is replaced where it stands.
+    pub fn add_cue(&self, id: &str, label: &str, action: Action, replace: bool) -> Result<()> {
+        self.state.update(|state| {
+            let cues = &mut state.cues.cues;
+            if id.is_empty() {
+                Err(Kind::Invalid.error("a cue needs an id").hint("write cue(\"1\", \"House to half\", || { ... })"))
+            } else if cues.contains_key(id) && !replace {
+                Err(Kind::Invalid
+                    .error(format!("there is already a cue {}", quote(id)))
+                    .hint("give each cue its own id"))
+            } else if cues.len() >= MOST_CUES {
+                Err(Kind::Invalid.error(format!("a show has at most {MOST_CUES} cues")))
+            } else {
+                cues.insert(id.to_owned(), Cue { label: label.to_owned(), action, last_ending: None });
+                Ok(())
+            }
+        })
+    }
+
+    /// Starts a cue, or else the one on stand-by, moves the pointer past it and gives its id.
+    pub fn go(self: &Arc<Self>, id: Option<&str>) -> Result<String> {
+        let (began, cancel) = (self.clock().now(), Cancel::default());
+        let (number, index, id, label, action) = self.state.update(|state| {
+            let list = &mut state.cues;
+            let index = id.map_or(Ok(list.standby), |id| list.find(id))?;
+            let Some((id, cue)) = list.cues.get_index(index) else {
+                let hint = if list.cues.is_empty() {
+                    "define cues with cue(id, label, closure)"
+                } else {
+                    "the list has ended; put a cue on stand-by, or name one"
+                };
+                return Err(Kind::Refused.error("no cue is on stand-by").hint(hint));
+            };
+            if list.running.len() >= MOST_RUNNING {
+                return Err(Kind::Busy
+                    .error(format!("{MOST_RUNNING} cues are running already"))
+                    .hint("wait for one to end, or stop them"));
+            }
+            (list.standby, list.runs) = (index + 1, list.runs + 1);
+            list.running.push(Run { number: list.runs, cue: index, began, cancel: cancel.clone() });
+            Ok((list.runs, index, id.clone(), cue.label.clone(), cue.action.clone()))
+        })?;
+        let retire = move |show: &Self, ending: Ending| {
+            show.state.update(|state| {
+                state.cues.running.retain(|run| run.number != number);
+                state.cues.cues[index].last_ending = Some(ending);
+            });
+        };
+        let own_id = id.clone();
+        let launched = self.launch(Stack::Script, move |show| {
+            show.reports().send(Report::CueBegan { id: own_id.clone(), label });
+            let ending = cancel.scope(|| show.perform(&format!("cue {own_id}"), &action, Input::Nothing, &mut None));
+            show.reports().send(Report::CueEnded { id: own_id, length: show.clock().now() - began, ending });
+            retire(show, ending);
+        });
+        launched.map(|()| id).inspect_err(|_| retire(self, Ending::Failed))
+    }
+
+    pub fn standby(&self, id: &str) -> Result<()> {
+        self.state.update(|state| state.cues.find(id).map(|index| state.cues.standby = index))
+    }
+
+    pub fn move_standby(&self, by: isize) {
+        self.state.update(|state| {
+            let list = &mut state.cues;
+            list.standby =
+                list.standby.saturating_add_signed(by).min(list.cues.len().saturating_sub(1).max(list.standby));
+        });
+    }
+
+    /// Cancels every running cue, except the one that asks.
+    pub fn stop(&self) {
+        self.state.read(|state| {
+            state.cues.running.iter().filter(|run| !run.cancel.is_current()).for_each(|run| run.cancel.cancel())
+        });
+    }
+
+    pub fn cues(&self) -> Vec<CueView> {
+        let now = self.clock().now();
+        self.state.read(|state| {
+            let list = &state.cues;
+            let view = |(index, (id, cue)): (usize, (&String, &Cue))| CueView {
+                id: id.clone(),
+                label: cue.label.clone(),
+                standby: index == list.standby,
+                running_for: list.running.iter().find(|run| run.cue == index).map(|run| now - run.began),
+                last_ending: cue.last_ending,
+            };
+            list.cues.iter().enumerate().map(view).collect()
+        })
+    }
+}

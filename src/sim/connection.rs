@@ -1,0 +1,243 @@
+//! One client's connection to a simulated port: framing, pacing, log-in and the faults of the wire.
+
+use std::collections::VecDeque;
+use std::io;
+use std::time::Duration;
+
+use super::{Fault, SharedStation, Station};
+use crate::clock::Moment;
+use crate::protocol::{Admission, Cut, Dialect, Gate, Heard, Received};
+
+const LONGEST_REQUEST: usize = 4096;
+const MOST_WAITING_REPLIES: usize = 4096;
+const STALL: Duration = Duration::from_millis(500);
+const DRIBBLE: Duration = Duration::from_millis(15);
+const BABBLE: Duration = Duration::from_millis(100);
+const FAULTY_IDLE: Duration = Duration::from_secs(5);
+const REPLUG: Duration = Duration::from_millis(500);
+
+pub struct Connection {
+    station: SharedStation,
+    state: State,
+}
+
+#[derive(Default)]
+struct State {
+    is_socket: bool,
+    gate: Option<Box<dyn Gate>>,
+    input: Vec<u8>,
+    /// In the order of their times.
+    output: VecDeque<(Moment, Vec<u8>)>,
+    heard_at: Moment,
+    /// When the last reply went or will go. Replies keep their order.
+    replied_at: Option<Moment>,
+    babbled_at: Moment,
+    notices_seen: u64,
+    closes_at: Option<Moment>,
+    dead: bool,
+}
+
+impl Connection {
+    /// Fails with the fault that keeps the port from opening.
+    pub fn open(shared: &SharedStation, is_socket: bool, now: Moment) -> Result<Self, Fault> {
+        let station = &mut *shared.lock();
+        let barred =
+            [(Fault::PortBusy, !is_socket), (Fault::PortDenied, !is_socket), (Fault::OneClient, station.clients > 0)];
+        if station.is_away(now) {
+            return Err(Fault::Unplugged);
+        } else if let Some((fault, _)) = barred.iter().find(|(fault, applies)| *applies && station.has(*fault, now)) {
+            return Err(*fault);
+        }
+        station.clients += 1;
+        let mut state = State { is_socket, gate: station.gate(now), heard_at: now, ..State::default() };
+        station.notices_after(&mut state.notices_seen, now);
+        let greeting = state.gate.as_ref().map(|gate| gate.greeting());
+        state.dead = station.dialect == Dialect::Network && station.has(Fault::Silent, now);
+        state.queue(now, greeting.unwrap_or_default());
+        Ok(Self { station: shared.clone(), state })
+    }
+
+    /// Whether requests may hold a password.
+    pub fn is_guarded(&self) -> bool {
+        self.station.lock().credentials.password.is_some()
+    }
+
+    pub fn receive(&mut self, bytes: &[u8], now: Moment) {
+        self.state.receive(&mut self.station.lock(), bytes, now);
+    }
+
+    /// What has been sent by now; an error once the connection has closed.
+    pub fn take(&mut self, now: Moment) -> io::Result<Vec<u8>> {
+        self.state.take(&mut self.station.lock(), now)
+    }
+
+    /// When [`Self::take`] next has something to do.
+    pub fn next_due(&self, now: Moment) -> Option<Moment> {
+        let (station, state) = (self.station.lock(), &self.state);
+        let babble = station.has(Fault::Babble, now).then(|| state.babbled_at + BABBLE);
+        let stall = station.protocol.stalled().filter(|_| !state.input.is_empty()).map(|_| state.heard_at + STALL);
+        let changes = station.units.iter().filter_map(|unit| unit.change_ends());
+        [state.output.front().map(|(at, _)| *at), state.closing(&station, now), babble, stall]
+            .into_iter()
+            .flatten()
+            .chain(changes)
+            .min()
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        self.station.lock().clients -= 1;
+    }
+}
+
+impl State {
+    fn queue(&mut self, at: Moment, bytes: Vec<u8>) {
+        if !bytes.is_empty() && !self.dead && self.output.len() < MOST_WAITING_REPLIES {
+            self.output.insert(self.output.partition_point(|(other, _)| *other <= at), (at, bytes));
+        }
+    }
+
+    fn closing(&self, station: &Station, now: Moment) -> Option<Moment> {
+        let usual = station
+            .model
+            .network
+            .as_ref()
+            .filter(|_| station.dialect == Dialect::Network)
+            .and_then(|network| network.idle_close);
+        let idle = if station.has(Fault::IdleClose, now) { Some(FAULTY_IDLE) } else { usual.map(|seconds| seconds.0) };
+        let busy_until =
+            self.output.back().map(|(at, _)| *at).max(self.replied_at).unwrap_or_default().max(self.heard_at);
+        self.closes_at.or(idle.filter(|_| self.is_socket).map(|idle| busy_until + idle))
+    }
+
+    fn take(&mut self, station: &mut Station, now: Moment) -> io::Result<Vec<u8>> {
+        let closed = self.closing(station, now).is_some_and(|at| at <= now);
+        for (at, notice) in station.notices_after(&mut self.notices_seen, now).into_iter().filter(|_| !closed) {
+            self.queue(at.max(self.replied_at.unwrap_or_default()), notice);
+        }
+        if let Some(complaint) =
+            station.protocol.stalled().filter(|_| !self.input.is_empty() && now >= self.heard_at + STALL)
+        {
+            self.input.clear();
+            self.queue(now, complaint);
+        }
+        if station.has(Fault::Babble, now) && now >= self.babbled_at + BABBLE {
+            self.babbled_at = now;
+            self.queue(now, vec![b'z'; 96]);
+        }
+        let due = self.output.partition_point(|(at, _)| *at <= now);
+        let bytes: Vec<u8> = self.output.drain(..due).flat_map(|(_, bytes)| bytes).collect();
+        if station.has(Fault::Unplugged, now) || (closed && bytes.is_empty()) {
+            return Err(io::Error::new(io::ErrorKind::BrokenPipe, "closed by the other end"));
+        }
+        Ok(bytes)
+    }
+
+    fn receive(&mut self, station: &mut Station, bytes: &[u8], now: Moment) {
+        if self.input.len() > LONGEST_REQUEST {
+            self.input.clear();
+        }
+        self.input.extend(bytes);
+        self.heard_at = now;
+        while !self.input.is_empty() && !self.dead && self.closes_at.is_none() {
+            match self.gate.as_mut().map_or(Admission::Pass, |gate| gate.admit(&mut self.input)) {
+                Admission::More => return,
+                Admission::Reply(bytes) => self.queue(now, bytes),
+                Admission::Reject { bytes, wrong_password } => {
+                    if wrong_password {
+                        station.note_password(false, now);
+                    }
+                    self.queue(now, bytes);
+                    self.closes_at = Some(now);
+                }
+                Admission::Pass => match station.protocol.cut_request(&self.input) {
+                    Cut::More | Cut::FrameIfQuiet(_) => return,
+                    Cut::Skip(length) => drop(self.input.drain(..length)),
+                    Cut::Frame(length) => {
+                        station.note_password(true, now);
+                        let frame: Vec<u8> = self.input.drain(..length).collect();
+                        self.request(station, &frame, now);
+                    }
+                },
+            }
+        }
+    }
+
+    fn request(&mut self, station: &mut Station, frame: &[u8], now: Moment) {
+        #[cfg(test)]
+        if let Some((_, reply)) =
+            station.units[0].canned.iter().find(|(request, _)| request.trim_ascii() == frame.trim_ascii())
+        {
+            return self.queue(now + station.delay, reply.clone());
+        }
+        let (id, body) = match station.protocol.hear(frame) {
+            Heard::Command { id, body } => (id, body),
+            Heard::Reflex(bytes) if !station.has(Fault::Silent, now) => {
+                return self.queue(now.max(self.replied_at.unwrap_or_default()), bytes);
+            }
+            _ => return,
+        };
+        if station.model.sim.strict_gap
+            && self.replied_at.is_some_and(|replied| replied <= now && now < replied + station.model.timing.gap.0)
+        {
+            return;
+        }
+        for index in 0..station.units.len() {
+            let unit = &mut station.units[index];
+            let Some(outcome) = id.is_none_or(|id| id == unit.id).then(|| unit.execute(&body, now)).flatten() else {
+                continue;
+            };
+            let reply = station.protocol.answer(&Received { frame, body: &body, id: unit.id }, &outcome);
+            if !reply.is_empty() && !unit.faults.strikes(Fault::LostReply, now) {
+                self.reply(station, index, frame, reply, now);
+            }
+            station.follow_line(index, now);
+        }
+    }
+
+    fn reply(&mut self, station: &mut Station, index: usize, request: &[u8], mut reply: Vec<u8>, now: Moment) {
+        let (is_text, unit) = (!station.model.protocol.is_binary(), &mut station.units[index]);
+        let faults = &mut unit.faults;
+        if is_text && faults.has(Fault::LowerCase, now) {
+            reply.make_ascii_lowercase();
+        }
+        if is_text && faults.has(Fault::NoEndMark, now) {
+            let is_mark = |byte: &&u8| byte.is_ascii_control() || b"x#:".contains(byte);
+            reply.truncate((reply.len() - reply.iter().rev().take_while(is_mark).count()).max(1));
+        }
+        let before: [(Fault, &[u8]); 3] = [
+            (Fault::Echo, request),
+            (Fault::Unsolicited, &station.protocol.chatter()),
+            (Fault::Noise, b"\xFE\x80\0\0"),
+        ];
+        let mut pieces: Vec<Vec<u8>> =
+            before.iter().filter(|(fault, _)| faults.has(*fault, now)).map(|(_, bytes)| bytes.to_vec()).collect();
+        pieces.push(reply.clone());
+        if faults.has(Fault::Dribble, now) {
+            pieces = pieces.concat().into_iter().map(|byte| vec![byte]).collect();
+        }
+        pieces.extend(faults.strikes(Fault::Duplicate, now).then_some(reply));
+        let lateness = if faults.strikes(Fault::Late, now) {
+            station.model.timing.timeout.0.mul_f64(1.25)
+        } else {
+            Duration::ZERO
+        };
+        let first = (now + station.delay + lateness).max(self.replied_at.unwrap_or_default()).max(unit.deaf_until);
+        let mut at = first;
+        for (count, piece) in pieces.into_iter().enumerate() {
+            at = first + DRIBBLE * count as u32;
+            self.queue(at, piece);
+        }
+        // A held-back acknowledgement does not keep the other units of a bus waiting.
+        if unit.deaf_until <= now {
+            self.replied_at = Some(at);
+        }
+        if faults.strikes(Fault::Replug, now) {
+            (self.closes_at, station.away_until) = (Some(at), at + REPLUG);
+        } else if self.is_socket && faults.has(Fault::CloseAfterReply, now) {
+            self.closes_at = Some(at);
+        }
+        self.dead = self.is_socket && faults.strikes(Fault::HalfOpen, now);
+    }
+}

@@ -1,0 +1,22 @@
+//! Simulated projectors. They are driven by the same model data as the drivers, read the other way.
+//!
+//! A simulator runs no task of its own: it is told the time along with each byte.
+
+mod connection;
+mod fault;
+mod memory;
+#[cfg(unix)]
+mod pty;
+mod recognise;
+mod serve;
+mod station;
+mod unit;
+
+pub use connection::Connection;
+pub use fault::Fault;
+pub use memory::MemoryLink;
+#[cfg(unix)]
+pub use pty::serve_pty;
+pub use serve::serve_tcp;
+pub use station::{SharedStation, Station};
+pub use unit::Unit;

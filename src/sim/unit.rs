@@ -1,0 +1,308 @@
+//! One simulated projector: its settings, its power state and what it does with a command.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::fault::{Fault, Faults};
+use super::recognise::{Action, recognise};
+use crate::clock::Moment;
+use crate::model::{Ack, Model, Notice, Setting, Shape};
+use crate::protocol::{Outcome, Refusal, Verb};
+use crate::value::{Power, Value};
+
+const FAULTY_LOCKOUT: Duration = Duration::from_secs(90);
+const SLOW_ACK: Duration = Duration::from_secs(40);
+/// Marks the places in a reply that one setting leaves to others.
+const UNFILLED: char = '\0';
+
+/// A setting that changed.
+pub struct Happening {
+    pub at: Moment,
+    pub setting: String,
+    pub value: Value,
+}
+
+pub struct Unit {
+    pub model: Arc<Model>,
+    pub id: u8,
+    pub faults: Faults,
+    /// Filled only if a rehearsal has put a vector here.
+    pub journal: Option<Vec<Happening>>,
+    /// Notices that have yet to be sent.
+    pub(super) notices: Vec<(Moment, String)>,
+    /// An acknowledgement is held back until then, and nothing else is heard.
+    pub(super) deaf_until: Moment,
+    values: HashMap<String, Value>,
+    power: Power,
+    /// When the last power command was obeyed.
+    switched: Option<Moment>,
+    lit_before: Duration,
+    fan_failed: bool,
+    #[cfg(test)]
+    pub keys_pressed: u64,
+    /// Bytes to send in place of the reply to a request.
+    #[cfg(test)]
+    pub canned: Vec<(Vec<u8>, Vec<u8>)>,
+}
+
+impl Unit {
+    pub fn new(model: Arc<Model>, id: u8) -> Self {
+        Self {
+            values: model.settings.iter().map(|(name, setting)| (name.clone(), setting.initial.clone())).collect(),
+            model,
+            id,
+            faults: Faults::default(),
+            journal: None,
+            notices: Vec::new(),
+            deaf_until: Moment::START,
+            power: Power::Off,
+            switched: None,
+            lit_before: Duration::ZERO,
+            fan_failed: false,
+            #[cfg(test)]
+            keys_pressed: 0,
+            #[cfg(test)]
+            canned: Vec::new(),
+        }
+    }
+
+    /// Puts a value in place as if it had always been so.
+    pub fn preset(&mut self, name: &str, value: Value) {
+        match Power::of(&value).filter(|_| name == "power") {
+            Some(power) => self.power = power,
+            None => drop(self.values.insert(name.to_owned(), value)),
+        }
+    }
+
+    /// What the unit really holds, whatever it would report.
+    pub fn value(&self, name: &str, now: Moment) -> Option<Value> {
+        let held = self.values.get(name)?;
+        Some(match (name, held) {
+            ("power", _) => self.power.into(),
+            ("power_unlocked", _) => Value::Bool(!self.is_locked(now)),
+            ("lamp", Value::Int(hours)) => Value::Int(hours + (self.time_lit(now).as_secs() / 3600) as i64),
+            ("faults", _) if self.fan_failed => Value::List(vec!["fan".to_owned()]),
+            _ => held.clone(),
+        })
+    }
+
+    pub fn time_lit(&self, now: Moment) -> Duration {
+        let lit = self.power.destination() == Power::On;
+        self.lit_before + if lit { now - self.switched.unwrap_or_default() } else { Duration::ZERO }
+    }
+
+    /// When warming or cooling ends.
+    pub(super) fn change_ends(&self) -> Option<Moment> {
+        let timing = &self.model.timing;
+        let length = if self.power == Power::Warming { timing.warm_up } else { timing.cool_down };
+        self.switched.filter(|_| self.power.is_changing()).map(|switched| switched + length.0)
+    }
+
+    /// Catches up with the clock.
+    pub fn advance(&mut self, now: Moment) {
+        if let Some(end) = self.change_ends().filter(|end| *end <= now) {
+            self.enter(self.power.destination(), end);
+        }
+        let failed = self.faults.has(Fault::FanFailure, now);
+        if std::mem::replace(&mut self.fan_failed, failed) != failed {
+            self.announce(&if failed { Notice::Fault("fan".to_owned()) } else { Notice::Clear }, now);
+        }
+    }
+
+    fn announce(&mut self, notice: &Notice, at: Moment) {
+        let text = self.model.notices.iter().find(|(_, known)| known == notice);
+        self.notices.extend(text.map(|(text, _)| (at, text.example())));
+    }
+
+    fn enter(&mut self, power: Power, at: Moment) {
+        self.power = power;
+        self.record("power", power.into(), at);
+        if !self.faults.has(Fault::HiddenWarmup, at) {
+            self.announce(&Notice::Power(power), at);
+        }
+    }
+
+    fn record(&mut self, name: &str, value: Value, at: Moment) {
+        if let Some(journal) = &mut self.journal {
+            journal.push(Happening { at, setting: name.to_owned(), value });
+        }
+    }
+
+    fn is_locked(&self, now: Moment) -> bool {
+        let timing = &self.model.timing;
+        let usual =
+            if self.power.destination() == Power::On { timing.lockout_after_on } else { timing.lockout_after_off };
+        let faulty = self
+            .faults
+            .since(Fault::Lockout, now)
+            .map(|began| began.max(self.switched.unwrap_or_default()) + FAULTY_LOCKOUT);
+        self.switched.is_some_and(|switched| now < switched + usual.0) || faulty.is_some_and(|end| now < end)
+    }
+
+    /// Carries a command out. `None` is silence.
+    pub(super) fn execute(&mut self, body: &str, now: Moment) -> Option<Outcome> {
+        self.advance(now);
+        let (model, asleep) = (self.model.clone(), self.power.destination() == Power::Off);
+        let deaf = [Fault::Silent, Fault::Babble].iter().any(|fault| self.faults.has(*fault, now));
+        if deaf || now < self.deaf_until || (self.power == Power::Off && self.faults.has(Fault::EcoStandby, now)) {
+            return None;
+        }
+        let action = recognise(&model, body);
+        let verb = if matches!(action, Action::Read(_) | Action::Tell(_)) { Verb::Read } else { Verb::Write };
+        let refuse = |why: Refusal| Some(Outcome::Refused(verb, why));
+        let goal = match &action {
+            Action::Write(writes) if writes[0].0.name == "power" => Power::of(&writes[0].1),
+            Action::Key("power") => Some(if asleep { Power::On } else { Power::Off }),
+            _ => None,
+        };
+        if asleep && goal != Some(Power::On) && self.faults.has(Fault::SilentStandby, now) {
+            return None;
+        } else if asleep && goal.is_none() && self.faults.has(Fault::RefusingStandby, now) {
+            return refuse(Refusal::Standby);
+        } else if self.faults.strikes(Fault::Busy, now) {
+            return refuse(Refusal::Busy);
+        }
+        match (action, goal) {
+            (_, Some(goal)) => Some(self.switch(goal, now)),
+            (Action::Refuse(why), _) => refuse(why),
+            (Action::Tell(answer), _) => Some(Outcome::Value(answer)),
+            (Action::Read(ways), _) if ways.iter().any(|way| way.standby) => {
+                Some(Outcome::Value(self.reading(&ways, now)))
+            }
+            _ if asleep => refuse(Refusal::Standby),
+            _ if self.power == Power::Warming => {
+                refuse(if model.ack == Ack::Accepted { Refusal::Busy } else { Refusal::NotNow })
+            }
+            (Action::Read(ways), _) if self.suits_input(ways[0]) => Some(Outcome::Value(self.reading(&ways, now))),
+            (Action::Read(_), _) => refuse(Refusal::NotNow),
+            (Action::Key(_), _) => {
+                #[cfg(test)]
+                (self.keys_pressed += 1);
+                Some(Outcome::Done(None))
+            }
+            (Action::Toggle(way), _) => {
+                Some(self.write(vec![(way, Value::Bool(self.values[&way.name] != Value::Bool(true)))], now))
+            }
+            (Action::Step(way, direction), _) => {
+                let moved = self.values[&way.name].as_int().unwrap_or(0)
+                    + direction * way.level().map_or(1, |level| level.grain());
+                Some(self.write(vec![(way, Value::Int(way.range().map_or(moved, |range| range.clamp(moved))))], now))
+            }
+            (Action::Write(writes), _) => Some(self.write(writes, now)),
+        }
+    }
+
+    fn switch(&mut self, goal: Power, now: Moment) -> Outcome {
+        if goal != self.power.destination() && !self.is_locked(now) {
+            if self.power.is_changing() {
+                return Outcome::Refused(Verb::Write, Refusal::Busy);
+            }
+            (self.lit_before, self.switched) = (self.time_lit(now), Some(now));
+            self.enter(if goal == Power::On { Power::Warming } else { Power::Cooling }, now);
+            if self.faults.has(Fault::SlowPower, now) {
+                self.deaf_until = now + SLOW_ACK;
+            } else if self.model.sim.late_power_ack {
+                self.deaf_until = self.change_ends().unwrap_or(now);
+            }
+        }
+        self.done(&self.model.power().clone(), now)
+    }
+
+    fn input(&self) -> &str {
+        self.values.get("input").and_then(Value::as_text).unwrap_or_default()
+    }
+
+    fn suits_input(&self, way: &Setting) -> bool {
+        way.inputs.is_empty() || way.inputs.iter().any(|input| input == self.input())
+    }
+
+    /// The value as the unit would hold it, if it is within range.
+    fn admit(&self, way: &Setting, value: Value, now: Moment) -> Option<Value> {
+        match (&way.shape, &value) {
+            (Shape::Level(level), Value::Int(number)) => {
+                let Some(range) = level.range_by_input.get(self.input()).copied().or(level.range) else {
+                    return Some(value);
+                };
+                let top = if self.faults.has(Fault::NarrowRange, now) { range.share(50.0) } else { range.max };
+                let size = range.max - range.min + 1;
+                let snap = |steps: i64| range.min + ((number - range.min + 1) * steps - 1) / size * size / steps;
+                (range.min..=top).contains(number).then(|| Value::Int(level.steps.map_or(*number, snap)))
+            }
+            (Shape::Record(fields, _), Value::Record(given)) => {
+                given.iter().all(|(name, number)| fields[name].contains(*number)).then_some(value)
+            }
+            _ => Some(
+                way.choice(&value)
+                    .filter(|choice| !choice.unreported)
+                    .and_then(|choice| choice.reads_as.clone())
+                    .unwrap_or(value),
+            ),
+        }
+    }
+
+    fn write(&mut self, writes: Vec<(&Arc<Setting>, Value)>, now: Moment) -> Outcome {
+        let first = writes[0].0;
+        let admitted: Option<Vec<_>> =
+            writes.into_iter().map(|(way, value)| Some((way, self.admit(way, value, now)?))).collect();
+        let Some(admitted) = admitted else { return Outcome::Refused(Verb::Write, Refusal::BadValue) };
+        let idle = self.faults.has(Fault::Stuck, now) || self.faults.strikes(Fault::NoEffect, now);
+        let is_record = matches!(admitted[0].1, Value::Record(_));
+        // A reply that repeats a record as the value in force cannot be given without effect.
+        if !self.suits_input(first) || (idle && is_record && self.model.ack == Ack::Value) {
+            return Outcome::Refused(Verb::Write, Refusal::NotNow);
+        }
+        for (way, value) in admitted.into_iter().filter(|_| !idle) {
+            let cleared = way.clears.iter().map(|name| (name, Value::Bool(false)));
+            for (name, value) in [(&way.name, value)].into_iter().chain(cleared) {
+                if self.values.get(name).is_some_and(|held| *held != value) {
+                    self.values.insert(name.clone(), value.clone());
+                    self.record(name, value, now);
+                }
+            }
+        }
+        if is_record { Outcome::Done(None) } else { self.done(first, now) }
+    }
+
+    fn done(&self, way: &Setting, now: Moment) -> Outcome {
+        let asked = way.get.as_ref().filter(|_| self.model.ack == Ack::Value).map(|get| recognise(&self.model, get));
+        Outcome::Done(if let Some(Action::Read(ways)) = asked { Some(self.reading(&ways, now)) } else { None })
+    }
+
+    /// What the unit says that a setting is.
+    fn reported(&self, way: &Setting, now: Moment) -> Value {
+        let held = self.value(&way.name, now).unwrap_or_else(|| way.initial.clone());
+        if way.name != "power" || !self.power.is_changing() {
+            held
+        } else if self.faults.has(Fault::HiddenWarmup, now) || self.model.sim.warming_reads_off {
+            Power::Off.into()
+        } else if way.choice(&held).is_some() {
+            held
+        } else {
+            self.power.destination().into()
+        }
+    }
+
+    /// One reply that reports all of `ways` rightly.
+    fn reading(&self, ways: &[&Arc<Setting>], now: Moment) -> String {
+        let values: Vec<Value> = ways.iter().map(|way| self.reported(way, now)).collect();
+        let options: Vec<Vec<String>> =
+            ways.iter().zip(&values).map(|(way, value)| way.replies(value, UNFILLED)).collect();
+        let overlay = |one: String, other: String| {
+            one.chars().zip(other.chars()).map(|(one, other)| if one == UNFILLED { other } else { one }).collect()
+        };
+        let merged = options.iter().filter_map(|replies| replies.first().cloned()).reduce(overlay).unwrap_or_default();
+        // After a lamp's hours comes whether it is lit.
+        let filler = if ways[0].name == "lamp" && self.power == Power::On { "1" } else { "0" };
+        let fill = |reply: &String| reply.replace(UNFILLED, filler);
+        let reads_right = |reply: &String| {
+            ways.len() == 1 || ways.iter().zip(&values).all(|(way, value)| way.read(reply).as_ref() == Some(value))
+        };
+        [&merged]
+            .into_iter()
+            .chain(options.iter().flatten())
+            .map(fill)
+            .find(reads_right)
+            .unwrap_or_else(|| fill(&merged))
+    }
+}

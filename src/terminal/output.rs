@@ -1,0 +1,181 @@
+//! Turns reports into lines: for a person, for a log, or as JSON.
+
+use std::collections::HashMap;
+use std::io::IsTerminal;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use anstyle::AnsiColor;
+use parking_lot::Mutex;
+use serde_json::json;
+
+use super::spinner::Spinner;
+use super::{paint, remark, say};
+use crate::clock::{Clock, Moment};
+use crate::report::{Direction, Event, Report};
+use crate::rig::Rig;
+use crate::text::{hex_bytes, printable, span};
+
+/// In a log, a warning that keeps coming is written once, until it has stayed away this long.
+const WARNING_MEMORY: Duration = Duration::from_secs(3600);
+const MOST_WARNINGS: usize = 1024;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Style {
+    Plain,
+    /// Each line of standard error starts with the time.
+    Log,
+    Json,
+}
+
+/// Takes the lines instead of the standard streams. The flag says that a line is a `print`.
+pub type Diversion = Box<dyn FnMut(String, bool) + Send>;
+
+pub struct Output {
+    style: Style,
+    quiet: bool,
+    on_terminal: bool,
+    rig: Weak<Rig>,
+    clock: Clock,
+    spinner: Arc<Spinner>,
+    diversion: Mutex<Option<Diversion>>,
+    warnings: Mutex<HashMap<String, Moment>>,
+}
+
+impl Output {
+    pub fn attach(rig: &Arc<Rig>, style: Style, quiet: bool) -> Arc<Self> {
+        let output = Arc::new(Self {
+            style,
+            quiet,
+            on_terminal: style == Style::Plain && std::io::stderr().is_terminal(),
+            rig: Arc::downgrade(rig),
+            clock: rig.clock().clone(),
+            spinner: Spinner::new(rig.clock()),
+            diversion: Mutex::default(),
+            warnings: Mutex::default(),
+        });
+        let listener = output.clone();
+        rig.site.reports.listen(move |report| listener.report(report));
+        output
+    }
+
+    /// Hands the screen to a prompt or a console, or with `None` takes it back.
+    pub fn divert(&self, diversion: Option<Diversion>) {
+        self.spinner.hide(diversion.is_some());
+        *self.diversion.lock() = diversion;
+    }
+
+    /// What a projector is waiting for now.
+    pub fn awaited(&self, projector: &str) -> Option<String> {
+        self.spinner.describe(projector)
+    }
+
+    fn write(&self, text: String, is_print: bool) {
+        match &mut *self.diversion.lock() {
+            Some(diversion) => diversion(text, is_print),
+            None => self.spinner.around(|| if is_print { say(&text) } else { remark(&text) }),
+        }
+    }
+
+    fn time(&self) -> String {
+        self.rig.upgrade().map(|rig| rig.now().strftime("%FT%T%.3f%:z").to_string()).unwrap_or_default()
+    }
+
+    fn is_repeat(&self, warning: String) -> bool {
+        let (now, mut warnings) = (self.clock.now(), self.warnings.lock());
+        if warnings.len() >= MOST_WARNINGS {
+            warnings.clear();
+        }
+        warnings.insert(warning, now).is_some_and(|last| now < last + WARNING_MEMORY)
+    }
+
+    fn is_wanted(&self, report: &Report) -> bool {
+        match report {
+            Report::Print(_) | Report::Bytes { .. } => true,
+            Report::Failure { lasting, .. } => !lasting,
+            Report::Warning { projector, text } => {
+                self.style == Style::Plain || !self.is_repeat(format!("{projector:?}{text}"))
+            }
+            _ if self.quiet => false,
+            Report::WaitBegan { wait, .. } => !self.on_terminal && wait.projector.is_some(),
+            // At a prompt, a change that the user has just asked for is no news, and a failing call explains itself.
+            Report::Change(change) => {
+                self.style != Style::Plain
+                    || (change.event != Event::Power && change.event != Event::Input && self.diversion.lock().is_some())
+            }
+            Report::Note(_) | Report::CueBegan { .. } | Report::CueEnded { .. } => true,
+            Report::WaitEnded { .. } | Report::Pressed { .. } | Report::FadeBegan { .. } | Report::FadeEnded { .. } => {
+                false
+            }
+        }
+    }
+
+    fn report(&self, report: &Report) {
+        match report {
+            Report::WaitBegan { id, wait } if self.on_terminal && !self.quiet => self.spinner.begin(*id, wait),
+            Report::WaitEnded { id } if self.on_terminal => self.spinner.end(*id),
+            _ if !self.is_wanted(report) => {}
+            _ if self.style == Style::Json => self.write(
+                to_json(report, &self.time(), &self.line(report)).to_string(),
+                matches!(report, Report::Print(_)),
+            ),
+            Report::Print(text) => self.write(text.clone(), true),
+            Report::Failure { origin, diagnostic, .. } if self.style == Style::Plain || origin.is_empty() => {
+                let mut diagnostic = diagnostic.clone();
+                diagnostic.notes.extend((!origin.is_empty()).then(|| format!("in {origin}")));
+                let time = if self.style == Style::Log { format!("{} ", self.time()) } else { String::new() };
+                self.write(format!("{time}{}", diagnostic.render()), false);
+            }
+            _ if self.style == Style::Log => self.write(format!("{} {}", self.time(), self.line(report)), false),
+            Report::Warning { .. } => self.write(paint(AnsiColor::Yellow.on_default(), &self.line(report)), false),
+            _ => self.write(self.line(report), false),
+        }
+    }
+
+    /// A report on one line.
+    fn line(&self, report: &Report) -> String {
+        let about = |projector: &Option<String>| projector.as_ref().map(|name| format!("{name}: ")).unwrap_or_default();
+        printable(&match report {
+            Report::Print(text) | Report::Note(text) => text.clone(),
+            Report::Warning { projector, text } => format!("warning: {}{text}", about(projector)),
+            Report::Failure { origin, diagnostic, .. } if origin.is_empty() => {
+                format!("error: {}", diagnostic.one_line())
+            }
+            Report::Failure { origin, diagnostic, .. } => format!("error: {origin}: {}", diagnostic.one_line()),
+            Report::Bytes { projector, direction, bytes } => trace_line(&self.clock, projector, *direction, bytes),
+            Report::Change(change) => match (change.event, &change.cause) {
+                (_, Some(cause)) => format!("{}: offline: {cause}", change.projector),
+                (Event::Online, _) => format!("{}: online again", change.projector),
+                (event, _) => format!("{}: {} {} (was {})", change.projector, event.name(), change.new, change.old),
+            },
+            Report::WaitBegan { wait, .. } => {
+                format!("{}{} (at most {})", about(&wait.projector), wait.what, span(wait.limit))
+            }
+            Report::CueBegan { id, label } => format!("cue {id} started: {label}"),
+            Report::CueEnded { id, length, ending } => format!("cue {id} {} after {}", ending.name(), span(*length)),
+            Report::WaitEnded { .. } | Report::Pressed { .. } | Report::FadeBegan { .. } | Report::FadeEnded { .. } => {
+                String::new()
+            }
+        })
+    }
+}
+
+/// Seconds since the start, who, which way, and the bytes as text and as hex.
+pub fn trace_line(clock: &Clock, projector: &str, direction: Direction, bytes: &[u8]) -> String {
+    let arrow = if direction == Direction::Sent { '>' } else { '<' };
+    let text = bytes.escape_ascii().to_string().replace("\\\"", "\"").replace("\\'", "'");
+    format!(
+        "{:9.3} {} {arrow} {text:<24}  {}",
+        (clock.now() - Moment::START).as_secs_f64(),
+        printable(projector),
+        hex_bytes(bytes)
+    )
+}
+
+fn to_json(report: &Report, time: &str, line: &str) -> serde_json::Value {
+    let mut fields = json!({ "time": time, "event": "note", "message": line });
+    for (key, value) in report.to_json().as_ref().and_then(|own| own.as_object()).into_iter().flatten() {
+        fields[key] = value.clone();
+    }
+    fields
+}

@@ -1,0 +1,89 @@
+//! The tables that both a command and the prompt show.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use crate::error::Result;
+use crate::model::{Model, Setting};
+use crate::rig::{Rig, Target};
+use crate::show::CueView;
+use crate::text::table;
+use crate::value::Value;
+
+const COLUMNS: [&str; 4] = ["power", "input", "lamp", "faults"];
+
+fn row<const N: usize>(cells: [&str; N]) -> Vec<String> {
+    cells.map(str::to_owned).to_vec()
+}
+
+/// The state of some projectors, all asked at once.
+pub struct Status {
+    target: Target,
+    outcomes: IndexMap<String, Result<IndexMap<String, Value>>>,
+}
+
+impl Status {
+    pub fn ask(rig: &Rig, target: Target) -> Self {
+        Self { outcomes: target.each(rig.clock(), |projector| projector.status(Some(&COLUMNS))), target }
+    }
+
+    pub fn all_reached(&self) -> bool {
+        self.outcomes.values().all(Result::is_ok)
+    }
+
+    pub fn to_text(&self) -> String {
+        let mut rows = vec![row(["NAME", "MODEL", "POWER", "INPUT", "LAMP", "FAULTS"])];
+        for (projector, outcome) in self.target.members().iter().zip(self.outcomes.values()) {
+            let model = format!("{}{}", projector.model().name, if projector.is_simulated() { " (sim)" } else { "" });
+            let cells = match outcome {
+                Ok(values) => {
+                    COLUMNS.map(|name| values.get(name).map_or_else(|| "-".to_owned(), Value::to_string)).to_vec()
+                }
+                Err(error) => vec![format!("{}: {error}", error.kind.name())],
+            };
+            rows.push([row([projector.name(), &model]), cells].concat());
+        }
+        table(&rows)
+    }
+
+    pub fn to_json(&self) -> serde_json::Value {
+        let entry = |(projector, outcome): (&Arc<crate::projector::Projector>, &Result<IndexMap<String, Value>>)| {
+            projector.to_json(&COLUMNS, |name| outcome.as_ref().ok()?.get(name).cloned(), outcome.as_ref().err())
+        };
+        self.target.members().iter().zip(self.outcomes.values()).map(entry).collect()
+    }
+}
+
+/// A model's settings and keys.
+pub fn settings(model: &Model) -> String {
+    let access = |setting: &Setting| {
+        let verbs = [
+            ("query", setting.is_readable()),
+            ("set", setting.is_writable()),
+            ("adjust", setting.up.is_some() && !setting.is_writable()),
+            ("reset", setting.reset.is_some()),
+        ];
+        verbs.iter().filter(|(_, can)| *can).map(|(verb, _)| *verb).collect::<Vec<_>>().join(" ")
+    };
+    let rows = model.settings.values().map(|setting| row([&setting.name, &access(setting), &setting.summary(false)]));
+    let keys = if model.keys.is_empty() {
+        "none".to_owned()
+    } else {
+        model.keys.keys().cloned().collect::<Vec<_>>().join(" ")
+    };
+    format!(
+        "{}\n\nKeys: {keys}",
+        table(&[row(["SETTING", "TAKES", "VALUES"])].into_iter().chain(rows).collect::<Vec<_>>())
+    )
+}
+
+/// One line for each cue, with an arrow at the one on stand-by.
+pub fn cues(cues: &[CueView]) -> String {
+    let line = |cue: &CueView| {
+        let state =
+            cue.running_for.map_or_else(|| cue.state().to_owned(), |time| format!("running {} s", time.as_secs()));
+        row([if cue.standby { ">" } else { " " }, &cue.id, &cue.label, &state])
+    };
+    table(&cues.iter().map(line).collect::<Vec<_>>())
+}

@@ -1,0 +1,204 @@
+//! Every protocol under every fault, and the faults that need a closer look.
+
+use super::*;
+use crate::error::Kind;
+
+/// How a unit with the fault must fail a command, or `None` if the script must not notice.
+fn expected_failure(fault: Fault, model: &str, port: &str) -> Option<&'static str> {
+    let (is_socket, greets) =
+        (port.contains("://"), port.starts_with("tcp") && ["pjlink", "epson", "panasonic"].contains(&model));
+    match fault {
+        Fault::Silent | Fault::Babble | Fault::EcoStandby => Some("timeout"),
+        Fault::Unplugged => Some("unreachable"),
+        Fault::PortBusy | Fault::PortDenied if !is_socket => Some("unreachable"),
+        Fault::WrongPassword if greets => Some("auth"),
+        _ => None,
+    }
+}
+
+fn show_under_fault(stage: &mut Stage, fault: Fault) {
+    stage.run("power_on()");
+    assert_eq!(stage.holds("power"), Power::On.into());
+    if fault == Fault::Stuck {
+        assert_eq!(stage.outcome(r#"set("input", "video")"#), "refused");
+        return;
+    }
+    let model = stage.projector().model().clone();
+    for input in ["video", "rgb", "video"] {
+        stage.run(&format!(r#"set("input", "{input}"); wait(6)"#));
+        assert_eq!(stage.holds("input"), input.into());
+        for name in ["contrast", "brightness", "lamp", "input"].into_iter().filter(|name| model.supports(name)) {
+            assert_eq!(stage.run(&format!("query({name:?})")), stage.holds(name).quoted(), "{}", stage.trace());
+        }
+    }
+    if model.supports("contrast") {
+        stage.run(r#"set("contrast", "45%")"#);
+        let contrast = model.setting("contrast").unwrap();
+        assert!(contrast.agrees(&Value::Int(contrast.range().unwrap().share(45.0)), &stage.holds("contrast")));
+        if fault == Fault::NarrowRange {
+            assert_eq!(stage.outcome(r#"set("contrast", "100%")"#), "refused");
+        }
+    }
+    if model.supports("blank") {
+        stage.run(r#"set("blank", true)"#);
+        assert_eq!(stage.holds("blank"), Value::Bool(true));
+    }
+    stage.run("power_off()");
+    assert_eq!(Power::of(&stage.holds("power")).unwrap().destination(), Power::Off);
+    assert_eq!(stage.warnings(), [""; 0]);
+}
+
+#[test]
+fn no_fault_on_any_protocol_gives_a_wrong_answer_a_hang_or_a_false_success() {
+    let mut failed = Vec::new();
+    for ((model, port), fault) in
+        DIALECTS.into_iter().flat_map(|dialect| Fault::ALL.iter().map(move |fault| (dialect, *fault)))
+    {
+        let cell = move |stage: &mut Stage| {
+            stage.fault("p", fault, 0.0, None);
+            let Some(kind) = expected_failure(fault, model, port) else { return show_under_fault(stage, fault) };
+            for code in [r#"query("power")"#, r#"set("input", "video")"#, r#"query("input")"#] {
+                let began = stage.seconds();
+                assert_eq!(stage.outcome(code), kind, "{code}\n{}", stage.trace());
+                assert!(
+                    stage.seconds() - began <= 10.0,
+                    "{code} took {} s\n{}",
+                    stage.seconds() - began,
+                    stage.trace()
+                );
+            }
+            assert_eq!(stage.outcome("power_on()"), kind);
+            stage.unit(|unit| unit.faults.clear());
+            stage.run("wait(301); power_on()");
+        };
+        // Each cell has a thread, since a failed one leaves that thread's virtual clock behind.
+        let thread = std::thread::Builder::new().name(format!("{model} {port} {}", fault.name()));
+        let outcome = thread.spawn(move || with_model(model, port, cell)).unwrap().join();
+        failed.extend(outcome.is_err().then(|| format!("{model} {port} {}", fault.name())));
+    }
+    assert_eq!(failed, [""; 0]);
+}
+
+#[test]
+fn a_late_reply_is_never_the_next_answer() {
+    for timeout in [0.2, 0.5, 0.7] {
+        with_rig(&format!("[projector.p]\nmodel = 'tilde'\nport = 'sim'\ntimeout = {timeout}"), |stage| {
+            stage.lit().fault("p", Fault::Late, 0.0, Some(0.01));
+            stage.outcome(r#"query("brightness")"#);
+            for _ in 0..4 {
+                let contrast = stage.outcome(r#"query("contrast")"#);
+                assert!(contrast == "100" || contrast == "timeout", "{contrast}\n{}", stage.trace());
+            }
+            assert_eq!(stage.run(r#"[query("contrast"), query("lamp"), query("brightness")]"#), "[100, 2000, 64]");
+        });
+    }
+}
+
+#[test]
+fn an_unanswered_key_is_not_sent_again() {
+    with_lit("lg-cf3d", |stage| {
+        stage.fault("p", Fault::LostReply, 0.0, None);
+        let error = stage.try_run(r#"press("menu")"#).unwrap_err();
+        assert!(error.message.contains("may have acted"), "{}", error.message);
+        assert_eq!((error.kind.as_deref(), stage.unit(|unit| unit.keys_pressed)), (Some("timeout"), 1));
+    });
+}
+
+#[test]
+fn an_unanswered_toggle_that_does_nothing_is_not_sent_again() {
+    with_lit("tilde-hdmi", |stage| {
+        stage.unit(|unit| unit.canned.push((b"~rB\r".to_vec(), Vec::new())));
+        assert_eq!(stage.outcome(r#"set("blank", true)"#), "refused");
+        assert_eq!(stage.sent().iter().filter(|sent| *sent == "~rB\\r").count(), 1);
+    });
+}
+
+#[test]
+fn a_key_on_a_dead_line_is_no_success_even_where_no_answer_is_due() {
+    with_lit("tilde", |stage| {
+        stage.fault("p", Fault::Silent, 0.0, None);
+        assert_eq!([stage.outcome(r#"press("menu")"#), stage.outcome(r#"raw("rM")"#)], ["timeout", "timeout"]);
+    });
+}
+
+#[test]
+fn a_write_that_cannot_be_read_back_is_a_warning() {
+    with_lit("mitsubishi-hc5000", |stage| {
+        stage.unit(|unit| unit.canned.push((b"00vI\r".to_vec(), Vec::new())));
+        stage.run(r#"set("input", "hdmi")"#);
+        assert!(stage.warnings()[0].contains("acknowledged, but it cannot be read back"));
+    });
+}
+
+#[test]
+fn rubbish_is_shown_in_the_error() {
+    with_lit("tilde", |stage| {
+        stage.unit(|unit| unit.canned.push((b"~qL\r".to_vec(), b"l\xffmp?\r".to_vec())));
+        assert!(stage.try_run(r#"query("lamp")"#).unwrap_err().message.contains(r#""l\xffmp?\r" (6C FF 6D 70 3F 0D)"#));
+    });
+}
+
+const BUS: &str =
+    "[projector.a]\nmodel = 'lg-cf3d'\nport = 'COM1'\n[projector.b]\nmodel = 'lg-cf3d'\nport = 'COM1'\nid = 2";
+
+#[test]
+fn a_dead_member_stops_no_other_on_its_bus() {
+    with_rig(BUS, |stage| {
+        stage.lit().fault("a", Fault::Silent, 0.0, None);
+        let caught = r#"let seen; try { all().query("volume") } catch (e) { seen = [e.kind, e.failures.keys(), e.failures.a.kind, e.values] } seen"#;
+        assert_eq!(stage.run(caught), r#"["timeout", ["a"], "timeout", #{"b": 50}]"#);
+    });
+}
+
+#[test]
+fn a_minute_of_warm_up_does_not_hold_the_bus() {
+    with_rig(BUS, |stage| {
+        stage.run("b.power_on()");
+        stage.fault("a", Fault::SlowPower, 0.0, None);
+        let waits = r#"parallel([|| a.power_on(), || { let worst = 0.0; for i in 0..20 { wait(1.7); let t = timestamp(); b.set("volume", i); worst = max(worst, t.elapsed) } worst }])[1]"#;
+        assert!(stage.run(waits).parse::<f64>().unwrap() < 1.0, "{}", stage.trace());
+    });
+}
+
+#[test]
+fn a_hundred_slow_projectors_take_as_long_as_one() {
+    let rig: String =
+        (0..100).map(|number| format!("[projector.p{number}]\nmodel = 'lg-cf3d'\nport = 'COM{number}'\n")).collect();
+    with_rig(&rig, |stage| {
+        stage.lit().show.rig.projectors().iter().for_each(|projector| projector.station().lock().delay = secs(0.2));
+        let time = |target: &str| format!(r#"let t = timestamp(); {target}.set("blank", true); t.elapsed"#);
+        assert_eq!([stage.run(&time("p0")), stage.run(&time("all()"))], ["0.4", "0.4"]);
+    });
+}
+
+#[test]
+fn keep_open_false_lets_another_controller_in() {
+    for (keep_open, outcome) in [(true, Err(Fault::OneClient)), (false, Ok(()))] {
+        with_rig(
+            &format!("[projector.p]\nmodel = 'pjlink'\nport = 'tcp://unit'\nkeep_open = {keep_open}"),
+            move |stage| {
+                stage.fault("p", Fault::OneClient, 0.0, None);
+                stage.run(r#"query("power")"#);
+                assert_eq!(
+                    crate::sim::Connection::open(stage.projector().station(), true, stage.clock.now()).map(drop),
+                    outcome
+                );
+            },
+        );
+    }
+}
+
+#[test]
+fn the_three_port_failures_each_name_their_cure() {
+    for (fault, cure) in [
+        (Fault::Unplugged, "plugged in"),
+        (Fault::PortBusy, "close that program"),
+        (Fault::PortDenied, "join the group"),
+    ] {
+        with_model("tilde", "COM1", move |stage| {
+            stage.fault("p", fault, 0.0, None);
+            let error = stage.projector().query("power").unwrap_err();
+            assert!(error.kind == Kind::Unreachable && error.to_string().contains(cure), "{error}");
+        });
+    }
+}

@@ -1,0 +1,219 @@
+//! Tests that cross layers, on the virtual clock: real drivers and scripts against simulators in memory.
+
+mod checker;
+mod faults;
+mod files;
+mod levels;
+mod logins;
+mod power;
+mod scripts;
+mod shows;
+mod soak;
+mod transcripts;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use proptest::test_runner::{Config, RngSeed};
+
+use crate::clock::{Clock, Moment};
+use crate::model::Catalog;
+use crate::projector::{Projector, Site, Staging};
+use crate::report::{Direction, Report, Reports};
+use crate::rig::Rig;
+use crate::script::{Host, Session, is_script_word};
+use crate::show::{Failure, Show};
+use crate::sim::{Fault, Unit};
+use crate::text::{Diagnostic, Source};
+use crate::value::{Power, Value};
+
+/// Every protocol in each of its dialects, and one behind a bridge.
+pub const DIALECTS: [(&str, &str); 17] = [
+    ("tilde-hdmi", "COM1"),
+    ("tilde-hdmi", "tcp://unit"),
+    ("tilde", "bridge://hub:2001"),
+    ("mitsubishi-hc5000", "COM1"),
+    ("hitachi-cp-s840", "COM1"),
+    ("lg-cf3d", "COM1"),
+    ("pjlink", "tcp://unit"),
+    ("epson", "COM1"),
+    ("epson", "tcp://unit"),
+    ("benq", "COM1"),
+    ("benq", "tcp://unit"),
+    ("optoma", "COM1"),
+    ("optoma", "tcp://unit"),
+    ("panasonic", "COM1"),
+    ("panasonic", "tcp://unit"),
+    ("nec", "COM1"),
+    ("nec", "tcp://unit"),
+];
+
+pub fn secs(count: f64) -> Duration {
+    Duration::from_secs_f64(count)
+}
+
+pub fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() }
+}
+
+pub fn in_project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+pub fn plain(diagnostic: &Diagnostic) -> String {
+    anstream::adapter::strip_str(&diagnostic.render()).to_string()
+}
+
+pub fn empty_rig(clock: &Clock, folders: &[PathBuf]) -> Arc<Rig> {
+    Arc::new(Rig::new(Site::new(clock.clone(), Reports::default(), Staging::Simulated), Catalog::new(folders)))
+}
+
+/// A show on a simulated rig, with all its reports kept.
+pub struct Stage {
+    pub clock: Clock,
+    pub show: Arc<Show>,
+    pub host: Arc<Host>,
+    session: Session,
+    reports: Arc<Mutex<Vec<(f64, Report)>>>,
+}
+
+/// Runs `test` on the rig that a rig file's text describes.
+pub fn with_rig<T: 'static>(rig_text: &str, test: impl FnOnce(&mut Stage) -> T + 'static) -> T {
+    let source = Source::new("rig.toml", rig_text);
+    Clock::simulate(move |clock| {
+        let rig = empty_rig(&clock, &[]);
+        rig.load(source, is_script_word).unwrap_or_else(|problem| panic!("{}", plain(&problem)));
+        test(&mut Stage::new(rig))
+    })
+}
+
+/// Runs `test` on one projector named `p`, in standby.
+pub fn with_model<T: 'static>(model: &str, port: &str, test: impl FnOnce(&mut Stage) -> T + 'static) -> T {
+    with_rig(&format!("[projector.p]\nmodel = '{model}'\nport = '{port}'"), test)
+}
+
+/// Runs `test` on one projector named `p`, switched on.
+pub fn with_lit(model: &str, test: impl FnOnce(&mut Stage) + 'static) {
+    with_model(model, "sim", |stage| test(stage.lit()));
+}
+
+impl Stage {
+    pub fn new(rig: Arc<Rig>) -> Self {
+        let (show, reports) = (Show::new(rig), Arc::new(Mutex::new(Vec::new())));
+        let (kept, clock, host) =
+            (reports.clone(), show.clock().clone(), Host::new(show.clone(), vec!["first".to_owned()], false));
+        show.reports().set_tracing(true);
+        show.reports()
+            .listen(move |report| kept.lock().push(((clock.now() - Moment::START).as_secs_f64(), report.clone())));
+        Self { clock: show.clock().clone(), session: Session::new(&host), host, show, reports }
+    }
+
+    pub fn lit(&mut self) -> &mut Self {
+        self.show
+            .rig
+            .projectors()
+            .iter()
+            .for_each(|projector| projector.with_unit(|unit| unit.preset("power", Power::On.into())).unwrap());
+        self
+    }
+
+    /// The first projector.
+    pub fn projector(&self) -> Arc<Projector> {
+        self.show.rig.projectors().remove(0)
+    }
+
+    pub fn unit<T>(&self, work: impl FnOnce(&mut Unit) -> T) -> T {
+        self.projector().with_unit(work).unwrap()
+    }
+
+    /// What the first simulated unit really holds.
+    pub fn holds(&self, setting: &str) -> Value {
+        self.unit(|unit| unit.value(setting, self.clock.now()).unwrap())
+    }
+
+    pub fn fault(&self, name: &str, fault: Fault, from: f64, until: Option<f64>) {
+        let at = |offset: f64| self.clock.now() + secs(offset);
+        self.show.rig.projector(name).unwrap().members()[0]
+            .with_unit(|unit| unit.faults.add(fault, at(from), until.map(at)));
+    }
+
+    pub fn seconds(&self) -> f64 {
+        (self.clock.now() - Moment::START).as_secs_f64()
+    }
+
+    pub fn try_source(&mut self, source: Source) -> Result<String, Diagnostic> {
+        match self.session.run(source) {
+            Ok(value) => Ok(value.to_text(true)),
+            Err(Failure::Error(diagnostic)) => Err(diagnostic),
+            Err(other) => panic!("the script ended with {other:?}"),
+        }
+    }
+
+    pub fn try_run(&mut self, code: &str) -> Result<String, Diagnostic> {
+        self.try_source(Source::new("show.rhai", code))
+    }
+
+    #[track_caller]
+    pub fn run(&mut self, code: &str) -> String {
+        match self.try_run(code) {
+            Ok(value) => value,
+            Err(diagnostic) => panic!("{}\n{}", plain(&diagnostic), self.trace()),
+        }
+    }
+
+    /// The value, or else the kind of the error.
+    pub fn outcome(&mut self, code: &str) -> String {
+        self.try_run(code).unwrap_or_else(|diagnostic| diagnostic.kind.clone().unwrap_or_else(|| diagnostic.one_line()))
+    }
+
+    pub fn collect<T>(&self, pick: impl Fn(f64, &Report) -> Option<T>) -> Vec<T> {
+        self.reports.lock().iter().filter_map(|(at, report)| pick(*at, report)).collect()
+    }
+
+    pub fn forget(&self) {
+        self.reports.lock().clear();
+    }
+
+    pub fn printed(&self) -> Vec<String> {
+        self.collect(|_, report| if let Report::Print(text) = report { Some(text.clone()) } else { None })
+    }
+
+    /// Each print, after the tenth of a second at which it came.
+    pub fn timed_prints(&self) -> Vec<String> {
+        self.collect(|at, report| if let Report::Print(text) = report { Some(format!("{at:.1} {text}")) } else { None })
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        self.collect(|_, report| if let Report::Warning { text, .. } = report { Some(text.clone()) } else { None })
+    }
+
+    pub fn bytes(&self) -> Vec<(f64, Direction, Vec<u8>)> {
+        self.collect(|at, report| {
+            if let Report::Bytes { direction, bytes, .. } = report {
+                Some((at, *direction, bytes.clone()))
+            } else {
+                None
+            }
+        })
+    }
+
+    /// Each command sent, escaped.
+    pub fn sent(&self) -> Vec<String> {
+        self.bytes()
+            .iter()
+            .filter(|(_, direction, _)| *direction == Direction::Sent)
+            .map(|(.., bytes)| bytes.escape_ascii().to_string())
+            .collect()
+    }
+
+    /// The end of the trace, for a failing test to show.
+    pub fn trace(&self) -> String {
+        let bytes = self.bytes();
+        bytes[bytes.len().saturating_sub(40)..]
+            .iter()
+            .map(|(at, direction, bytes)| format!("{at:9.3} {direction:?} {}\n", bytes.escape_ascii()))
+            .collect()
+    }
+}

@@ -1,0 +1,125 @@
+//! Reaching a power state, and the pacing around it.
+
+use super::*;
+
+#[test]
+fn power_on_waits_out_the_lock_out_after_power_off() {
+    for model in ["tilde", "mitsubishi-hc5000"] {
+        with_lit(model, |stage| {
+            stage.run(r#"power_off(); power_on(); set("input", "video")"#);
+            assert!((60.0..80.0).contains(&stage.seconds()), "{}", stage.seconds());
+            let lockouts = stage.collect(|_, report| {
+                if let Report::WaitBegan { wait, .. } = report { wait.lockout.then(|| wait.what.clone()) } else { None }
+            });
+            assert_eq!(lockouts, ["waiting out the lock-out after power-off"]);
+        });
+    }
+}
+
+#[test]
+fn mitsubishi_gets_ten_seconds_of_nothing_even_from_another_cue() {
+    with_model("mitsubishi-hc5000", "sim", |stage| {
+        stage.run(r#"parallel([|| power_on(), || { wait(3); query("lamp") }])"#);
+        let times: Vec<(f64, Vec<u8>)> = stage
+            .bytes()
+            .into_iter()
+            .filter(|(_, direction, _)| *direction == Direction::Sent)
+            .map(|(at, _, bytes)| (at, bytes))
+            .collect();
+        let on = times.iter().position(|(_, bytes)| bytes == b"00!\r").unwrap();
+        assert!(times[on + 1].0 - times[on].0 >= 10.0);
+    });
+}
+
+#[test]
+fn a_run_of_mitsubishi_commands_sits_on_the_400_ms_floor() {
+    with_lit("mitsubishi-hc5000", |stage| {
+        stage.run(r#"for i in 0..20 { set("contrast", i); press("menu"); query("input") }"#);
+        let trace = stage.bytes();
+        let gaps: Vec<f64> =
+            trace.windows(2).filter(|pair| pair[1].1 == Direction::Sent).map(|pair| pair[1].0 - pair[0].0).collect();
+        assert_eq!(gaps.len(), 80, "one power check besides the 80 commands");
+        assert!(gaps.iter().all(|gap| (0.3999..0.4001).contains(gap)), "{gaps:?}");
+    });
+}
+
+#[test]
+fn a_stopped_cue_leaves_the_gap_intact() {
+    with_lit("mitsubishi-hc5000", |stage| {
+        stage.run(r#"cue("1", "", || query("lamp")); go(); wait(0.01); stop(); query("input")"#);
+        let times: Vec<f64> = stage.bytes().iter().map(|(at, ..)| *at).collect();
+        assert!(times.len() == 4 && times[2] - times[1] >= 0.3999, "{}", stage.trace());
+    });
+}
+
+#[test]
+fn without_wait_it_returns_once_the_command_is_taken_and_the_next_waits() {
+    with_model("epson", "sim", |stage| {
+        stage.run("power_on(#{ wait: false })");
+        assert!(stage.seconds() < 1.0 && stage.holds("power") == Power::Warming.into());
+        stage.run(r#"set("input", "video")"#);
+        assert!(stage.seconds() > 40.0);
+    });
+}
+
+#[test]
+fn power_off_is_not_fooled_by_a_warm_up_that_reads_as_off() {
+    with_model("tilde", "sim", |stage| {
+        stage.run("power_on(#{ wait: false }); power_off(); wait(120)");
+        assert_eq!(stage.holds("power"), Power::Off.into());
+    });
+}
+
+#[test]
+fn a_newer_power_request_ends_an_older_opposite_one() {
+    with_lit("tilde", |stage| {
+        stage.run("power_off()");
+        let race = "parallel([|| { let kind; try { power_on() } catch (e) { kind = e.kind } kind }, || { wait(10); power_off() }])[0]";
+        assert_eq!(stage.run(race), r#""refused""#);
+        assert!(stage.seconds() < 15.0);
+        stage.run("wait(300)");
+        assert_eq!(stage.holds("power"), Power::Off.into());
+    });
+}
+
+#[test]
+fn silence_is_never_reported_as_off() {
+    with_lit("lg-cf3d", |stage| {
+        stage.fault("p", Fault::SilentStandby, 0.0, None);
+        stage.run("power_off()");
+        assert_eq!(stage.outcome(r#"query("power")"#), "timeout");
+        stage.run("power_on()");
+        stage.fault("p", Fault::Silent, 0.0, None);
+        assert_eq!(stage.outcome("power_off()"), "timeout");
+    });
+}
+
+#[test]
+fn a_power_command_that_is_ignored_for_good_fails_at_power_timeout() {
+    with_rig("[projector.p]\nmodel = 'lg-cf3d'\nport = 'sim'\npower_timeout = 30", |stage| {
+        stage.fault("p", Fault::Lockout, 0.0, None);
+        assert_eq!(stage.outcome("power_on()"), "timeout");
+        let sends = stage.sent().iter().filter(|sent| *sent == "ka 01 01\\r").count();
+        assert!(
+            (30.0..31.0).contains(&stage.seconds()) && (5..=7).contains(&sends),
+            "{sends} sends in {} s",
+            stage.seconds()
+        );
+    });
+}
+
+#[test]
+fn nothing_is_sent_while_a_slow_acknowledgement_is_due() {
+    with_model("hitachi-cp-s840", "sim", |stage| {
+        stage.run("power_on()");
+        assert_eq!(stage.sent(), [" \\x11", "1\\x11?", " \\x11", " !"]);
+    });
+}
+
+#[test]
+fn verify_false_skips_the_read_back() {
+    with_rig("[projector.p]\nmodel = 'lg-cf3d'\nport = 'sim'\nverify = false", |stage| {
+        stage.lit().run(r#"set("volume", 3)"#);
+        assert_eq!(stage.sent(), ["kf 01 03\\r"]);
+    });
+}

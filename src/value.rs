@@ -1,0 +1,114 @@
+//! What a setting holds, in the form that scripts and remote controls see.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Value {
+    Bool(bool),
+    Int(i64),
+    Text(String),
+    List(Vec<String>),
+    Record(BTreeMap<String, i64>),
+}
+
+impl Value {
+    pub fn as_int(&self) -> Option<i64> {
+        match self {
+            Self::Int(number) => Some(*number),
+            _ => None,
+        }
+    }
+
+    pub fn as_text(&self) -> Option<&str> {
+        match self {
+            Self::Text(text) => Some(text),
+            _ => None,
+        }
+    }
+
+    /// A float counts as an integer only when nothing is lost.
+    pub fn from_float(number: f64) -> Self {
+        if number.fract() == 0.0 && number.abs() < 1e15 {
+            Self::Int(number as i64)
+        } else {
+            Self::Text(format!("{number:?}"))
+        }
+    }
+
+    /// The value as it would be typed in a script.
+    pub fn quoted(&self) -> String {
+        match self {
+            Self::Text(text) => crate::text::quote(text),
+            other => other.to_string(),
+        }
+    }
+}
+
+impl From<&str> for Value {
+    fn from(text: &str) -> Self {
+        Self::Text(text.to_owned())
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Bool(on) => write!(f, "{on}"),
+            Self::Int(number) => write!(f, "{number}"),
+            Self::Text(text) => f.write_str(text),
+            Self::List(names) if names.is_empty() => f.write_str("none"),
+            Self::List(names) => f.write_str(&names.join(", ")),
+            Self::Record(fields) => {
+                let fields: Vec<String> = fields.iter().map(|(name, n)| format!("{name}: {n}")).collect();
+                write!(f, "#{{ {} }}", fields.join(", "))
+            }
+        }
+    }
+}
+
+/// The values of the `power` setting.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Power {
+    Off,
+    Warming,
+    On,
+    Cooling,
+}
+
+impl Power {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Off => "off",
+            Self::Warming => "warming",
+            Self::On => "on",
+            Self::Cooling => "cooling",
+        }
+    }
+
+    pub fn of(value: &Value) -> Option<Self> {
+        let name = value.as_text()?;
+        [Self::Off, Self::Warming, Self::On, Self::Cooling].into_iter().find(|state| state.name() == name)
+    }
+
+    /// Where the projector ends up if it is left alone.
+    pub fn destination(self) -> Self {
+        match self {
+            Self::Warming | Self::On => Self::On,
+            Self::Cooling | Self::Off => Self::Off,
+        }
+    }
+
+    pub fn is_changing(self) -> bool {
+        self != self.destination()
+    }
+}
+
+impl From<Power> for Value {
+    fn from(state: Power) -> Self {
+        state.name().into()
+    }
+}
