@@ -88,7 +88,13 @@ impl Projector {
 
     /// When a command that starts now must have given up.
     pub(super) fn deadline(&self) -> Moment {
-        self.clock().now() + BUDGET.max(self.config.timeout * 2)
+        // Where a write may go unanswered, it is its read-back that finds the projector dead.
+        let spent = if self.model().ack == Ack::Optional {
+            self.config.ack_wait + Duration::from_secs(1)
+        } else {
+            Duration::ZERO
+        };
+        self.clock().now() + BUDGET.saturating_sub(spent).max(self.config.timeout * 2)
     }
 
     /// Waits, without holding the port, while the projector must be left alone after power-on.
@@ -123,7 +129,7 @@ impl Projector {
         self.check_not_locked_out(effort.priority)?;
         let (clock, mut first) =
             (self.clock(), Attempt { may_fence: effort.may_fence, ..self.attempt(ask, *deadline) });
-        let (mut tries, mut breaks, mut worn) = (0, 0, false);
+        let (mut tries, mut breaks, mut strays, mut worn) = (0, 0, 0, false);
         loop {
             let (port, queued_at) = (self.port(), clock.now());
             let mut line = port.enter(clock, effort.priority)?;
@@ -141,21 +147,32 @@ impl Projector {
                 *deadline = *deadline + (clock.now() - queued_at);
                 continue;
             }
-            *deadline = *deadline + (clock.now() - queued_at);
+            let entered_at = clock.now();
+            *deadline = *deadline + (entered_at - queued_at);
             let outcome = line.exchange(
                 self,
                 &Attempt { deadline: *deadline, gives_way: effort.gives_way.map(|after| (&*port, after)), ..first },
             );
             let has_time = *deadline - clock.now() > Duration::from_millis(300);
+            let waited_in_full = clock.now() >= (entered_at + ask.timeout.min(self.config.timeout)).min(*deadline);
+            let socket_timed_out =
+                self.config.address.is_socket() && waited_in_full && matches!(outcome, Err(Trouble::Silent { .. }));
             let (again, pause) = match &outcome {
                 Err(Trouble::Doubt) => {
                     first = Attempt { trusting: true, ..self.attempt(ask, *deadline) };
-                    *deadline = (*deadline).max(clock.now() + ask.timeout);
+                    (*deadline, tries) = (self.deadline(), 0);
+                    (true, Duration::ZERO)
+                }
+                // The projector is alive, and the next try has a better chance.
+                Err(Trouble::Silent { sent: true, .. })
+                    if line.answer_went_astray && ask.repeatable && strays < MOST_RECONNECTS =>
+                {
+                    (*deadline, strays) = (self.deadline(), strays + 1);
                     (true, Duration::ZERO)
                 }
                 Err(Trouble::Silent { sent, .. }) => {
                     // A connection that has worked may have died unnoticed, which a new one cures.
-                    let stale = self.config.address.is_socket() && line.is_well_worn() && effort.gives_way.is_none();
+                    let stale = socket_timed_out && line.is_well_worn();
                     if stale {
                         line.close(self);
                     }
@@ -183,7 +200,10 @@ impl Projector {
                 _ => (false, Duration::ZERO),
             };
             if !again {
-                if !self.config.keep_open || matches!(outcome, Err(Trouble::Refused(Refusal::Password, _))) {
+                if !self.config.keep_open
+                    || socket_timed_out
+                    || matches!(outcome, Err(Trouble::Refused(Refusal::Password, _)))
+                {
                     line.close(self);
                 }
                 self.note_outcome(ask, &outcome, effort.priority);

@@ -15,12 +15,13 @@ use crate::report::Waiting;
 use crate::text::span;
 use crate::value::{Power, Value};
 
+const IGNORED: &str = "the power command is being ignored; sending it again";
 const ASK_PACE: Duration = Duration::from_secs(1);
 const SEND_PACE: Duration = Duration::from_secs(5);
 /// How much longer than the model's figure a warm-up may go unreported.
 const WARM_UP_SLACK: Duration = Duration::from_secs(60);
 const COOL_DOWN_SLACK: Duration = Duration::from_secs(10);
-/// A slow acknowledgement is awaited with the port held, but not for longer than this if someone else needs it.
+/// A changing projector is slow to answer. It is awaited with the port held, but not for longer than this if someone else needs it.
 const HOLD_PORT: Duration = Duration::from_millis(500);
 
 impl Projector {
@@ -36,6 +37,7 @@ impl Projector {
             unit: self,
             goal,
             began: now,
+            unlocked_at: now,
             deadline: now + self.config.power_timeout,
             sent_at: None,
             send_at: now,
@@ -61,6 +63,8 @@ struct Switch<'a> {
     unit: &'a Projector,
     goal: Power,
     began: Moment,
+    /// When the last known lock-out ended.
+    unlocked_at: Moment,
     deadline: Moment,
     sent_at: Option<Moment>,
     /// The command is not sent before this.
@@ -87,6 +91,9 @@ impl Switch<'_> {
 
     /// Says what is awaited, if that has changed.
     fn announce(&mut self, what: &str, lockout: bool) {
+        if lockout && what != IGNORED {
+            self.unlocked_at = self.now();
+        }
         if self.waiting.as_ref().is_none_or(|(old, _)| old != what) {
             self.waiting = None;
             self.waiting =
@@ -99,10 +106,10 @@ impl Switch<'_> {
         let usual = if self.is_on() { timing.warm_up } else { timing.cool_down };
         if !self.contact && self.silences > 0 {
             self.announce("no answer yet; still asking", false);
-        } else if self.now() > self.began + usual.0 + WARM_UP_SLACK / 2
+        } else if self.now() > self.unlocked_at + usual.0 + WARM_UP_SLACK / 2
             && self.unit.known_power().is_some_and(|power| power.destination() != self.goal)
         {
-            self.announce(&format!("power-{} is being ignored; sending it again", self.goal.name()), true);
+            self.announce(IGNORED, true);
         } else {
             self.announce(if self.is_on() { "waiting for warm-up" } else { "waiting for cool-down" }, false);
         }
@@ -164,7 +171,8 @@ impl Switch<'_> {
             self.waiting = None;
         }
         // A second try costs little, except before the first command to a unit that may be silent in standby.
-        let effort = if self.sent_at.is_none() { Effort::ONCE } else { Effort::BRIEF };
+        let effort =
+            if self.sent_at.is_none() { Effort::ONCE } else { Effort { gives_way: Some(HOLD_PORT), ..Effort::BRIEF } };
         match unit.look(power, effort, &mut unit.deadline()) {
             Ok(reading) => {
                 (self.contact, self.silences) = (true, 0);
@@ -190,6 +198,9 @@ impl Switch<'_> {
             silences => silences >= 2 && (model.silent_standby || model.ack == Ack::Value),
         };
         if done {
+            if !unit.state.lock().answered.contains("power") {
+                unit.warn("power-off was acknowledged, but the projector has never reported its state".to_owned());
+            }
             unit.observe("power", Power::Off.into());
             unit.state.lock().asleep = self.silences > 0;
         }
@@ -242,7 +253,7 @@ impl Switch<'_> {
             ask.timeout = timing.power_reply.0;
         }
         let (sent_at, before) = (self.now(), self.note_sending(!locked && self.contact));
-        let effort = Effort { may_fence: false, gives_way: slow.then_some(HOLD_PORT), ..Effort::ONCE };
+        let effort = Effort { may_fence: false, gives_way: Some(HOLD_PORT), ..Effort::ONCE };
         let outcome = unit.exchange(&ask, effort, &mut self.deadline.max(unit.deadline()));
         self.sent_at = Some(sent_at);
         self.send_at = lockout_end.unwrap_or(self.deadline).min(self.now() + SEND_PACE);
@@ -331,8 +342,8 @@ impl Switch<'_> {
             let probe = unit.own_choices(probe, Effort::ONCE).unwrap_or_else(|_| probe.clone());
             match unit.look(&probe, Effort::ONCE, &mut unit.deadline()) {
                 Ok(_) | Err(Trouble::Refused(Refusal::Unknown | Refusal::BadValue | Refusal::Broken, _)) => break,
-                // Something came, if not a known answer, or the unit was on already and lacks the query.
-                Err(Trouble::Silent { heard, .. }) if !witnessed || !heard.is_empty() => break,
+                // It keeps saying something, if not a known answer; or it was on already, and lacks the query.
+                Err(Trouble::Silent { heard, .. }) if !witnessed || (!heard.is_empty() && self.silences >= 2) => break,
                 Err(trouble) => self.tolerate(&unit.ask_read(&probe)?, trouble)?,
             }
             self.announce("waiting for warm-up", false);

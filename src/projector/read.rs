@@ -46,7 +46,7 @@ impl Projector {
         self.state.lock().ways.insert((setting.name.clone(), writing), index);
     }
 
-    /// Tries each way until one is not turned down. The error is that of the first.
+    /// Tries each way until one is not turned down. The error is that of the first way that the unit knows.
     pub(super) fn try_ways<T>(
         &self,
         ways: Vec<(usize, &Arc<Setting>)>,
@@ -57,7 +57,9 @@ impl Projector {
         for (index, way) in ways {
             match work(way) {
                 Err(error) if matches!(error.kind, Kind::Unsupported | Kind::Refused) => {
-                    drop(first_error.get_or_insert(error))
+                    first_error
+                        .take_if(|first: &mut Error| first.kind == Kind::Unsupported && error.kind == Kind::Refused);
+                    first_error.get_or_insert(error);
                 }
                 Ok(outcome) if first_error.is_some() => {
                     self.prefer(way, writing, index);
@@ -103,7 +105,7 @@ impl Projector {
                     return Ok(self.reading(way, &answer));
                 }
                 Err(trouble @ Trouble::Refused(Refusal::Unknown | Refusal::BadValue | Refusal::Unexplained, _)) => {
-                    drop(refused.get_or_insert(trouble))
+                    refused.get_or_insert(trouble);
                 }
                 Err(trouble) => return Err(trouble),
             }

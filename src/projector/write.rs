@@ -196,7 +196,7 @@ impl Projector {
         Kind::Refused.error(format!("{what} had no effect: it is {found}")).hint(hint)
     }
 
-    /// Sends a toggle or a step once, and gives the value after it, and whether it was acknowledged.
+    /// Sends a toggle or a step once, and gives the value after it, and whether it may be sent again.
     pub(super) fn nudge(
         &self,
         setting: &Arc<Setting>,
@@ -220,6 +220,8 @@ impl Projector {
         }
         match self.diagnose(self.deadline())? {
             Some(power @ (Power::Off | Power::Cooling)) => Err(self.in_standby(what, power)),
+            // A step that went into a dead connection has been shown not to have acted.
+            _ if sent.is_err() && self.config.address.is_socket() && setting.level().is_some() => Ok((found, true)),
             _ => Ok((found, sent?.is_acknowledged())),
         }
     }

@@ -15,7 +15,7 @@ use crate::show::Show;
 pub const CALL_DEPTH: usize = 64;
 pub const EXPRESSION_DEPTH: usize = 128;
 pub const STRING_BYTES: usize = 4 << 20;
-pub const ITEMS: usize = 100_000;
+pub const ITEMS: usize = 50_000;
 
 pub fn build(host: &Weak<Host>, show: &Arc<Show>) -> Engine {
     let mut engine = Engine::new();
@@ -37,7 +37,8 @@ pub fn build(host: &Weak<Host>, show: &Arc<Show>) -> Engine {
             owner.upgrade().map_or(Ok(None), |host| variables::resolve(&host, name, &context))
         })
         .on_parse_token(|token, _, _| match token {
-            Token::Reserved(word) if word.as_str() == "go" => Token::Identifier(word),
+            // Rhai reserves these, but `go()` and an event's `e.new` need them.
+            Token::Reserved(word) if matches!(word.as_str(), "go" | "new") => Token::Identifier(word),
             other => other,
         });
 

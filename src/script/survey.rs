@@ -1,8 +1,9 @@
 //! Facts about a whole script that can be read off its syntax tree.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
-use rhai::{AST, ASTFlags, ASTNode, Expr, FnCallExpr, ImmutableString, Position, Stmt};
+use rhai::{AST, ASTFlags, ASTNode, Expr, FnCallExpr, ImmutableString, Module, Position, ScriptFuncDef, Stmt};
 
 use super::functions::{Function, Reach};
 
@@ -56,16 +57,15 @@ pub fn any_node(statements: &[Stmt], mut test: impl FnMut(&ASTNode<'_>) -> bool)
 }
 
 /// The statements of a function, which Rhai shows only to a walk.
-pub fn body_of(ast: &AST, name: &str, params: usize) -> Vec<Stmt> {
-    let mut body = Vec::new();
-    ast.clone_functions_only_filtered(|_, _, _, other, count| (other, count) == (name, params)).walk(
-        &mut |path: &[ASTNode<'_>]| {
-            if let [ASTNode::Stmt(statement)] = path {
-                body.push((*statement).clone());
-            }
-            true
-        },
-    );
+pub fn body_of(function: &Arc<ScriptFuncDef>) -> Vec<Stmt> {
+    let (mut body, mut alone) = (Vec::new(), Module::new());
+    alone.set_script_fn(function.clone());
+    AST::new_from_module(alone).walk(&mut |path: &[ASTNode<'_>]| {
+        if let [ASTNode::Stmt(statement)] = path {
+            body.push((*statement).clone());
+        }
+        true
+    });
     body
 }
 

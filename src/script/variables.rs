@@ -32,7 +32,9 @@ pub fn resolve(
     };
     let Some(inner) = value.read_lock::<Dynamic>() else { return Ok(None) };
     let is_nested = inner.is_array() || inner.is_map() || inner.is_fnptr();
-    if is_nested && is_time_to_measure() && is_deeper_than(&inner, DATA_DEPTH, &mut Vec::new()) {
+    // Rhai does not count a map's keys when one is added by index.
+    let is_too_long = inner.as_map_ref().is_ok_and(|map| map.len() > super::engine::ITEMS);
+    if is_too_long || (is_nested && is_time_to_measure() && is_deeper_than(&inner, DATA_DEPTH, &mut Vec::new())) {
         return Err(EvalAltResult::ErrorDataTooLarge("Nesting".to_owned(), Position::NONE).into());
     }
     if !value.is_shared() {

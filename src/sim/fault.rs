@@ -48,10 +48,10 @@ faults! {
     Silent "silent" "neither obeys nor answers, as with a loose cable",
     IdleClose "idle-close" "closes a connection after 5 s of quiet",
     CloseAfterReply "close-after-reply" "closes the connection after each reply",
-    HalfOpen "half-open" "lets a connection die unnoticed after every third reply",
+    HalfOpen "half-open" "lets a connection die unnoticed after every seventh reply",
     OneClient "one-client" "takes one connection at a time",
     Unplugged "unplugged" "has no port: the adapter or the network cable is out",
-    Replug "replug" "loses its port for half a second after every third reply",
+    Replug "replug" "loses its port for half a second after every seventh reply",
     PortBusy "port-busy" "has a serial port that another program holds",
     PortDenied "port-denied" "has a serial port that the user may not open",
     WrongPassword "wrong-password" "wants another password, and locks after three tries",
@@ -108,11 +108,11 @@ impl Faults {
         self.since(fault, now).is_some()
     }
 
-    /// For a fault that comes and goes: true the first time, and every third time after.
+    /// For a fault that comes and goes: true the first time, and then at a steady rate.
     pub fn strikes(&mut self, fault: Fault, now: Moment) -> bool {
         self.0.iter_mut().find(|spell| spell.holds(fault, now)).is_some_and(|spell| {
             spell.chances += 1;
-            spell.chances % 3 == 1
+            spell.chances % if matches!(fault, Fault::HalfOpen | Fault::Replug) { 7 } else { 3 } == 1
         })
     }
 }

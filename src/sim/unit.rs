@@ -187,7 +187,11 @@ impl Unit {
             (Action::Step(way, direction), _) => {
                 let moved = self.values[&way.name].as_int().unwrap_or(0)
                     + direction * way.level().map_or(1, |level| level.grain());
-                Some(self.write(vec![(way, Value::Int(way.range().map_or(moved, |range| range.clamp(moved))))], now))
+                // A step past the end is taken, and does nothing.
+                Some(match self.admit(way, Value::Int(moved), now) {
+                    Some(moved) => self.write(vec![(way, moved)], now),
+                    None => Outcome::Done(None),
+                })
             }
             (Action::Write(writes), _) => Some(self.write(writes, now)),
         }

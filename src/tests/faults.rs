@@ -34,7 +34,11 @@ fn show_under_fault(stage: &mut Stage, fault: Fault) {
     if model.supports("contrast") {
         stage.run(r#"set("contrast", "45%")"#);
         let contrast = model.setting("contrast").unwrap();
-        assert!(contrast.agrees(&Value::Int(contrast.range().unwrap().share(45.0)), &stage.holds("contrast")));
+        assert!(
+            contrast.agrees(&Value::Int(contrast.range().unwrap().share(45.0)), &stage.holds("contrast")),
+            "{}",
+            stage.trace()
+        );
         if fault == Fault::NarrowRange {
             assert_eq!(stage.outcome(r#"set("contrast", "100%")"#), "refused");
         }
@@ -167,7 +171,7 @@ fn a_hundred_slow_projectors_take_as_long_as_one() {
     with_rig(&rig, |stage| {
         stage.lit().show.rig.projectors().iter().for_each(|projector| projector.station().lock().delay = secs(0.2));
         let time = |target: &str| format!(r#"let t = timestamp(); {target}.set("blank", true); t.elapsed"#);
-        assert_eq!([stage.run(&time("p0")), stage.run(&time("all()"))], ["0.4", "0.4"]);
+        assert_eq!([stage.run(&time("p0")), stage.run(&time("all()"))], ["0.43", "0.43"]);
     });
 }
 

@@ -128,7 +128,11 @@ fn probe_finds_each_protocol_with_questions_alone() {
         ("lg-bx220", "COM1", "id = 12"),
         ("tilde", "COM1", ""),
     ];
-    for (model, port, keys) in DIALECTS.map(|(model, port)| (model, port, "")).into_iter().chain(others) {
+    for (model, port, keys) in DIALECTS
+        .map(|(model, port)| (model, if port.starts_with("tcp") { "tcp://unit:1" } else { port }, ""))
+        .into_iter()
+        .chain(others)
+    {
         with_rig(&format!("[projector.p]\nmodel = '{model}'\nport = '{port}'\n{keys}"), move |stage| {
             let (rig, real) = (stage.lit().show.rig.clone(), stage.projector().config.clone());
             stage.unit(|unit| unit.journal = Some(Vec::new()));

@@ -47,7 +47,8 @@ fn a_log_in_that_is_voided_later_is_made_again() {
         stage
             .clock
             .spawn(crate::clock::Stack::Small, move || {
-                drop((clock.sleep(secs(0.01)), projector.with_unit(|unit| unit.canned.clear())))
+                clock.sleep(secs(0.01)).unwrap();
+                projector.with_unit(|unit| unit.canned.clear());
             })
             .unwrap();
         assert_eq!(stage.run(r#"query("lamp")"#), "1200");

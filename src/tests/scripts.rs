@@ -143,7 +143,7 @@ fn past_a_limit_there_is_a_clear_refusal() {
         (nested("[", "]"), "nested too deeply"),
         (nested("{", "}"), "nested too deeply"),
         (nested("1 + ", ""), "nested too deeply"),
-        (nested("-", ""), "nested too deeply"),
+        (nested("- ", ""), "nested too deeply"),
         (nested("|| ", ""), "nested too deeply"),
         (nested("`${", "}`"), "nested too deeply"),
         (nested("", ".abs()"), "nested too deeply"),

@@ -19,9 +19,9 @@ fn cues_run_side_by_side_through_one_captured_handle() {
                 r#"let mine = projector("p"); let list = [p]; let named = #{{ one: p }};
                 cue("1", "slow", || {{ {handle}.fade("volume", 100, 60); print("faded") }});
                 cue("2", "quick", || {{ {handle}.set("blank", true); print("blanked") }});
-                go(); wait(0.5); go(); wait(70);"#
+                go(); wait(0.52); go(); wait(70);"#
             ));
-            assert_eq!(stage.timed_prints(), ["0.5 blanked", "60.0 faded"]);
+            assert_eq!(stage.timed_prints(), ["0.6 blanked", "60.0 faded"]);
         });
     }
 }

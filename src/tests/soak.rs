@@ -35,9 +35,9 @@ const FAULTS: [(Fault, &[Kind]); 20] = [
 
 /// A value near the present one, since some levels get there a step at a time.
 fn pick_value(setting: &Setting, held: &Value, rng: &mut Rng) -> Value {
-    match (held, setting.range()) {
+    match (held, setting.level().and_then(|level| level.range_by_input.get("rgb").copied().or(level.range))) {
         (Value::Int(number), Some(range)) => {
-            Value::Int(range.clamp(number + rng.i64(-2..=2) * setting.level().unwrap().grain()).min(range.max.min(127)))
+            Value::Int(range.clamp(number + rng.i64(-2..=2) * setting.level().unwrap().grain()))
         }
         _ => rng
             .choice(
@@ -96,7 +96,10 @@ fn soak(stage: &mut Stage, seed: u64) -> (usize, usize) {
             stage.clock.sleep(secs(if rng.u8(..8) == 0 { rng.f64() * 8.0 } else { 0.0 })).unwrap();
         }
         stage.unit(|unit| unit.faults.clear());
-        let recovered = projector.query("input").or_else(|_| projector.query("input"));
+        let recovered = projector.query("input").or_else(|_| {
+            stage.clock.sleep(secs(6.0))?;
+            projector.query("input")
+        });
         assert_eq!(recovered, Ok(stage.holds("input")), "after {faults:?}\n{}", stage.trace());
         commands += SPELL + 1;
     }

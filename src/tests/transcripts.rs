@@ -37,14 +37,19 @@ fn put_to_simulator(stage: &Stage, request: &[u8]) -> Vec<u8> {
 fn play_row(stage: &mut Stage, row: &str) -> Result<(), String> {
     let cells: Vec<&str> = row.split(" | ").map(str::trim).chain([""; 3]).collect();
     let (code, request, reply) = (cells[0], bytes(cells[1]), bytes(cells[2].trim_start_matches(['!', '-'])));
+    stage.forget();
+    // A BenQ's prompt comes from the simulator even then.
+    stage.unit(|unit| {
+        unit.canned = cells[2]
+            .starts_with('!')
+            .then(|| (request.clone(), reply.strip_prefix(b">").unwrap_or(&reply).to_vec()))
+            .into_iter()
+            .collect()
+    });
     if code.is_empty() {
         let got = put_to_simulator(stage, &request);
         return if got == reply { Ok(()) } else { Err(format!("the simulator said {}", got.escape_ascii())) };
     }
-    stage.forget();
-    stage.unit(|unit| {
-        unit.canned = cells[2].starts_with('!').then(|| (request.clone(), reply.clone())).into_iter().collect()
-    });
     let (result, trace) = (stage.outcome(code), stage.bytes());
     let answered_rightly = |index: usize| {
         let heard = trace[index + 1..].iter().take_while(|(_, direction, _)| *direction == Direction::Received);

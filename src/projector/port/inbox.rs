@@ -37,16 +37,18 @@ impl Inbox {
     }
 
     /// When a half-received frame can be taken to have stopped.
-    pub fn settled_at(&self) -> Moment {
+    fn settled_at(&self) -> Moment {
         if self.buffer.is_empty() { Moment::START } else { self.heard_at + QUIET }
     }
 
-    pub fn unfinished(&self) -> &[u8] {
-        if self.overflowed { &[] } else { &self.buffer }
+    /// What has come without an end mark, if it has stopped coming.
+    pub fn unfinished(&self, now: Moment) -> Option<Vec<u8>> {
+        (!self.overflowed && !self.buffer.is_empty() && now >= self.settled_at()).then(|| self.buffer.clone())
     }
 
-    pub fn expect_no_end_marks(&mut self, learnt: bool) {
-        self.no_end_marks |= learnt;
+    /// From now on, a pause is not waited out in hope of an end mark.
+    pub fn expect_no_end_marks(&mut self) {
+        self.no_end_marks = true;
     }
 
     pub fn set_aside(&mut self, bytes: &[u8]) {
@@ -67,23 +69,20 @@ impl Inbox {
         Ok(())
     }
 
-    /// `None` if there is no whole frame by `until`.
+    /// `None` if there is no whole frame by `until`. One that is still arriving then is awaited, up to `latest`.
     pub fn next_frame(
         &mut self,
         connection: &mut Connection,
         unit: &Projector,
         asked: &[&Command],
-        until: Moment,
+        (until, latest): (Moment, Moment),
     ) -> Result<Option<Vec<u8>>, Trouble> {
         // Quiet counts only once a read has come back empty, as bytes may wait in the system's buffer.
         let (mut looked_at, mut lost) = (None, None);
         loop {
-            let mut wake = until;
+            let mut wake = latest;
             while !self.buffer.is_empty() {
-                let cut = match unit.protocol.cut(&self.buffer, asked) {
-                    Cut::More if self.no_end_marks => Cut::FrameIfQuiet(self.buffer.len()),
-                    cut => cut,
-                };
+                let cut = unit.protocol.cut(&self.buffer, asked);
                 let quiet = lost.is_some() || looked_at.is_some_and(|at| at >= self.settled_at());
                 let (length, is_frame) = match cut {
                     Cut::Frame(length) => (length, !std::mem::take(&mut self.overflowed)),
@@ -105,12 +104,14 @@ impl Inbox {
                 }
                 self.set_aside(&bytes);
             }
+            let is_all = self.no_end_marks && !self.buffer.is_empty();
+            let until = if is_all { self.settled_at() } else { until.max(self.settled_at()) }.min(latest);
             if let Some(trouble) = lost {
                 return Err(trouble);
             } else if looked_at.is_some_and(|at| at >= until) {
                 return Ok(None);
             }
-            match self.fill(connection, unit, wake) {
+            match self.fill(connection, unit, wake.min(until)) {
                 Err(trouble @ Trouble::Lost { .. }) => lost = Some(trouble),
                 filled => filled?,
             }

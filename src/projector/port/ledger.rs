@@ -83,6 +83,7 @@ pub enum Due {
     Perhaps,
 }
 
+#[derive(Clone)]
 struct Entry {
     request: Arc<Request>,
     call: u64,
@@ -113,7 +114,14 @@ impl Settled {
 struct Original {
     frame: Vec<u8>,
     request: Arc<Request>,
+    round_trip: Duration,
     until: Moment,
+}
+
+pub enum Suspicion {
+    /// A read-back is expected to repeat the acknowledgement. If this was a copy, the real answer comes by then.
+    Slight(Moment),
+    Strong,
 }
 
 #[derive(Default)]
@@ -146,7 +154,12 @@ impl Ledger {
         self.open.push(Entry { request: request.clone(), call, due, expires });
     }
 
-    pub fn forget(&mut self, request: &Request) {
+    /// Gives up on every open request, and says how many answers were due.
+    pub fn close_all(&mut self) -> usize {
+        self.open.drain(..).filter(|entry| entry.due == Due::Sure).count()
+    }
+
+    fn forget(&mut self, request: &Request) {
         self.open.retain(|entry| entry.request.command != request.command);
     }
 
@@ -161,7 +174,8 @@ impl Ledger {
             Due::Perhaps => !matches!(reply, Reply::Refused(..)),
         };
         let (index, reply) = fits().find(is_sure)?;
-        let entry = self.open.remove(index);
+        // After an echo, the real reply is still to come.
+        let entry = if reply == Reply::Echo { self.open[index].clone() } else { self.open.remove(index) };
         // Units that sign their replies keep order only each for itself.
         let mut place = 0..;
         self.open.retain(|earlier| {
@@ -172,7 +186,13 @@ impl Ledger {
     }
 
     /// Notes the answer that the caller was given.
-    pub fn accept(&mut self, unit: &Projector, attempt: &Attempt<'_>, answer: &Answer, sent_at: Moment) {
+    pub fn accept(
+        &mut self,
+        unit: &Projector,
+        attempt: &Attempt<'_>,
+        answer: &Answer,
+        (sent_at, heard_at): (Moment, Moment),
+    ) {
         let (request, now) = (attempt.request, unit.clock().now());
         self.originals.retain(|original| original.until > sent_at);
         let repeated = self
@@ -185,14 +205,10 @@ impl Ledger {
         self.originals.push(Original {
             frame: answer.frame.clone(),
             request: request.clone(),
+            round_trip: heard_at - sent_at,
             until: now + if retried { LATEST_REPLY } else { LATEST_COPY },
         });
-        if answer.reply == Some(Reply::Echo) {
-            self.open(request, attempt.call, Due::Sure, unit);
-        } else if request.reading().is_some()
-            && (repeated || (retried && request.is_about("power")))
-            && (!retried || request.is_about("power"))
-        {
+        if request.reading().is_some() && if retried { request.is_about("power") } else { repeated } {
             self.forget(request);
             self.open(request, attempt.call, Due::Perhaps, unit);
         }
@@ -202,15 +218,27 @@ impl Ledger {
         self.originals.last().is_some_and(|original| original.frame == frame)
     }
 
-    /// Whether `frame` could be a second copy of the answer to a question about something else.
-    pub fn may_be_copy(&self, request: &Request, frame: &[u8], sent_at: Moment) -> bool {
-        let same_matter = |other: &Request| match &request.setting {
-            Some(setting) => other.is_about(&setting.name) || (other.command == request.command),
-            None => false,
-        };
-        self.originals
-            .iter()
-            .any(|original| original.until > sent_at && original.frame == frame && !same_matter(&original.request))
+    /// Whether `frame` could be a second copy of something that came for another command.
+    pub fn suspect(
+        &self,
+        unit: &Projector,
+        request: &Request,
+        reply: &Reply,
+        frame: &[u8],
+        sent_at: Moment,
+    ) -> Option<Suspicion> {
+        let recent = self.originals.iter().filter(|original| original.until > sent_at);
+        let mut others =
+            recent.filter(|original| request.setting.is_none() || original.request.command != request.command);
+        let is_its_echo =
+            |original: &Original| *reply != Reply::Echo && original.request.fit(unit, frame) == Some(Reply::Echo);
+        let original = others.find(|original| original.frame == frame || is_its_echo(original))?;
+        let is_read_back = request.setting.as_ref().is_some_and(|setting| original.request.is_about(&setting.name));
+        Some(if is_read_back && original.frame == frame && matches!(reply, Reply::Value(_)) {
+            Suspicion::Slight(sent_at + original.round_trip + (original.round_trip / 2).min(Duration::from_millis(30)))
+        } else {
+            Suspicion::Strong
+        })
     }
 
     /// The question to ask first, if the attempt's answer could go to an open request.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use ledger::Request;
-use ledger::{Due, Ledger};
+use ledger::{Due, Ledger, Suspicion};
 
 use super::Projector;
 use crate::clock::{Cancelled, Moment, Turnstile};
@@ -114,12 +114,15 @@ pub struct Line {
     free_at: Moment,
     /// A cancelled caller's request may be answered until then.
     in_flight_until: Moment,
+    /// The last try brought an answer, but not one that could be trusted yet.
+    pub answer_went_astray: bool,
     /// What last came in place of an answer.
     oddity: Option<(Arc<Request>, Vec<u8>)>,
 }
 
 impl Line {
     pub fn exchange(&mut self, unit: &Projector, attempt: &Attempt<'_>) -> Result<Answer, Trouble> {
+        self.answer_went_astray = false;
         self.prepare(unit, attempt).map_err(Trouble::unsent)?;
         if let Some(marker) = attempt.may_fence.then(|| self.ledger.marker(unit, attempt)).flatten() {
             let fence =
@@ -180,32 +183,29 @@ impl Line {
     fn drain(&mut self, unit: &Projector) -> Result<(), Trouble> {
         let clock = unit.clock();
         let limit = self.free_at.max(self.in_flight_until).max(clock.now()) + LONGEST_DRAIN.max(unit.config.gap * 2);
-        while clock.now() < limit {
-            let until = self.free_at.max(self.in_flight_until).max(self.inbox.settled_at());
-            match self.next_frame(unit, until.min(limit))? {
-                Some(frame) => {
-                    if self.ledger.settle(unit, &frame).is_some() || self.ledger.is_latest(&frame) {
-                        (self.free_at, self.in_flight_until) = (clock.now() + unit.config.gap, Moment::START);
-                    }
-                }
-                None if clock.now() >= self.inbox.settled_at() => break,
-                None => {}
+        while clock.now() < limit
+            && let Some(frame) = self.next_frame(unit, self.free_at.max(self.in_flight_until), limit)?
+        {
+            if self.ledger.settle(unit, &frame).is_some() || self.ledger.is_latest(&frame) {
+                (self.free_at, self.in_flight_until) = (clock.now() + unit.config.gap, Moment::START);
             }
         }
         self.inbox.clear();
-        Ok(())
+        Ok(unit.clock().sleep_until(self.free_at)?)
     }
 
     /// The next frame that is not a notice.
-    fn next_frame(&mut self, unit: &Projector, until: Moment) -> Result<Option<Vec<u8>>, Trouble> {
-        while let Some(frame) = self.inbox.next_frame(&mut self.connection, unit, &self.ledger.commands(), until)? {
+    fn next_frame(&mut self, unit: &Projector, until: Moment, latest: Moment) -> Result<Option<Vec<u8>>, Trouble> {
+        while let Some(frame) =
+            self.inbox.next_frame(&mut self.connection, unit, &self.ledger.commands(), (until, latest))?
+        {
             if let Some(reflex) = unit.protocol.reflex(&frame) {
                 self.inbox.set_aside(&frame);
                 self.send(unit, &reflex)?;
             } else if !unit.take_notice(&frame) {
                 return Ok(Some(frame));
             }
-            if unit.clock().now() > until + LONGEST_DRAIN {
+            if unit.clock().now() > latest {
                 break;
             }
         }
@@ -226,16 +226,15 @@ impl Line {
             answer.as_ref().is_ok_and(|answer| answer.reply.is_some()) || matches!(answer, Err(Trouble::Doubt));
         self.free_at = if replied { clock.now() } else { self.inbox.heard_at().max(sent_at) } + unit.config.gap;
         self.in_flight_until = Moment::START;
-        match answer? {
+        let (answer, had_worked) = (answer?, self.is_well_worn());
+        self.connection.served += u32::from(answer.reply.is_some());
+        match answer {
             // Another controller can void the log-in of a connection that has worked.
-            Answer { reply: Some(Reply::Refused(Refusal::Password, words)), .. } if self.connection.served > 0 => {
+            Answer { reply: Some(Reply::Refused(Refusal::Password, words)), .. } if had_worked => {
                 Err(Trouble::Lost { sent: false, cause: words })
             }
             Answer { reply: Some(Reply::Refused(why, words)), .. } => Err(Trouble::Refused(why, words)),
-            answer => {
-                self.connection.served += 1;
-                Ok(answer)
-            }
+            answer => Ok(answer),
         }
     }
 
@@ -244,17 +243,18 @@ impl Line {
         let end = (sent_at + attempt.timeout).min(attempt.deadline);
         // An answer that a later frame may replace, and until when.
         let mut held: Option<(Answer, Moment)> = None;
-        let mut odd_frame = None;
+        let (mut odd_frame, latest) = (None, (end + LONGEST_DRAIN).min(attempt.deadline));
         loop {
-            let until =
-                held.as_ref().map_or(end, |(_, until)| *until).max(self.inbox.settled_at()).min(end + LONGEST_DRAIN);
+            let until = held.as_ref().map_or(end, |(_, until)| *until);
             let look_up = attempt.gives_way.map_or(until, |_| until.min(clock.now() + LINGER));
-            let frame = match self.next_frame(unit, look_up) {
+            let frame = match self.next_frame(unit, look_up, latest) {
                 Err(Trouble::Lost { .. }) if held.is_some() => break,
                 frame => frame?,
             };
+            let is_over = frame.is_none() && (look_up == until || clock.now() < look_up);
             if let Some(frame) = frame {
-                let settled = self.ledger.settle(unit, &frame).filter(|entry| entry.answers(request, attempt.call));
+                let mut settled = self.ledger.settle(unit, &frame);
+                self.answer_went_astray |= settled.take_if(|entry| !entry.answers(request, attempt.call)).is_some();
                 let reply =
                     settled.map(|entry| entry.reply).or_else(|| held.as_ref().and_then(|_| request.fit(unit, &frame)));
                 match reply {
@@ -273,15 +273,14 @@ impl Line {
             }
             let wanted =
                 attempt.gives_way.is_some_and(|(port, after)| clock.now() >= sent_at + after && port.is_wanted());
-            let settled =
-                held.as_ref().map_or(end, |(_, until)| *until).max(self.inbox.settled_at()).min(end + LONGEST_DRAIN);
-            if wanted || clock.now() >= settled {
+            if wanted || is_over || clock.now() >= latest {
                 break;
             }
         }
+        held.take_if(|_| self.inbox.unfinished(clock.now()).is_some_and(|later| request.fit(unit, &later).is_some()));
         match held.map(|(answer, _)| answer).or_else(|| self.salvage(unit, attempt, odd_frame)) {
             Some(answer) => {
-                self.ledger.accept(unit, attempt, &answer, sent_at);
+                self.ledger.accept(unit, attempt, &answer, (sent_at, self.inbox.heard_at()));
                 Ok(answer)
             }
             None if attempt.optional => Ok(Answer { reply: None, frame: Vec::new() }),
@@ -299,7 +298,8 @@ impl Line {
         sent_at: Moment,
     ) -> Result<Duration, Trouble> {
         let request = attempt.request;
-        let suspect = self.ledger.may_be_copy(request, frame, sent_at);
+        let suspicion = self.ledger.suspect(unit, request, reply, frame, sent_at);
+        let suspect = matches!(suspicion, Some(Suspicion::Strong));
         if suspect && request.command.verb == Verb::Read && !attempt.trusting {
             self.ledger.open(request, attempt.call, Due::Sure, unit);
             return Err(Trouble::Doubt);
@@ -307,9 +307,10 @@ impl Line {
         let anything_fits = request.setting.as_ref().is_some_and(|setting| setting.is_free_text())
             && unit.protocol.tag(&request.command).is_empty();
         let from_all = request.command.id == 0 && unit.protocol.names_unit();
-        Ok(match reply {
-            Reply::Echo => ECHO_LINGER,
+        Ok(match (reply, suspicion) {
+            (Reply::Echo, _) => ECHO_LINGER,
             _ if (suspect && request.command.verb != Verb::Read) || anything_fits || from_all => LINGER,
+            (_, Some(Suspicion::Slight(until))) if request.command.verb == Verb::Read => until - unit.clock().now(),
             _ => Duration::ZERO,
         })
     }
@@ -317,20 +318,23 @@ impl Line {
     /// Makes an answer of a reply without an end mark, or of a choice that the model lacks. A value
     /// might have been cut short or garbled, so it must have come twice.
     fn salvage(&mut self, unit: &Projector, attempt: &Attempt<'_>, odd_frame: Option<Vec<u8>>) -> Option<Answer> {
-        let request = attempt.request;
-        let unfinished = Some(self.inbox.unfinished().to_vec()).filter(|bytes| !bytes.is_empty());
+        let (request, unfinished) = (attempt.request, self.inbox.unfinished(unit.clock().now()));
         let (reply, frame) = match &unfinished {
             Some(bytes) => (request.fit(unit, bytes)?, bytes.clone()),
             None => odd_frame.and_then(|frame| Some((request.fit_unlisted(unit, &frame)?, frame)))?,
         };
-        let earlier = self.oddity.replace((request.clone(), frame.clone()));
-        let twice = earlier.is_some_and(|(asked, bytes)| asked.command == request.command && bytes == frame);
+        // With several requests open, it could be several replies run together.
+        let is_alone = self.ledger.close_all() <= 1;
+        let earlier = std::mem::replace(&mut self.oddity, is_alone.then(|| (request.clone(), frame.clone())));
+        let twice =
+            is_alone && earlier.is_some_and(|(asked, bytes)| asked.command == request.command && bytes == frame);
         if !twice && matches!(reply, Reply::Value(_)) && request.command.verb == Verb::Read {
+            self.answer_went_astray = true;
             return None;
+        } else if twice && unfinished.is_some() {
+            self.inbox.expect_no_end_marks();
         }
-        self.ledger.forget(request);
         self.inbox.clear();
-        self.inbox.expect_no_end_marks(unfinished.is_some() && twice);
         Some(Answer { reply: Some(reply), frame })
     }
 

@@ -78,13 +78,13 @@ impl Program {
                 ));
             }
         });
-        let describe = |function: rhai::ScriptFnMetadata<'_>| ScriptFunction {
-            name: function.name.to_owned(),
-            params: function.params.iter().map(|param| (*param).to_owned()).collect(),
-            body: body_of(&ast, function.name, function.params.len()),
+        let describe = |function: &std::sync::Arc<rhai::ScriptFuncDef>| ScriptFunction {
+            name: function.name.to_string(),
+            params: function.params.iter().map(ToString::to_string).collect(),
+            body: body_of(function),
             is_private: function.access.is_private(),
         };
-        let mut functions: Vec<ScriptFunction> = ast.iter_functions().map(describe).collect();
+        let mut functions: Vec<ScriptFunction> = ast.iter_fn_def().map(describe).collect();
         functions.sort_by_key(|function| function.body.first().map(Stmt::position));
         let index = self.files.len();
         chain.push(source.name.clone());
