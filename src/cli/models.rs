@@ -28,7 +28,7 @@ impl Models {
                 rig.catalog.load(name).map_or_else(|problem| broken.push(problem), |model| models.push(model))
             });
             let rows =
-                models.iter().map(|model| vec![model.name.clone(), links(model), model.about.projectors.clone()]);
+                models.iter().map(|model| vec![model.name.clone(), model.links(), model.about.projectors.clone()]);
             let header = ["MODEL", "LINK", "PROJECTORS"].map(str::to_owned).to_vec();
             say(&if flags.json {
                 models.iter().map(|model| to_json(model)).collect::<serde_json::Value>().to_string()
@@ -47,14 +47,6 @@ impl Models {
         });
         Ok(Verdict::Done)
     }
-}
-
-fn links(model: &Model) -> String {
-    let links = [
-        model.serial.map(|line| line.to_string()),
-        model.network.as_ref().map(|network| format!("tcp {}", network.port)),
-    ];
-    links.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
 
 fn timings(model: &Model) -> impl Iterator<Item = (&'static str, Duration)> {
@@ -84,7 +76,7 @@ fn describe(model: &Model) -> String {
     let about = &model.about;
     let facts = [
         ("Projectors", about.projectors.clone()),
-        ("Link", links(model)),
+        ("Link", model.links()),
         ("Cable", about.cable.clone()),
         ("Ids", model.ids.map(|ids| format!("{ids}; {} unless given", model.default_id)).unwrap_or_default()),
         ("Timings", timings(model).map(timing).collect::<Vec<_>>().join(", ")),

@@ -69,6 +69,7 @@ impl Sim {
         };
         let config = Config::new(&model.name, model.clone(), address, flags.options()?).map_err(|(_, error)| error)?;
         let station = Arc::new(Mutex::new(self.station(&config)?));
+        station.lock().speed = flags.speed.unwrap_or(1.0);
         let announce = |port: &str| {
             say(&if flags.json {
                 serde_json::json!({ "model": model.name, "port": port }).to_string()

@@ -170,7 +170,7 @@ impl<'a> Spot<'a> {
                 range: file.range,
                 range_by_input: file.range_by_input.clone(),
                 divide: file.divide.unwrap_or(1).clamp(1, 1 << 20).into(),
-                steps: file.steps.map(|steps| steps.max(1).into()),
+                steps: file.steps.map(|steps| steps.clamp(1, 1 << 20).into()),
             }))
         } else if file.kind == Some(Type::Faults) {
             let coded = file

@@ -123,6 +123,12 @@ impl Model {
             || (crate::text::same_name(name, "auto_adjust") && self.auto_adjust.is_some())
     }
 
+    /// Its usual line settings and network port, in a few words.
+    pub fn links(&self) -> String {
+        let network = self.network.as_ref().map(|network| format!("tcp {}", network.port));
+        self.serial.map(|line| line.to_string()).into_iter().chain(network).collect::<Vec<_>>().join(", ")
+    }
+
     /// Every model has this setting; the loader sees to it.
     pub fn power(&self) -> &Arc<Setting> {
         &self.settings["power"]

@@ -67,6 +67,7 @@ impl Format {
     pub fn read(self, text: &str) -> Option<i64> {
         let text = text.trim();
         match self {
+            Self::Decimal { signed: true, .. } if !text.starts_with(['+', '-']) => None,
             Self::Decimal { .. } => text.parse::<i32>().ok().map(i64::from),
             Self::Hex { .. } => u32::from_str_radix(text, 16).ok().map(i64::from),
             Self::SevenBitPair => bytes(text).map(|[low, high]| i64::from(low) + 128 * i64::from(high)),

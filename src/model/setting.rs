@@ -77,6 +77,14 @@ impl Level {
     pub fn grain(&self) -> i64 {
         self.range.zip(self.steps).map_or(1, |(range, steps)| (range.max - range.min + steps) / steps)
     }
+
+    /// The value that the projector can hold, `further` steps on from the one at or below `number`.
+    pub fn snap(&self, number: i64, further: i64) -> i64 {
+        let Some((range, steps)) = self.range.zip(self.steps) else { return number + further };
+        let size = range.max - range.min + 1;
+        let step = ((range.clamp(number) - range.min + 1) * steps - 1) / size + further;
+        range.min + step.clamp(0, steps - 1) * size / steps
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -152,7 +160,11 @@ impl Setting {
     /// Whether reading `found` confirms that `wanted` was set.
     pub fn agrees(&self, wanted: &Value, found: &Value) -> bool {
         match (self.level(), wanted, found) {
-            (Some(level), Value::Int(wanted), Value::Int(found)) => (wanted - found).abs() < level.grain(),
+            (Some(level), Value::Int(wanted), Value::Int(found)) => {
+                // A value that is itself a step must not pass for the step beside it.
+                let is_step = level.steps.is_some() && level.snap(*wanted, 0) == *wanted;
+                (wanted - found).abs() < (level.grain() - i64::from(is_step)).max(1)
+            }
             _ if wanted == found => true,
             _ => self.choice(wanted).is_some_and(|choice| choice.reads_as.as_ref() == Some(found)),
         }
@@ -175,8 +187,11 @@ impl Setting {
     pub fn read_unlisted(&self, payload: &str) -> Option<Value> {
         let code = self.captures(payload).find_map(|parts| parts.get(VALUE))?;
         let mut known = self.choices().iter().flat_map(|choice| &choice.read);
-        let plausible = code.bytes().all(|byte| byte.is_ascii_alphanumeric())
-            && known.any(|known| self.name == "input" && code.len() > 1 || known.example().len() == code.len());
+        let is_input = self.name == "input";
+        let plausible = code.bytes().all(|byte| byte.is_ascii_alphanumeric() || (is_input && b",:".contains(&byte)))
+            && known.any(|known| {
+                known.example().len() == code.len() || (is_input && (2..known.example().len()).contains(&code.len()))
+            });
         (plausible && self.name != "power" && !self.is_switch()).then(|| Value::Text(code.to_lowercase()))
     }
 

@@ -83,7 +83,9 @@ impl Projector {
 
     /// A key press, a toggle or a step: it may have acted even if no answer comes.
     pub(super) fn ask_once(&self, body: &str, what: String) -> Ask {
-        Ask { repeatable: false, ..self.ask(Verb::Write, body.to_owned(), None, what) }
+        let ask = self.ask(Verb::Write, body.to_owned(), None, what);
+        // It gets the time that a second try would have had.
+        Ask { repeatable: false, timeout: if ask.optional { ask.timeout } else { ask.timeout * 2 }, ..ask }
     }
 
     /// When a command that starts now must have given up.
@@ -255,6 +257,7 @@ impl Projector {
                     Some(BUSY_PAUSE)
                 }
                 (Some(Power::Off | Power::Cooling), _) if needs_power => None,
+                (Some(Power::Off | Power::Cooling), Some(_)) => pauses.next(),
                 (None, Some(_)) if self.known_power() == Some(Power::Off) && pauses.len() < REFUSAL_PAUSES.len() => {
                     None
                 }
@@ -278,7 +281,11 @@ impl Projector {
             match pause {
                 Some(pause) => clock.sleep(pause)?,
                 None => {
-                    return Err(self.explain(ask, trouble, power.filter(|power| needs_power || *power == Power::On)));
+                    return Err(self.explain(
+                        ask,
+                        trouble,
+                        power.filter(|power| needs_power || refusal.is_some() || *power == Power::On),
+                    ));
                 }
             }
         }

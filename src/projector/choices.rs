@@ -8,9 +8,21 @@ use super::port::Trouble;
 use crate::error::Result;
 use crate::model::{Choice, Setting, Shape, Template, input_name, is_shared_input};
 use crate::protocol::{Refusal, Verb};
-use crate::value::Value;
+use crate::value::{Power, Value};
 
 const MOST_CHOICES: usize = 64;
+
+enum Told {
+    Text(String),
+    Refused,
+    Nothing,
+}
+
+impl Told {
+    fn text(self) -> Option<String> {
+        if let Self::Text(text) = self { Some(text) } else { None }
+    }
+}
 
 fn choice(name: &str, code: &str) -> Choice {
     Choice {
@@ -35,8 +47,17 @@ fn with_choices(setting: &Setting, choices: &[Choice]) -> Arc<Setting> {
 impl Projector {
     /// The setting with the unit's own choices, or as the model has it if the unit will not list them.
     pub(super) fn with_own_choices(&self, setting: &Arc<Setting>) -> Result<Arc<Setting>> {
-        self.own_choices(setting, Effort::FULL)
-            .or_else(|trouble| Err(self.explain(&self.ask_read(setting)?, trouble, None)))
+        let list = || {
+            self.own_choices(setting, Effort::BRIEF)
+                .or_else(|trouble| Err(self.explain(&self.ask_read(setting)?, trouble, None)))
+        };
+        let own = list()?;
+        if setting.list.is_empty() || self.state.lock().own_choices.contains_key(&setting.name) {
+            return Ok(own);
+        }
+        // It will not tell just now. The model's names could mean other codes, so wait until it works, and ask again.
+        self.read(setting)?;
+        list()
     }
 
     /// Like `with_own_choices`, for a user's `value`, which may be a code that nobody has listed.
@@ -61,23 +82,34 @@ impl Projector {
         }
         // A refusal that may pass, as in standby, means that the question is asked again next time.
         let mut lasting = true;
-        let mut tell = |body: String| match self.exchange(
-            &self.ask(Verb::Read, body, None, String::new()),
-            effort,
-            &mut self.deadline(),
-        ) {
-            Ok(answer) => Ok(answer.payload().map(str::to_owned)),
-            Err(Trouble::Refused(why, _)) if why != Refusal::Password => {
-                lasting &= matches!(why, Refusal::Unknown | Refusal::BadValue);
-                Ok(None)
+        let mut tell = |body: String| {
+            let mut deadline = self.deadline();
+            match self.exchange(&self.ask(Verb::Read, body, None, String::new()), effort, &mut deadline) {
+                Ok(answer) => Ok(Told::Text(answer.payload().unwrap_or_default().to_owned())),
+                Err(Trouble::Refused(why, _)) if why != Refusal::Password => {
+                    lasting &= matches!(why, Refusal::Unknown | Refusal::BadValue);
+                    Ok(Told::Refused)
+                }
+                // One that is on, and has had a second chance, simply lacks the command.
+                Err(Trouble::Silent { sent: true, .. })
+                    if effort.tries > 1 && self.diagnose(deadline)? == Some(Power::On) =>
+                {
+                    Ok(Told::Nothing)
+                }
+                Err(trouble) => Err(trouble),
             }
-            Err(trouble) => Err(trouble),
         };
-        let listed =
-            setting.list.iter().find_map(|command| tell(command.clone()).transpose()).transpose()?.unwrap_or_default();
-        let mut labels = Vec::new();
+        let listed = setting
+            .list
+            .iter()
+            .find_map(|command| tell(command.clone()).map(Told::text).transpose())
+            .transpose()?
+            .unwrap_or_default();
+        let (mut labels, mut ask_label) = (Vec::new(), setting.label.as_ref());
         for code in listed.to_uppercase().split_whitespace().filter(|code| is_code(code)).take(MOST_CHOICES) {
-            let label = setting.label.as_ref().map(|label| tell(label.with(code))).transpose()?.flatten();
+            let told = ask_label.map(|label| tell(label.with(code))).transpose()?;
+            ask_label.take_if(|_| matches!(told, Some(Told::Nothing)));
+            let label = told.and_then(Told::text);
             labels.push((code.to_owned(), label.map(|label| input_name(&label)).filter(|name| !name.is_empty())));
         }
         let own =

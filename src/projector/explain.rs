@@ -65,7 +65,8 @@ impl Projector {
                 .hint(format!("this unit lacks it, or {model} is not the right model")),
             Refusal::BadValue => refused("does not take that value").hint(format!("its range or codes may differ from {model}'s; a model file can override them")),
             Refusal::Broken => refused("has a fault").hint("look at its indicators, or query(\"faults\")"),
-            Refusal::Password => self.with_password_hint(
+            Refusal::Password if words.contains(' ') => Kind::Auth.error(format!("the projector is locked after wrong passwords (it said {words})")).hint("wait that many seconds, and check the password meanwhile"),
+Refusal::Password => self.with_password_hint(
                 Kind::Auth.error(format!("the projector refused the password (it said {words})")).hint("correct user and password; it is not tried again for 5 minutes, as wrong tries can lock the projector"),
             ),
             Refusal::Busy => Kind::Busy.error(format!("{what}: the projector is busy (it said {words})")).hint("try again shortly"),

@@ -74,12 +74,10 @@ impl Projector {
                 Amount::Percent(share) => ((range.max - range.min) as f64 * share / 100.0).round() as i64,
             };
             // Less than one of the projector's own steps would do nothing.
-            let grain = setting.level().map_or(1, |level| level.grain());
-            let moved = current.saturating_add(if delta.unsigned_abs() < grain as u64 {
-                delta.signum() * grain
-            } else {
-                delta
-            });
+            let level = setting.level().ok_or_else(wrong)?;
+            let grain = level.grain();
+            let is_small = delta != 0 && delta.unsigned_abs() < grain as u64;
+            let moved = if is_small { level.snap(current, delta.signum()) } else { current.saturating_add(delta) };
             let goal = moved.clamp(range.min.min(current), range.max.max(current));
             if goal != current {
                 self.write(setting, &Value::Int(goal))?;

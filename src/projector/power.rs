@@ -133,6 +133,10 @@ impl Switch<'_> {
                     self.announce(&format!("waiting while it is still {}", state.name()), true)
                 }
                 None if self.has_gone_quiet() => return Ok(()),
+                None if self.is_still_asleep() => {
+                    unit.warn("power-off cannot be confirmed, but the projector was off when it last told".to_owned());
+                    return Ok(());
+                }
                 _ => self.send_if_due(seen.as_ref())?,
             }
             if self.taken && (!wait || blind || !unit.config.verify) {
@@ -150,7 +154,9 @@ impl Switch<'_> {
     /// Fails on trouble that waiting cannot cure. A link that has worked may drop during the change.
     fn tolerate(&mut self, ask: &Ask, trouble: Trouble) -> Result<()> {
         match &trouble {
-            Trouble::Refused(Refusal::Password | Refusal::Broken, _) => {}
+            Trouble::Refused(Refusal::Password, _) => {}
+            // A projector with a fault still gets the command once, so that it can be shut down.
+            Trouble::Refused(Refusal::Broken, _) if self.sent_at.is_some() => {}
             Trouble::Refused(..) => {
                 (self.contact, self.silences, self.last_refusal) = (true, 0, Some(trouble));
                 return Ok(());
@@ -207,6 +213,12 @@ impl Switch<'_> {
         done
     }
 
+    /// Whether a projector that was off already is keeping as quiet as it did then.
+    fn is_still_asleep(&self) -> bool {
+        let refuses = self.silences == 0 && self.unit.known_power() == Some(Power::Off) && !self.unit.is_starting();
+        !self.is_on() && self.sent_at.is_some() && (refuses || self.unit.state.lock().asleep)
+    }
+
     /// When a lock-out that our own last command began will end.
     fn lockout_end(&self) -> Option<Moment> {
         let timing = &self.unit.model().timing;
@@ -248,7 +260,7 @@ impl Switch<'_> {
         }
         // Even in a known lock-out the command goes, as the unit's own may be shorter than the manual's.
         let mut ask = unit.ask_write(&self.way(seen), &self.goal.into())?;
-        let slow = timing.power_reply.0 > ask.timeout && !ask.optional;
+        let slow = timing.power_reply.0 > ask.timeout && !ask.optional && self.acknowledged_at.is_none();
         if slow {
             ask.timeout = timing.power_reply.0;
         }
@@ -283,9 +295,9 @@ impl Switch<'_> {
                 }
             }
             Err(trouble) => {
-                if matches!(trouble, Trouble::Silent { .. }) {
-                    self.send_at =
-                        self.send_at.max(sent_at + timing.power_reply.0).max(sent_at + timing.quiet_after_on.0);
+                // An acknowledgement may be on its way, unless something else has come instead.
+                if matches!(&trouble, Trouble::Silent { heard, .. } if heard.is_empty()) {
+                    self.send_at = self.send_at.max(sent_at + ask.timeout).max(sent_at + timing.quiet_after_on.0);
                 }
                 self.tolerate(&ask, trouble)
             }
@@ -328,16 +340,16 @@ impl Switch<'_> {
     /// Many projectors say "on" well before they work, so an ordinary question must be answered too.
     fn await_ready(&mut self) -> Result<()> {
         let (unit, model) = (self.unit, self.unit.model());
-        let probe = model
-            .settings
-            .values()
-            .filter(|setting| setting.is_readable() && !setting.standby)
-            .min_by_key(|setting| setting.name != "input");
+        let mut probes: Vec<_> =
+            model.settings.values().filter(|setting| setting.is_readable() && !setting.standby).collect();
+        // Two take turns, as one may be refused for want of a signal.
+        probes.sort_by_key(|setting| (setting.name != "input", setting.name != "blank"));
+        let mut probes = probes.into_iter().take(2).cycle();
         let witnessed = self.sent_at.is_some() || unit.is_starting();
         let end = self
             .deadline
             .min(self.now() + model.timing.warm_up.0 + if witnessed { WARM_UP_SLACK } else { Duration::ZERO });
-        while let Some(probe) = probe.filter(|_| self.is_on() && self.now() < end) {
+        while let Some(probe) = probes.next().filter(|_| self.is_on() && self.now() < end) {
             let asked_at = self.now();
             let probe = unit.own_choices(probe, Effort::ONCE).unwrap_or_else(|_| probe.clone());
             match unit.look(&probe, Effort::ONCE, &mut unit.deadline()) {

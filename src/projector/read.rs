@@ -200,7 +200,11 @@ impl Projector {
         self.named(|| {
             let (clock, setting) = (self.clock(), self.model().setting(name)?);
             self.model().check_readable(setting)?;
-            let setting = self.with_choice(setting, value)?;
+            // The unit may name its choices only once it is on, which may be the very thing awaited.
+            let setting = match self.with_choice(setting, value) {
+                Err(error) if error.kind == Kind::Standby || error.kind.is_outage() => setting.clone(),
+                own => own?,
+            };
             let (wanted, end) = (self.model().accept(&setting, value)?, clock.now() + limit);
             let _waiting = self.waiting(format!("waiting until {} is {value}", setting.name), limit, false);
             loop {

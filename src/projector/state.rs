@@ -224,6 +224,8 @@ impl Projector {
                     if *power == Power::Warming {
                         state.announced_faults.clear();
                     }
+                    // An announcement is a change in itself, even from a state that was never read.
+                    state.known.entry("power".to_owned()).or_insert_with(|| "unknown".into());
                     state.announced_change = power.is_changing().then(|| (*power, self.clock().now()));
                     drop(state);
                     self.remember("power", (*power).into());

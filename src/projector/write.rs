@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::Projector;
 use super::call::{Ask, Effort};
 use super::port::Answer;
-use crate::clock::{Priority, Turn};
+use crate::clock::{Moment, Priority, Turn};
 use crate::error::{Error, Kind, Result};
 use crate::link::Address;
 use crate::model::{Ack, SKIP, Setting, Wanted};
@@ -29,6 +29,8 @@ pub(super) fn register(setting: &Setting) -> &str {
 enum Check {
     Settled,
     Differs(Value),
+    /// No answer, at a time when the projector may be ignoring everything.
+    Deaf,
 }
 
 impl Projector {
@@ -132,14 +134,18 @@ impl Projector {
         let warm_up_ends = clock.now() + self.config.power_timeout;
         loop {
             let answer = self.insist(&ask)?;
-            let check = || self.read_back(setting, value, &ask, &answer);
+            let check = || self.read_back(setting, value, &ask, &answer, patient_until);
             let first = match self.value_in_force(way, &answer) {
                 Some(found) if way.agrees(value, &found) => Check::Settled,
                 Some(found) => Check::Differs(found),
                 None if !self.config.verify => Check::Settled,
                 None => check()?,
             };
-            let Check::Differs(mut found) = first else { return Ok(()) };
+            let mut found = match first {
+                Check::Settled => return Ok(()),
+                Check::Deaf => continue,
+                Check::Differs(found) => found,
+            };
             let warming = match self.diagnose(self.deadline())? {
                 Some(power @ (Power::Off | Power::Cooling)) => return Err(self.in_standby(&ask.what, power)),
                 power => power == Some(Power::Warming) && clock.now() < warm_up_ends,
@@ -150,16 +156,33 @@ impl Projector {
             if self.model().ack != Ack::Value {
                 match check()? {
                     Check::Settled => return Ok(()),
+                    Check::Deaf => continue,
                     Check::Differs(later) => found = later,
                 }
             }
             if pauses.len() == 0 && !warming && clock.now() >= patient_until {
+                if setting.name == "input" && setting.choice(&found).is_none() {
+                    self.warn(format!(
+                        "{} was acknowledged, but the answer ({found}) is not in the model's list",
+                        ask.what
+                    ));
+                    return Ok(());
+                }
                 return Err(self.no_effect(&ask.what, setting, &found));
             }
         }
     }
 
-    fn read_back(&self, setting: &Arc<Setting>, value: &Value, ask: &Ask, answer: &Answer) -> Result<Check> {
+    fn read_back(
+        &self,
+        setting: &Arc<Setting>,
+        value: &Value,
+        ask: &Ask,
+        answer: &Answer,
+        patient_until: Moment,
+    ) -> Result<Check> {
+        let answered_any = self.state.lock().answered.iter().any(|name| name != "power");
+        let may_be_deaf = self.clock().now() < patient_until && !answered_any;
         let answered_before = self.state.lock().answered.contains(&setting.name);
         let unconfirmed = |why: &str| {
             let done = if answer.is_acknowledged() { "acknowledged" } else { "sent" };
@@ -171,6 +194,9 @@ impl Projector {
         }
         let found = match self.read(setting) {
             Ok(reading) => reading.value,
+            Err(Error { kind: Kind::Timeout, .. }) if may_be_deaf && answer.is_acknowledged() => {
+                return Ok(Check::Deaf);
+            }
             Err(Error { kind: Kind::Unsupported | Kind::Refused | Kind::Timeout, .. })
                 if answer.is_acknowledged() && !answered_before =>
             {
@@ -220,8 +246,8 @@ impl Projector {
         }
         match self.diagnose(self.deadline())? {
             Some(power @ (Power::Off | Power::Cooling)) => Err(self.in_standby(what, power)),
-            // A step that went into a dead connection has been shown not to have acted.
-            _ if sent.is_err() && self.config.address.is_socket() && setting.level().is_some() => Ok((found, true)),
+            // One that went into a dead connection has been shown not to have acted.
+            _ if sent.is_err() && self.config.address.is_socket() => Ok((found, true)),
             _ => Ok((found, sent?.is_acknowledged())),
         }
     }

@@ -49,7 +49,9 @@ impl Protocol for Benq {
             _ if piece == command.body => Some(Reply::Echo),
             Some((_, value)) if is_query || command.verb == Verb::Raw => Some(Reply::Value(value.to_owned())),
             Some(_) => Some(Reply::Done),
-            None if asked == "modelname" && !piece.is_empty() => Some(Reply::Value(piece)),
+            None if (asked == "modelname" || command.verb == Verb::Raw) && !piece.is_empty() => {
+                Some(Reply::Value(piece))
+            }
             None => (!is_query && lower == asked).then_some(Reply::Done),
         }
     }

@@ -72,6 +72,7 @@ impl Protocol for Epson {
         };
         ["event".to_owned(), format!("state {state}")]
             .into_iter()
+            .chain(state.eq_ignore_ascii_case("FF").then(|| "failed".to_owned()))
             .chain(raised("warning", warnings))
             .chain(raised("alarm", alarms))
             .collect()
@@ -79,6 +80,10 @@ impl Protocol for Epson {
 
     fn raw_reply(&self, frame: &[u8]) -> String {
         lines_of(frame).last().unwrap_or_default()
+    }
+
+    fn secret(&self) -> Option<String> {
+        self.credentials.password.as_ref().map(|password| format!("\x01{password}"))
     }
 
     fn login(&self) -> Option<Box<dyn Login>> {

@@ -170,6 +170,11 @@ pub trait Protocol: Send + Sync {
         lines::text(frame)
     }
 
+    /// The text in which a password goes over the wire as it is.
+    fn secret(&self) -> Option<String> {
+        None
+    }
+
     fn login(&self) -> Option<Box<dyn Login>> {
         None
     }

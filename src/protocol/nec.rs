@@ -10,7 +10,7 @@ const REFUSAL: u8 = 0xA0;
 const HEADER: usize = 5;
 /// More than any documented frame has, and few enough that noise cannot hold up the next one for long.
 const MOST_DATA: usize = 128;
-const READ_LEVEL: [u8; 2] = [0x03, 0x05];
+const READ_LEVEL: [[u8; 2]; 2] = [[0x03, 0x05], [0x03, 0x04]];
 const SIMULATED_MODEL: u8 = 0x10;
 
 pub struct Nec;
@@ -93,8 +93,10 @@ impl Protocol for Nec {
             (REFUSAL, [0x02, 0x0F]) => refused(Refusal::NotNow, "not authorised"),
             (REFUSAL, [0x03, 0x00 | 0x01]) => refused(Refusal::Unknown, "no such adjustment"),
             (REFUSAL, _) => refused(Refusal::NotNow, "it cannot be done now"),
-            (SUCCESS, [0xFF, ..]) if head == READ_LEVEL => refused(Refusal::Unknown, "no such adjustment"),
-            (SUCCESS, [0x00 | 0x01, ..]) if head == READ_LEVEL => refused(Refusal::NotNow, "not adjustable now"),
+            (SUCCESS, [0xFF, ..]) if READ_LEVEL.contains(&head) => refused(Refusal::Unknown, "no such adjustment"),
+            (SUCCESS, [0x00 | 0x01, ..]) if READ_LEVEL.contains(&head) => {
+                refused(Refusal::NotNow, "not adjustable now")
+            }
             (SUCCESS, _) if command.verb != Verb::Write => Some(Reply::Value(hex::encode_upper(data))),
             (SUCCESS, _) if data.iter().all(|byte| *byte == 0) => Some(Reply::Done),
             (SUCCESS, _) => refused(Refusal::NotNow, "it failed"),

@@ -17,7 +17,7 @@ fn text(frame: &[u8]) -> String {
 
 impl Protocol for Optoma {
     fn encode(&self, command: &Command) -> Vec<u8> {
-        let pin = self.pin.as_ref().filter(|_| command.body == POWER_ON).map(|pin| format!(" ~{pin}"));
+        let pin = self.secret().filter(|_| command.body == POWER_ON);
         format!("~{:02}{}{}\r", command.id, command.body, pin.unwrap_or_default()).into_bytes()
     }
 
@@ -33,6 +33,10 @@ impl Protocol for Optoma {
             _ if command.verb == Verb::Write => None,
             other => lines::after(other, "Ok").map(|value| Reply::Value(value.to_owned())),
         }
+    }
+
+    fn secret(&self) -> Option<String> {
+        self.pin.as_ref().map(|pin| format!(" ~{pin}"))
     }
 
     fn notices(&self, frame: &[u8]) -> Vec<String> {

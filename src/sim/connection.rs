@@ -74,8 +74,12 @@ impl Connection {
     /// When [`Self::take`] next has something to do.
     pub fn next_due(&self, now: Moment) -> Option<Moment> {
         let (station, state) = (self.station.lock(), &self.state);
-        let babble = station.has(Fault::Babble, now).then(|| state.babbled_at + BABBLE);
-        let stall = station.protocol.stalled().filter(|_| !state.input.is_empty()).map(|_| state.heard_at + STALL);
+        let babble = station.has(Fault::Babble, now).then(|| state.babbled_at + station.on_wire(BABBLE));
+        let stall = station
+            .protocol
+            .stalled()
+            .filter(|_| !state.input.is_empty())
+            .map(|_| state.heard_at + station.on_wire(STALL));
         let changes = station.units.iter().filter_map(|unit| unit.change_ends());
         [state.output.front().map(|(at, _)| *at), state.closing(&station, now), babble, stall]
             .into_iter()
@@ -108,7 +112,7 @@ impl State {
         let idle = if station.has(Fault::IdleClose, now) { Some(FAULTY_IDLE) } else { usual.map(|seconds| seconds.0) };
         let busy_until =
             self.output.back().map(|(at, _)| *at).max(self.replied_at).unwrap_or_default().max(self.heard_at);
-        self.closes_at.or(idle.filter(|_| self.is_socket).map(|idle| busy_until + idle))
+        self.closes_at.or(idle.filter(|_| self.is_socket).map(|idle| busy_until + station.on_wire(idle)))
     }
 
     fn take(&mut self, station: &mut Station, now: Moment) -> io::Result<Vec<u8>> {
@@ -116,13 +120,15 @@ impl State {
         for (at, notice) in station.notices_after(&mut self.notices_seen, now).into_iter().filter(|_| !closed) {
             self.queue(at.max(self.replied_at.unwrap_or_default()), notice);
         }
-        if let Some(complaint) =
-            station.protocol.stalled().filter(|_| !self.input.is_empty() && now >= self.heard_at + STALL)
+        if let Some(complaint) = station
+            .protocol
+            .stalled()
+            .filter(|_| !self.input.is_empty() && now >= self.heard_at + station.on_wire(STALL))
         {
             self.input.clear();
             self.queue(now, complaint);
         }
-        if station.has(Fault::Babble, now) && now >= self.babbled_at + BABBLE {
+        if station.has(Fault::Babble, now) && now >= self.babbled_at + station.on_wire(BABBLE) {
             self.babbled_at = now;
             self.queue(now, vec![b'z'; 96]);
         }
@@ -197,6 +203,8 @@ impl State {
     }
 
     fn reply(&mut self, station: &mut Station, index: usize, request: &[u8], mut reply: Vec<u8>, now: Moment) {
+        let [dribble, replug, delay, late] =
+            [DRIBBLE, REPLUG, station.delay, station.model.timing.timeout.0 * 5 / 4].map(|span| station.on_wire(span));
         let (is_text, unit) = (!station.model.protocol.is_binary(), &mut station.units[index]);
         let faults = &mut unit.faults;
         if is_text && faults.has(Fault::LowerCase, now) {
@@ -218,15 +226,11 @@ impl State {
             pieces = pieces.concat().into_iter().map(|byte| vec![byte]).collect();
         }
         pieces.extend(faults.strikes(Fault::Duplicate, now).then_some(reply));
-        let lateness = if faults.strikes(Fault::Late, now) {
-            station.model.timing.timeout.0.mul_f64(1.25)
-        } else {
-            Duration::ZERO
-        };
-        let first = (now + station.delay + lateness).max(self.replied_at.unwrap_or_default()).max(unit.deaf_until);
+        let lateness = if faults.strikes(Fault::Late, now) { late } else { Duration::ZERO };
+        let first = (now + delay + lateness).max(self.replied_at.unwrap_or_default()).max(unit.deaf_until);
         let mut at = first;
         for (count, piece) in pieces.into_iter().enumerate() {
-            at = first + DRIBBLE * count as u32;
+            at = first + dribble * count as u32;
             self.queue(at, piece);
         }
         // A held-back acknowledgement does not keep the other units of a bus waiting.
@@ -234,7 +238,7 @@ impl State {
             self.replied_at = Some(at);
         }
         if faults.strikes(Fault::Replug, now) {
-            (self.closes_at, station.away_until) = (Some(at), at + REPLUG);
+            (self.closes_at, station.away_until) = (Some(at), at + replug);
         } else if self.is_socket && faults.has(Fault::CloseAfterReply, now) {
             self.closes_at = Some(at);
         }

@@ -20,6 +20,8 @@ pub struct Station {
     pub units: Vec<Unit>,
     /// How long a unit thinks before it replies.
     pub delay: Duration,
+    /// How much faster the unit's clock runs than its client's. Times on the wire are the client's.
+    pub speed: f64,
     /// The newest digest that the unit knows; `None` is the protocol's usual one.
     pub digest: Option<Digest>,
     pub(super) model: Arc<Model>,
@@ -39,6 +41,7 @@ impl Station {
         Self {
             units: Vec::new(),
             delay: Duration::ZERO,
+            speed: 1.0,
             digest: None,
             protocol: protocol::for_model(&model, dialect, &credentials),
             model,
@@ -67,6 +70,10 @@ impl Station {
     /// Whether a fault of the port holds. One unit's loose adapter is every unit's.
     pub(super) fn has(&self, fault: Fault, now: Moment) -> bool {
         self.units.iter().any(|unit| unit.faults.has(fault, now))
+    }
+
+    pub(super) fn on_wire(&self, span: Duration) -> Duration {
+        if self.speed == 1.0 { span } else { span.mul_f64(self.speed) }
     }
 
     pub(super) fn is_away(&self, now: Moment) -> bool {

@@ -185,8 +185,7 @@ impl Unit {
                 Some(self.write(vec![(way, Value::Bool(self.values[&way.name] != Value::Bool(true)))], now))
             }
             (Action::Step(way, direction), _) => {
-                let moved = self.values[&way.name].as_int().unwrap_or(0)
-                    + direction * way.level().map_or(1, |level| level.grain());
+                let moved = way.level()?.snap(self.values[&way.name].as_int()?, direction);
                 // A step past the end is taken, and does nothing.
                 Some(match self.admit(way, Value::Int(moved), now) {
                     Some(moved) => self.write(vec![(way, moved)], now),
@@ -229,9 +228,7 @@ impl Unit {
                     return Some(value);
                 };
                 let top = if self.faults.has(Fault::NarrowRange, now) { range.share(50.0) } else { range.max };
-                let size = range.max - range.min + 1;
-                let snap = |steps: i64| range.min + ((number - range.min + 1) * steps - 1) / size * size / steps;
-                (range.min..=top).contains(number).then(|| Value::Int(level.steps.map_or(*number, snap)))
+                (range.min..=top).contains(number).then(|| Value::Int(level.snap(*number, 0)))
             }
             (Shape::Record(fields, _), Value::Record(given)) => {
                 given.iter().all(|(name, number)| fields[name].contains(*number)).then_some(value)

@@ -206,3 +206,25 @@ fn the_three_port_failures_each_name_their_cure() {
         });
     }
 }
+
+#[test]
+fn a_unit_that_is_always_slower_than_its_timeout_gives_no_wrong_answer() {
+    for (model, port) in DIALECTS {
+        with_model(model, port, move |stage| {
+            let projector = stage.lit().projector();
+            projector.station().lock().delay = projector.config.timeout.mul_f64(1.2);
+            for name in ["power", "input", "brightness", "lamp", "blank"]
+                .repeat(3)
+                .into_iter()
+                .filter(|name| projector.model().supports(name))
+            {
+                let answer = projector.query(name).map_err(|error| error.kind);
+                assert!(
+                    answer == Ok(stage.holds(name)) || answer == Err(Kind::Timeout),
+                    "{model} {name} {answer:?}\n{}",
+                    stage.trace()
+                );
+            }
+        });
+    }
+}

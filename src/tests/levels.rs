@@ -120,3 +120,16 @@ fn status_has_what_can_be_read_now() {
         assert_eq!(stage.lit().run("status().len()"), "9", "all but color and tint, which RGB lacks");
     });
 }
+
+#[test]
+fn a_level_that_snaps_moves_one_step_and_does_not_pass_for_its_neighbour() {
+    with_lit("epson", |stage| {
+        assert_eq!(
+            stage.run(r#"[adjust("volume", -1), adjust("volume", -1), adjust("brightness", -1)]"#),
+            "[109, 97, 120]"
+        );
+        stage.run(r#"set("volume", 12)"#);
+        stage.fault("p", Fault::Stuck, 0.0, None);
+        assert_eq!(stage.outcome(r#"set("volume", 0)"#), "refused");
+    });
+}

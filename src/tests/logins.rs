@@ -54,3 +54,13 @@ fn a_log_in_that_is_voided_later_is_made_again() {
         assert_eq!(stage.run(r#"query("lamp")"#), "1200");
     });
 }
+
+#[test]
+fn a_security_code_is_hidden_even_in_an_echo_that_dribbles() {
+    with_rig("[projector.p]\nmodel = 'optoma'\nport = 'sim'\npassword = '9876'", |stage| {
+        stage.fault("p", Fault::Echo, 0.0, None);
+        stage.fault("p", Fault::Dribble, 0.0, None);
+        stage.run("power_on()");
+        assert!(stage.bytes().iter().all(|(.., bytes)| !bytes.contains(&b'9')));
+    });
+}

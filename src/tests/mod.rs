@@ -5,6 +5,7 @@ mod faults;
 mod files;
 mod levels;
 mod logins;
+mod pages;
 mod power;
 mod scripts;
 mod shows;

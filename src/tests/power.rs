@@ -123,3 +123,36 @@ fn verify_false_skips_the_read_back() {
         assert_eq!(stage.sent(), ["kf 01 03\\r"]);
     });
 }
+
+#[test]
+fn an_acknowledgement_is_not_lost_to_an_earlier_power_query() {
+    with_lit("lg-cf3d", |stage| {
+        stage.fault("p", Fault::SilentStandby, 0.0, None);
+        stage.run(r#"query("power"); power_off(); power_off();"#);
+        assert!(stage.seconds() < 25.0 && stage.warnings().len() == 1, "{}", stage.trace());
+    });
+}
+
+#[test]
+fn a_power_command_lost_to_a_framing_error_is_soon_sent_again() {
+    with_model("hitachi-cp-s840", "sim", |stage| {
+        stage.unit(|unit| unit.canned.push((vec![0x31, 0x11, 0x3F], vec![0x70, 0x70])));
+        stage.run("after(0, || power_on()); wait(7)");
+        assert_eq!(stage.sent().iter().filter(|sent| *sent == "1\\x11?").count(), 2);
+    });
+}
+
+#[test]
+fn input_names_are_not_guessed_while_the_unit_will_not_list_them() {
+    with_model("pjlink", "sim", |stage| {
+        let can = |request: &str, reply: &str| (request.into(), reply.into());
+        stage.unit(|unit| unit.canned = vec![can("%2INST ?", "%2INST=ERR3\r"), can("%1INST ?", "%1INST=ERR3\r")]);
+        stage.run(r#"power_on(#{ wait: false }); after(0, || set("input", "hdmi")); wait(10)"#);
+        stage.unit(|unit| unit.canned = vec![can("%2INNM ?31", "%2INNM=DVI-D\r"), can("%2INNM ?32", "%2INNM=HDMI\r")]);
+        stage.run("wait(60)");
+        assert_eq!(
+            stage.sent().iter().filter(|sent| sent.starts_with("%1INPT 3")).collect::<Vec<_>>(),
+            ["%1INPT 32\\r"]
+        );
+    });
+}

@@ -76,7 +76,12 @@ impl Diagnostic {
 
     /// The message, after the projector's name if it is about one.
     pub fn headline(&self) -> String {
-        let projector = self.projector.as_ref().map(|name| format!("{name}: ")).unwrap_or_default();
+        let projector = self
+            .projector
+            .as_ref()
+            .filter(|name| !self.message.starts_with(&format!("{name} has ")))
+            .map(|name| format!("{name}: "))
+            .unwrap_or_default();
         printable(&format!("{projector}{}", self.message))
     }
 

@@ -25,6 +25,8 @@ pub struct Connection {
     login: Option<Box<dyn Login>>,
     /// The digest last sent, which an echo could bring back.
     seal: String,
+    /// Received bytes that may be the start of a secret, kept from the trace until more have come.
+    withheld: Vec<u8>,
     used_at: Moment,
     /// How many requests have been answered on this link.
     pub served: u32,
@@ -53,14 +55,14 @@ impl Connection {
         self.is_for(unit) && !about_to_close && (repeatable || proven || unit.config.dialect == Dialect::Serial)
     }
 
+    fn secrets(&self, unit: &Projector) -> impl Iterator<Item = String> {
+        unit.protocol.secret().into_iter().chain([self.seal.clone()]).filter(|secret| !secret.is_empty())
+    }
+
     /// Bytes as they may be shown: without the password or its digest.
     pub fn censored(&self, unit: &Projector, bytes: &[u8]) -> Vec<u8> {
         let mut shown = bytes.to_vec();
-        for secret in [Some(&self.seal), unit.config.credentials.password.as_ref()]
-            .into_iter()
-            .flatten()
-            .filter(|secret| !secret.is_empty())
-        {
+        for secret in self.secrets(unit) {
             let mut from = 0;
             while let Some(offset) =
                 shown[from..].windows(secret.len()).position(|window| window.eq_ignore_ascii_case(secret.as_bytes()))
@@ -72,12 +74,23 @@ impl Connection {
         shown
     }
 
-    fn trace(&self, unit: &Projector, direction: Direction, bytes: &[u8]) {
-        if unit.site.reports.tracing() && !bytes.is_empty() {
+    fn trace(&mut self, unit: &Projector, direction: Direction, bytes: &[u8]) {
+        if !unit.site.reports.tracing() || bytes.is_empty() {
+            return;
+        }
+        let (withheld, mut shown) = (std::mem::take(&mut self.withheld), bytes.to_vec());
+        if direction == Direction::Received {
+            shown = self.censored(unit, &[&withheld, bytes].concat());
+            let begins_secret =
+                |start: &usize| self.secrets(unit).any(|secret| secret.as_bytes().starts_with(&shown[*start..]));
+            self.withheld =
+                (0..shown.len()).find(begins_secret).map(|start| shown.split_off(start)).unwrap_or_default();
+        }
+        if !shown.is_empty() {
             unit.site.reports.send(Report::Bytes {
                 projector: unit.name().to_owned(),
                 direction,
-                bytes: self.censored(unit, bytes),
+                bytes: self.censored(unit, &shown),
             });
         }
     }

@@ -52,6 +52,13 @@ impl Request {
         matches!(&reply, Reply::Value(payload) if setting.read_unlisted(payload).is_some()).then_some(reply)
     }
 
+    fn is_echoed_by(&self, reply: &Reply) -> bool {
+        let (Reply::Value(payload), Some(setting), Verb::Write) = (reply, &self.setting, self.command.verb) else {
+            return false;
+        };
+        setting.read(payload).is_some_and(|value| setting.written(&self.command.body) == Some(value))
+    }
+
     /// Whether an answer to `other` could pass for an answer to this.
     fn could_take(&self, unit: &Projector, other: &Self) -> bool {
         let tag = unit.protocol.tag(&self.command);
@@ -159,6 +166,20 @@ impl Ledger {
         self.open.drain(..).filter(|entry| entry.due == Due::Sure).count()
     }
 
+    /// Closes the earliest open request if it is this one, and says whether it was.
+    pub fn close_if_first(&mut self, request: &Request) -> bool {
+        let first = self.open.iter().position(|entry| entry.due == Due::Sure);
+        first
+            .filter(|index| self.open[*index].request.command == request.command)
+            .map(|index| self.open.drain(..=index).count())
+            .is_some()
+    }
+
+    /// How long the last answer took.
+    pub fn round_trip(&self) -> Duration {
+        self.originals.last().map(|original| original.round_trip).unwrap_or_default()
+    }
+
     fn forget(&mut self, request: &Request) {
         self.open.retain(|entry| entry.request.command != request.command);
     }
@@ -173,7 +194,11 @@ impl Ledger {
             Due::Optional => self.open[index + 1..].iter().all(|later| later.due != Due::Optional),
             Due::Perhaps => !matches!(reply, Reply::Refused(..)),
         };
-        let (index, reply) = fits().find(is_sure)?;
+        // A reply with the very value that is being written is true of that write, whoever it was meant for.
+        let latest = self.open.len().checked_sub(1)?;
+        let acknowledged =
+            || fit((latest, &self.open[latest])).filter(|(_, reply)| self.open[latest].request.is_echoed_by(reply));
+        let (index, reply) = (latest > 0).then(acknowledged).flatten().or_else(|| fits().find(is_sure))?;
         // After an echo, the real reply is still to come.
         let entry = if reply == Reply::Echo { self.open[index].clone() } else { self.open.remove(index) };
         // Units that sign their replies keep order only each for itself.

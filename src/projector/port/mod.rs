@@ -19,7 +19,7 @@ pub type Port = Turnstile<Line>;
 
 /// How long to wait for a second frame when the first may not be the real answer.
 const LINGER: Duration = Duration::from_millis(100);
-/// How long to wait for a confirmation or an error after what may be only an echo.
+/// The least time to wait for a confirmation or an error after what may be only an echo.
 const ECHO_LINGER: Duration = Duration::from_secs(1);
 /// The longest that stale input can hold a command up.
 const LONGEST_DRAIN: Duration = Duration::from_millis(500);
@@ -202,6 +202,9 @@ impl Line {
             if let Some(reflex) = unit.protocol.reflex(&frame) {
                 self.inbox.set_aside(&frame);
                 self.send(unit, &reflex)?;
+                // The projector has thrown the request away, so no answer is to come.
+                self.ledger.close_all();
+                break;
             } else if !unit.take_notice(&frame) {
                 return Ok(Some(frame));
             }
@@ -254,9 +257,11 @@ impl Line {
             let is_over = frame.is_none() && (look_up == until || clock.now() < look_up);
             if let Some(frame) = frame {
                 let mut settled = self.ledger.settle(unit, &frame);
-                self.answer_went_astray |= settled.take_if(|entry| !entry.answers(request, attempt.call)).is_some();
-                let reply =
-                    settled.map(|entry| entry.reply).or_else(|| held.as_ref().and_then(|_| request.fit(unit, &frame)));
+                let is_anothers = settled.take_if(|entry| !entry.answers(request, attempt.call)).is_some();
+                self.answer_went_astray |= is_anothers;
+                let reply = settled
+                    .map(|entry| entry.reply)
+                    .or_else(|| held.as_ref().filter(|_| !is_anothers).and_then(|_| request.fit(unit, &frame)));
                 match reply {
                     Some(reply) => {
                         let linger = self.linger(unit, attempt, &reply, &frame, sent_at)?;
@@ -267,7 +272,7 @@ impl Line {
                     }
                     None => {
                         self.inbox.set_aside(&frame);
-                        odd_frame = Some(frame);
+                        odd_frame = if is_anothers { odd_frame } else { Some(frame) };
                     }
                 }
             }
@@ -308,7 +313,7 @@ impl Line {
             && unit.protocol.tag(&request.command).is_empty();
         let from_all = request.command.id == 0 && unit.protocol.names_unit();
         Ok(match (reply, suspicion) {
-            (Reply::Echo, _) => ECHO_LINGER,
+            (Reply::Echo, _) => ECHO_LINGER.max(self.ledger.round_trip() * 2),
             _ if (suspect && request.command.verb != Verb::Read) || anything_fits || from_all => LINGER,
             (_, Some(Suspicion::Slight(until))) if request.command.verb == Verb::Read => until - unit.clock().now(),
             _ => Duration::ZERO,
@@ -323,8 +328,11 @@ impl Line {
             Some(bytes) => (request.fit(unit, bytes)?, bytes.clone()),
             None => odd_frame.and_then(|frame| Some((request.fit_unlisted(unit, &frame)?, frame)))?,
         };
-        // With several requests open, it could be several replies run together.
-        let is_alone = self.ledger.close_all() <= 1;
+        let is_alone = match unfinished {
+            // With several requests open, it could be several replies run together.
+            Some(_) => self.ledger.close_all() <= 1,
+            None => self.ledger.close_if_first(request).then_some(true)?,
+        };
         let earlier = std::mem::replace(&mut self.oddity, is_alone.then(|| (request.clone(), frame.clone())));
         let twice =
             is_alone && earlier.is_some_and(|(asked, bytes)| asked.command == request.command && bytes == frame);

@@ -8,7 +8,7 @@ foyer.set("lamp", 0);
 wall.set("brightness", 50);
 wall.set("input", "hdmi");
 left.reset("contrast");
-left.auto_adjust();
+foyer.auto_adjust();
 fade("input", 1, -2);
 power_on(#{ wiat: false });
 

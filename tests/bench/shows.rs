@@ -1,0 +1,87 @@
+//! Benchmarks of shows over time.
+
+use std::time::{Duration, Instant};
+
+use crate::tools::{BEAMCUE, Desk, Process, percentile, verdict};
+
+pub fn every(desk: &Desk) {
+    const PERIOD: f64 = 0.05;
+    let code = "let beats = []; let t = timestamp(); every(0.05, || beats.push(t.elapsed)); wait(60.025); print(`beats ${beats}`); exit()";
+    let mut show = desk.start(BEAMCUE, &["eval", code]);
+    // Half a beat apart, so that the two do not wake together.
+    std::thread::sleep(Duration::from_secs_f64(PERIOD / 2.0));
+    let began = Instant::now();
+    let bare_beat = |beat: u32| {
+        std::thread::sleep(Duration::from_secs_f64(f64::from(beat) * PERIOD).saturating_sub(began.elapsed()));
+        began.elapsed().as_secs_f64()
+    };
+    let bare: Vec<f64> = (1..=1200).map(bare_beat).collect();
+    let ours: Vec<f64> = serde_json::from_str(&show.after("beats ")).unwrap();
+    let [ours, bare] = [ours, bare].map(|times| {
+        times.iter().zip(1..).map(|(time, beat)| (time - f64::from(beat) * PERIOD) * 1e3).collect::<Vec<f64>>()
+    });
+    let drift = percentile(&ours[ours.len() - 100..], 50) - percentile(&ours[..100], 50);
+    verdict(
+        ours.len() == 1200 && drift.abs() < 1.0,
+        &format!("{} beats; the last hundred are {drift:+.2} ms from the first", ours.len()),
+    );
+    let (ours, bare) = (percentile(&ours, 99), percentile(&bare, 99));
+    verdict(ours - bare <= 1.0, &format!("{ours:.2} ms late against {bare:.2} ms at the 99th percentile"));
+}
+
+pub fn rehearsal(desk: &Desk) {
+    let measure = |days: u32| {
+        let (began, mut peak) = (Instant::now(), 0.0_f64);
+        let mut show = desk.start(BEAMCUE, &["rehearse", "show.rhai", "--for", &format!("{days}d")]);
+        while show.lines.next().is_some() {
+            peak = peak.max(show.peak_mib());
+        }
+        assert!(show.child.wait().unwrap().success());
+        (began.elapsed().as_secs_f64(), peak)
+    };
+    desk.write("show.rhai", &include_str!("../../scripts/museum/show.rhai").replace("hdmi", "video"));
+    let mut week = (0.0, 0.0);
+    for (name, rig) in [
+        ("museum", include_str!("../../scripts/museum/rig.toml")),
+        ("ten protocols", include_str!("../../scripts/every-protocol/rig.toml")),
+    ] {
+        desk.write("rig.toml", rig);
+        week = measure(7);
+        let speed = 7.0 * 86_400.0 / week.0;
+        verdict(speed >= 50_000.0, &format!("{name}: a week in {:.2} s, {speed:.0} times real time", week.0));
+    }
+    let ten = measure(70);
+    verdict(
+        ten.0 / week.0 <= 11.0 && ten.1 <= week.1 * 1.05,
+        &format!("ten weeks take {:.1} times as long, in {:.1} MiB against {:.1} MiB", ten.0 / week.0, ten.1, week.1),
+    );
+}
+
+pub fn endurance(desk: &Desk) {
+    let mut sim = desk.start(BEAMCUE, &["sim", "--model", "benq", "--pty", "tty", "--on"]);
+    sim.after(" on ");
+    let script = r#"
+        fn work(rounds) { for i in 0..rounds { parallel([|| for n in 0..50 { set("blank", n % 2 == 0); query("lamp") }, || for n in 0..100 { query("input") }]) } }
+        cue("1", "", || wait(9999)); go(); at("03:00", || 1); on("power", || 1);
+        for rounds in [50, 4950] { work(rounds); print("resting"); wait(32); }"#;
+    desk.write("show.rhai", script);
+    let mut show = desk.start(
+        BEAMCUE,
+        &["run", "show.rhai", "--model", "benq", "--port", "tty", "--http", "0", "--osc", "0", "--quiet"],
+    );
+    let rest = |show: &mut Process| {
+        show.after("resting");
+        std::thread::sleep(Duration::from_secs(1));
+        let (before, began) = (show.cpu_seconds(), Instant::now());
+        std::thread::sleep(Duration::from_secs(30));
+        let load = (show.cpu_seconds() - before) / began.elapsed().as_secs_f64() * 100.0;
+        (load, show.status("VmRSS").unwrap(), show.entries("task").len(), show.entries("fd").len())
+    };
+    let (first, last) = (rest(&mut show), rest(&mut show));
+    verdict(first.0.max(last.0) < 0.1, &format!("idle: {:.4}% of a core, and {:.4}% afterwards", first.0, last.0));
+    let figures = format!(
+        "after a million commands: {} to {} KiB, {} to {} threads, {} to {} files",
+        first.1, last.1, first.2, last.2, first.3, last.3
+    );
+    verdict(last.1 <= first.1 * 1.02 && (last.2, last.3) == (first.2, first.3), &figures);
+}

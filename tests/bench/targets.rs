@@ -1,0 +1,40 @@
+//! Each speed target, as a ratio taken side by side in one run. `docs/performance.md` has the results.
+
+#[cfg(target_os = "linux")]
+mod links;
+#[cfg(target_os = "linux")]
+mod shows;
+#[cfg(target_os = "linux")]
+mod tools;
+
+#[cfg(target_os = "linux")]
+fn main() {
+    let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    if let [mode, device] = &words[..]
+        && mode == "relay"
+    {
+        return links::relay(device);
+    }
+    rlimit::increase_nofile_limit(16_384).unwrap();
+    let benchmarks: [(&str, fn(&tools::Desk)); 8] = [
+        ("one-shot", links::one_shot),
+        ("queries", links::queries),
+        ("pacing", links::pacing),
+        ("fan-out", links::fan_out),
+        ("go", links::go),
+        ("every", shows::every),
+        ("rehearsal", shows::rehearsal),
+        ("endurance", shows::endurance),
+    ];
+    for (name, run) in
+        benchmarks.into_iter().filter(|(name, _)| words.is_empty() || words.iter().any(|word| word == name))
+    {
+        println!("{name}");
+        run(&tools::Desk::default());
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn main() {
+    eprintln!("the benchmarks read /proc, so they need Linux");
+}

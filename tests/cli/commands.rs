@@ -1,0 +1,197 @@
+//! The subcommands, their streams and their exit statuses.
+
+use super::*;
+
+fn rig_of(name: &str) -> String {
+    format!("[projector.{name}]\nmodel = 'tilde'\nport = 'sim'\n")
+}
+
+#[test]
+fn eval_prints_a_value_unless_there_is_none() {
+    let desk = Desk::default();
+    assert_eq!(desk.run(&["--sim", "eval", r#"query("power")"#]).ok(), "off\n");
+    assert_eq!(desk.run(&["eval", "wait(0)"]).ok(), "");
+    assert_eq!(json(&desk.run(&["eval", "status()", "--sim", "--json"]).ok())["lamp"], 2000);
+}
+
+#[test]
+fn exit_statuses_tell_failure_from_wrong_usage() {
+    let desk = Desk::default();
+    desk.run(&["eval", "power_on()"]).fails(1, "no projector is configured");
+    desk.run(&["eval", r#"query("input")"#, "--sim"]).fails(1, "standby");
+    desk.run(&["eval", "1", "--model", "tilde"]).fails(2, "--model needs --port");
+    desk.run(&["eval", "1", "--model", "tild", "--sim"]).fails(2, "did you mean tilde?");
+    desk.run(&["eval", "1", "--model", "tilde", "--port", "COM99", "--speed", "2"]).fails(2, "only with simulated");
+    desk.run(&["eval", r#"connect("tilde", "COM99")"#, "--speed", "2"]).fails(1, "only with simulated");
+    desk.run(&["run", "missing.rhai"]).fails(2, "no file missing.rhai");
+    desk.write("rig.toml", "[projector.a]\nmodle = 1").run(&["status"]).fails(2, "rig.toml:2:1");
+    assert_eq!(json(&desk.run(&["eval", "press(1)", "--port", "sim", "--json"]).err)["kind"], "invalid");
+}
+
+#[test]
+fn run_takes_standard_input_and_arguments_and_keeps_its_streams_apart() {
+    let ran = finish(
+        Desk::default().command(&["run", "-", "--sim", "--trace", "--", "a", "--b"]),
+        r#"print(ARGS); query("lamp");"#,
+    );
+    assert!(
+        ran.err.contains(r"tilde > ~qL\r") && ran.err.contains("7E 71 4C 0D") && !ran.err.contains('\x1b'),
+        "{}",
+        ran.err
+    );
+    assert_eq!(ran.ok(), "[\"a\", \"--b\"]\n");
+}
+
+#[test]
+fn run_refuses_a_show_with_an_error_unless_told_otherwise() {
+    let desk = Desk::default();
+    desk.write("show.rhai", "print(1); on_exit(|| print(2)); set(\"brightnes\", 1);");
+    let (refused, forced) =
+        (desk.run(&["run", "show.rhai", "--sim"]), desk.run(&["run", "show.rhai", "--sim", "--no-check"]));
+    assert_eq!(
+        [(refused.status, refused.out), (forced.status, forced.out)],
+        [(1, String::new()), (1, "1\n2\n".to_owned())]
+    );
+    let findings = desk.run(&["check", "show.rhai", "--model", "tilde", "--json"]);
+    assert_eq!((findings.status, &json(&findings.out)[0]["column"]), (1, &37.into()));
+}
+
+#[test]
+fn the_log_has_times_and_tells_a_lasting_fault_once() {
+    let desk = Desk::default();
+    desk.write(
+        "show.rhai",
+        r#"let n = 0; let timer; timer = every(0.01, || { n += 1; if n == 5 { timer.cancel() } throw "again" });"#,
+    );
+    let ran = desk.run(&["run", "show.rhai", "--json"]);
+    let entry = json(&ran.err);
+    assert_eq!(
+        (ran.status, &entry["event"], &entry["origin"], &entry["message"]),
+        (1, &"error".into(), &"every(0.01)".into(), &"again".into())
+    );
+    assert!(entry["time"].as_str().unwrap().parse::<jiff::Timestamp>().is_ok());
+}
+
+#[test]
+fn the_rig_file_is_looked_for_in_order() {
+    let desk = Desk::default();
+    let name = |args: &[&str]| desk.run(&[&["run", "shows/show.rhai"], args].concat()).ok();
+    desk.write("shows/show.rhai", "print(all()[0].name)");
+    if cfg!(target_os = "linux") {
+        desk.write("config/beamcue/rig.toml", rig_of("configured"));
+        assert_eq!(name(&[]), "configured\n");
+    }
+    desk.write("rig.toml", rig_of("here"));
+    assert_eq!(name(&[]), "here\n");
+    desk.write("shows/RIG.TOML", rig_of("beside")).write("other.toml", rig_of("named"));
+    assert_eq!(
+        [name(&[]), name(&["--rig", "other.toml"]), name(&["--model", "nec", "--port", "sim"])],
+        ["beside\n", "named\n", "nec\n"]
+    );
+}
+
+#[test]
+fn status_asks_all_and_fails_if_one_cannot_be_reached() {
+    let desk = Desk::default();
+    desk.write("rig.toml", rig_of("good") + rig_of("gone").replace("'sim'", "'no-such-port'").as_str());
+    let (table, listed) = (desk.run(&["status"]), json(&desk.run(&["status", "--json"]).out));
+    assert!(
+        table.status == 1
+            && table.out.contains("good  tilde (sim)  off")
+            && table.out.contains("unreachable: no-such-port does not exist"),
+        "{table:?}"
+    );
+    assert_eq!((&listed[0]["lamp"], &listed[1]["error"]["kind"]), (&2000.into(), &"unreachable".into()));
+    desk.run(&["status", "--projector", "good"]).ok();
+}
+
+#[test]
+fn piped_input_keeps_its_state_and_survives_errors() {
+    let desk = Desk::default();
+    desk.write("lib.rhai", "fn twice(x) { x * 2 }").write("old.rhai", "keep");
+    let input = "import \"lib\" as lib\nconst N = 4\nfn f(x) {\n  lib::twice(x) + N\n}\nlet a = f(1)\nnope()\na + global::N\n:save old.rhai\nprint(a)\n:save new.rhai\n:quit\n99";
+    let ran = finish(desk.command(&[]), input);
+    assert!(
+        ran.err.contains("simulated tilde")
+            && ran.err.contains("no function nope")
+            && ran.err.contains("old.rhai exists"),
+        "{}",
+        ran.err
+    );
+    assert_eq!([ran.ok(), desk.read("old.rhai"), desk.run(&["run", "new.rhai"]).ok()], ["10\n6\n", "keep", "6\n"]);
+}
+
+#[test]
+fn init_writes_a_show_that_runs_and_overwrites_nothing() {
+    let desk = Desk::default();
+    desk.run(&["init"]).ok();
+    assert!(desk.run(&["run", "show.rhai", "--speed", "20"]).ok().ends_with("done\n"));
+    desk.write("show.rhai", "mine").run(&["init"]).fails(1, "exists already");
+    assert_eq!(desk.read("show.rhai"), "mine");
+}
+
+#[test]
+fn each_models_starting_point_is_a_model() {
+    let desk = Desk::default();
+    let models = json(&desk.run(&["models", "--json"]).ok());
+    assert_eq!(models.as_array().unwrap().len(), 14);
+    for model in models.as_array().unwrap() {
+        desk.write("models/mine.toml", desk.run(&["models", model["name"].as_str().unwrap(), "--toml"]).ok());
+        assert_eq!(json(&desk.run(&["models", "mine", "--json"]).ok())["settings"], model["settings"]);
+    }
+}
+
+#[test]
+fn ports_and_completions_give_their_lists() {
+    let desk = Desk::default();
+    assert!(json(&desk.run(&["ports", "--json"]).ok()).is_array());
+    assert!(desk.run(&["completions", "bash"]).ok().contains("rehearse"));
+}
+
+#[test]
+fn a_rehearsal_is_the_same_every_time() {
+    let desk = Desk::default();
+    desk.write("rig.toml", "[projector.left]\nmodel = 'mitsubishi-hc5000'\nport = 'no-such-port'\n[projector.right]\nmodel = 'pjlink'\nport = 'tcp://unit.invalid'").write(
+        "show.rhai",
+        r#"cue("1", "<b>Up & on</b>", || { all().power_on(); print("lit\nforged") });
+        cue("<2>", "Dim", || { left.fade("brightness", "100%", 2); wait(5); right.set("blank", true) });
+        cue("3", "Off", || left.power_off());
+        cue("4", "Check", || assert(left.query("lamp") < 100, "old lamp"));"#,
+    );
+    let args = ["rehearse", "show.rhai", "--fault", "right:unplugged@35s..2m", "--svg", "show.svg"];
+    let (first, second) = (desk.run(&args), desk.run(&args));
+    assert_eq!((first.status, &first.out), (1, &second.out));
+    assert!(desk.read("show.svg").contains(">&lt;2&gt;<"));
+    insta::assert_snapshot!(first.out);
+}
+
+#[test]
+fn a_rehearsal_of_an_endless_loop_ends() {
+    for script in
+        ["loop { wait(60) }", "loop { }", r#"cue("1", "", || go("1"))"#, "fn again() { after(0, || again()) } again()"]
+    {
+        let ran = finish(Desk::default().command(&["rehearse", "-", "--quiet"]), script);
+        assert!(ran.ok().contains("Rehearsed 1 d from Mon 2027-01-04 00:00, until the time ran out"), "{script}");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn signals_end_any_wait_and_run_the_exit_handlers() {
+    use rustix::process::Signal;
+    let desk = Desk::default();
+    desk.write("show.rhai", r#"on_exit(|| { print("tidying"); wait(parse_int(ARGS[0])); print("tidy") }); print("ready"); try { wait(9999) } catch { wait(9999) }"#);
+    for (signal, status) in [(Signal::INT, 130), (Signal::TERM, 143)] {
+        let mut show = Running::start(desk.command(&["run", "show.rhai", "--", "0"]));
+        show.after("ready");
+        show.signal(signal);
+        show.after("tidying");
+        assert_eq!((show.after("tid"), show.child.wait().unwrap().code()), ("y".to_owned(), Some(status)));
+    }
+    let mut show = Running::start(desk.command(&["run", "show.rhai", "--", "9999"]));
+    for awaited in ["ready", "tidying"] {
+        show.after(awaited);
+        show.signal(Signal::INT);
+    }
+    assert_eq!(show.child.wait().unwrap().code(), Some(130));
+}

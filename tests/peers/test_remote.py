@@ -1,0 +1,124 @@
+"""Remote control, from oscsend, curl and a browser."""
+
+import json
+import shutil
+import signal
+
+import pytest
+from conftest import after, free_port
+from playwright.sync_api import expect, sync_playwright
+
+MARKUP = "<img src=x onerror=document.title='broken'>"
+RIG = """
+[projector.left]
+model = "tilde-hdmi"
+port = "sim"
+poll = 1
+[projector.gone]
+model = "lg-cf3d"
+port = "no-such-port"
+"""
+SHOW = f"""
+cue("1", "Preset", || {{ left.power_on(); left.set("input", "hdmi"); print("preset done") }});
+cue("2", "{MARKUP}", || wait(9999));
+cue("3", "Dark", || left.set("blank", true));
+cue("4", "Broken", || gone.power_on());
+on_osc("/hello", |args| print(`hello ${{args}}`));
+"""
+
+
+def start_show(desk, *flags, **env):
+    (desk.folder / "rig.toml").write_text(RIG)
+    (desk.folder / "show.rhai").write_text(SHOW)
+    show = desk.start("beamcue", "run", "show.rhai", *flags, **env)
+    return show, after(show, "127.0.0.1:").strip("/")
+
+
+def test_oscsend_fires_cues_and_sets_settings(desk):
+    show, port = start_show(desk, "--osc", 0)
+    for message, logged in [
+        (["/go"], "preset done"),
+        (["/projector/left/input", "s", "video"], "input video"),
+        (["/hello", "ifs", 1, 0.5, "x"], 'hello [1, 0.5, "x"]'),
+        (["/cue/2/start"], "cue 2 started"),
+        (["/panic"], "cue 2 stopped"),
+    ]:
+        desk.out("oscsend", "127.0.0.1", port, *message)
+        assert after(show, logged) is not None
+
+
+def test_curl_fires_cues_and_reads_the_state(desk):
+    show, port = start_show(desk, "--http", 0)
+
+    def curl(method, path, *flags):
+        return json.loads(desk.out("curl", "-sS", "--noproxy", "*", "-X", method, f"http://127.0.0.1:{port}/api/{path}", *flags))
+
+    assert curl("POST", "go") == {"ok": True, "cue": "1"}
+    after(show, "preset done")
+    assert curl("PUT", "projectors/left/blank", "-d", "true") == {"ok": True}
+    assert curl("PUT", "projectors/gone/blank", "-d", "true")["error"]["kind"] == "unreachable"
+    left, gone = curl("GET", "status")["projectors"]
+    assert (left["input"], left["blank"], gone["online"]) == ("hdmi", True, False)
+
+
+@pytest.fixture
+def page():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-quic"])
+        expect.set_options(timeout=20_000)
+        yield browser.new_page(viewport={"width": 390, "height": 844})
+        browser.close()
+
+
+def test_the_panel_runs_a_show_by_touch_and_by_keyboard(desk, page):
+    _, port = start_show(desk, "--http", 0)
+    fetched = []
+    page.on("request", lambda request: fetched.append(request.url))
+    page.goto(f"http://127.0.0.1:{port}/")
+    cues, (left, gone) = page.locator("#cues li"), (page.locator(".tile").nth(index) for index in range(2))
+    expect(gone).to_contain_text("does not exist")
+
+    page.click("#go")
+    expect(left.locator(".input")).to_have_text("hdmi")
+    expect(left.locator(".lamp")).to_have_text("2000 h")
+    page.keyboard.press("Space")
+    expect(cues.nth(1).locator(".state")).to_have_text("running")
+    expect(cues.nth(2).locator(".state")).to_have_text("stand-by")
+    page.click("#stop")
+    expect(cues.nth(1).locator(".state")).to_have_text("stopped")
+    page.keyboard.press("ArrowDown")
+    page.keyboard.press("Space")
+    expect(page.locator("#message")).to_contain_text("cue 4: gone: no-such-port does not exist")
+    cues.nth(2).click()
+    page.click("#go")
+    expect(left.locator(".blank")).to_have_text("blanked")
+
+    expect(cues.nth(1).locator(".label")).to_have_text(MARKUP)
+    assert page.title() == "beamcue"
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert all(url.startswith(f"http://127.0.0.1:{port}/") for url in fetched)
+
+
+def test_the_panel_says_when_the_show_is_lost_and_recovers(desk, page):
+    show, port = start_show(desk, "--http", free_port())
+    page.goto(f"http://127.0.0.1:{port}/")
+    for lose, restore in [
+        (lambda: show.send_signal(signal.SIGSTOP), lambda: show.send_signal(signal.SIGCONT)),
+        (lambda: (show.kill(), show.wait()), lambda: start_show(desk, "--http", port)),
+    ]:
+        expect(page.locator("#go")).to_be_enabled()
+        lose()
+        expect(page.locator("#lost")).to_be_visible()
+        expect(page.locator("#go")).to_be_disabled()
+        restore()
+        expect(page.locator("#lost")).to_be_hidden()
+
+
+def test_the_panel_asks_for_the_token(desk, page):
+    _, port = start_show(desk, "--http", 0, BEAMCUE_TOKEN="sesame")
+    page.goto(f"http://127.0.0.1:{port}/")
+    expect(page.locator("#go")).to_be_hidden()
+    page.fill("#token", "sesame")
+    page.keyboard.press("Enter")
+    page.click("#go")
+    expect(page.locator("#next")).to_contain_text("2")
