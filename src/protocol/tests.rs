@@ -59,8 +59,8 @@ proptest! {
             let reply = protocol.answer(&Received { frame: &request, body: &command.body, id: 1 }, &super::Outcome::Value(value));
             let piece = |(kind, length, noise): &(u8, usize, Vec<u8>)| [noise, &request, &reply, &reply[..length % reply.len()]][usize::from(*kind)].to_vec();
             let stream: Vec<u8> = pieces.iter().flat_map(piece).collect();
-            let cutters: [&dyn Fn(&[u8]) -> Cut; 2] = [&|input| protocol.cut(input, &[&command]), &|input| protocol.cut_request(input)];
-            for cut in cutters {
+            for is_reply in [true, false] {
+                let cut = |input: &[u8]| if is_reply { protocol.cut(input, &[&command]) } else { protocol.cut_request(input) };
                 let whole = frames(&stream, std::iter::repeat(usize::MAX), cut);
                 prop_assert_eq!(&whole, &frames(&stream, sizes.iter().copied().cycle(), cut), "{}", model.name);
                 for frame in whole.iter().chain([&stream]) {

@@ -16,7 +16,8 @@ fn main() {
         return links::relay(device);
     }
     rlimit::increase_nofile_limit(16_384).unwrap();
-    let benchmarks: [(&str, fn(&tools::Desk)); 8] = [
+    type Benchmark = fn(&tools::Desk);
+    let benchmarks: [(&str, Benchmark); 8] = [
         ("one-shot", links::one_shot),
         ("queries", links::queries),
         ("pacing", links::pacing),
