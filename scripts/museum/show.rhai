@@ -1,4 +1,4 @@
-// A museum that opens and closes itself. See a week of it in a second:
+// A museum that opens and closes itself. To see a week of it:
 //
 //   beamcue rehearse scripts/museum/show.rhai --from "2027-03-22 00:00" --for 7d
 

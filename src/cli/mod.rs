@@ -18,7 +18,7 @@ use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
-use crate::clock::Clock;
+use crate::clock;
 use crate::model::{Baud, Framing};
 use crate::terminal::{complain, say, signals};
 use crate::text::Diagnostic;
@@ -135,7 +135,7 @@ pub fn main() -> ExitCode {
     rlimit::increase_nofile_limit(16_384).ok();
     let json = flags.json;
     // The main thread's stack may be too small to parse a script.
-    let outcome = Clock::real(1.0).on_script_stack(move || dispatch(command, &flags));
+    let outcome = clock::with_script_stack(move || dispatch(command, &flags));
     ExitCode::from(match (outcome.map_err(Diagnostic::from).flatten(), signals::received()) {
         (_, Some(signal)) => signal.exit_status(),
         (Ok(Verdict::Done), _) => 0,

@@ -22,7 +22,7 @@ use parking_lot::Mutex;
 pub use cancel::{Cancel, Cancelled, check_cancelled};
 pub use sync::{Monitor, Priority, Turn, Turnstile};
 
-use crate::error::{Kind, Result};
+use crate::error::{Error, Kind, Result};
 
 /// The longest span that a user can ask for: ten years.
 const LONGEST_SECONDS: f64 = 10.0 * 366.0 * 86_400.0;
@@ -77,6 +77,16 @@ impl Stack {
             Self::Script => 16 << 20,
         }
     }
+}
+
+/// Runs `job` on this thread, with a stack that is deep enough for a script.
+pub fn with_script_stack<T>(job: impl FnOnce() -> T) -> Result<T> {
+    let stack = corosensei::stack::DefaultStack::new(Stack::Script.bytes()).map_err(cannot_start)?;
+    Ok(corosensei::on_stack(stack, job))
+}
+
+fn cannot_start(cause: std::io::Error) -> Error {
+    Kind::Busy.error(format!("the system cannot start another task: {cause}")).hint("run fewer things at once")
 }
 
 #[derive(Clone)]
@@ -174,9 +184,7 @@ impl Clock {
             Form::Real { .. } => thread::Builder::new().stack_size(stack.bytes()).spawn(work).map(drop),
             Form::Virtual { .. } => scheduler::spawn(stack, Box::new(work)),
         };
-        started.map_err(|cause| {
-            Kind::Busy.error(format!("the system cannot start another task: {cause}")).hint("run fewer things at once")
-        })
+        started.map_err(cannot_start)
     }
 
     /// Runs the jobs side by side and waits for all. Cancelling the caller cancels them.
@@ -202,7 +210,7 @@ impl Clock {
         slots.into_iter().map(|slot| slot.map(finish)).collect()
     }
 
-    /// Runs one job on a stack that is deep enough for a script, and waits for it.
+    /// Runs one job as a task with a script's stack, and waits for it.
     pub fn on_script_stack<T: Send + 'static>(&self, job: impl FnOnce() -> T + Send + 'static) -> Result<T> {
         self.parallel(Stack::Script, [job]).remove(0)
     }
