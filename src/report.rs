@@ -151,7 +151,11 @@ impl Report {
                 fields
             }
             Self::Bytes { projector, direction, bytes } => {
-                json!({ "event": if *direction == Direction::Sent { "sent" } else { "received" }, "projector": projector, "hex": hex_bytes(bytes) })
+                json!({
+                    "event": if *direction == Direction::Sent { "sent" } else { "received" },
+                    "projector": projector,
+                    "hex": hex_bytes(bytes),
+                })
             }
             Self::Change(Change { event, projector, old, new, .. }) => {
                 json!({ "event": event.name(), "projector": projector, "old": old, "new": new })

@@ -92,6 +92,8 @@ fn describe(model: &Model) -> String {
 }
 
 fn to_json(model: &Model) -> serde_json::Value {
+    let timing = timings(model).map(|(name, length)| (name.to_owned(), json!(length.as_secs_f64())));
+    let settings = model.settings.iter().map(|(name, setting)| (name.clone(), setting.describe(setting.range())));
     json!({
         "name": model.name,
         "projectors": model.about.projectors,
@@ -100,8 +102,8 @@ fn to_json(model: &Model) -> serde_json::Value {
         "inferred": model.about.inferred,
         "serial": model.serial.map(|line| json!({ "baud": line.baud.0, "framing": line.framing.to_string() })),
         "tcp_port": model.network.as_ref().map(|network| network.port),
-        "timing": timings(model).map(|(name, length)| (name.to_owned(), json!(length.as_secs_f64()))).collect::<serde_json::Map<_, _>>(),
-        "settings": model.settings.iter().map(|(name, setting)| (name.clone(), setting.describe(setting.range()))).collect::<serde_json::Map<_, _>>(),
+        "timing": serde_json::Map::from_iter(timing),
+        "settings": serde_json::Map::from_iter(settings),
         "keys": model.keys.keys().collect::<Vec<_>>(),
     })
 }
@@ -109,9 +111,9 @@ fn to_json(model: &Model) -> serde_json::Value {
 /// The model's own file, which works under any other name as it is.
 fn starting_point(name: &str, text: &str) -> String {
     format!(
-        "# Save this as models/NAME.toml beside your rig file, and use model = \"NAME\".\n\
-         # It is the whole of {name}. To change only a few things, this is enough instead:\n\
-         #\n#   extends = \"{name}\"\n#\n#   [timing]\n#   timeout = 5\n\n{}",
+        "# Save this as models/NAME.toml beside your rig file, and use model = \"NAME\".\n# It is the whole of \
+         {name}. To change only a few things, this is enough instead:\n#\n#   extends = \"{name}\"\n#\n#   \
+         [timing]\n#   timeout = 5\n\n{}",
         text.trim_end()
     )
 }

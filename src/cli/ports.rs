@@ -10,7 +10,13 @@ use crate::text::table;
 pub fn run(flags: &Flags) -> Outcome {
     let ports = list_ports().into_iter();
     if flags.json {
-        let entries = ports.map(|port| json!({ "port": port.stable_name.as_ref().unwrap_or(&port.device), "device": port.device, "description": port.description }));
+        let entries = ports.map(|port| {
+            json!({
+                "port": port.stable_name.as_ref().unwrap_or(&port.device),
+                "device": port.device,
+                "description": port.description,
+            })
+        });
         say(&entries.collect::<serde_json::Value>().to_string());
     } else if ports.len() == 0 {
         remark("No serial port is present. Is the adapter plugged in?");

@@ -26,9 +26,10 @@ impl Probe {
             None => rig.catalog.names().into_iter().filter_map(|name| rig.catalog.load(name).ok()).collect(),
         };
         let nothing = || {
-            Kind::Timeout
-                .error(format!("no projector answered on {address}"))
-                .hint("switch it on with its remote, since many are silent in standby; try the other kind of cable (crossed or straight); for a slow unit raise --timeout")
+            Kind::Timeout.error(format!("no projector answered on {address}")).hint(
+                "switch it on with its remote, since many are silent in standby; try the other kind of cable (crossed \
+                 or straight); for a slow unit raise --timeout",
+            )
         };
         match probe(&rig.site, &models, &address, &options).and_then(|finding| finding.ok_or_else(nothing)) {
             Ok(finding) => say(&describe(&finding, flags.json)),

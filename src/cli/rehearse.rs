@@ -32,7 +32,8 @@ pub struct Rehearse {
     /// Draw the timeline into this file
     #[arg(long, value_name = "FILE")]
     svg: Option<PathBuf>,
-    /// A fault from some time on, such as left:unplugged@2h, or left:unplugged@2h..3h for a while; `sim --help` lists the kinds
+    /// A fault from some time on, such as left:unplugged@2h, or left:unplugged@2h..3h for a while; `sim
+    /// --help` lists the kinds
     #[arg(long, value_name = "NAME:KIND@SPAN")]
     fault: Vec<PlannedFault>,
     /// What the script sees as ARGS
@@ -124,12 +125,15 @@ impl Rehearse {
         findings.iter().for_each(|finding| complain(finding, flags.json));
         let width = show.rig.projectors().iter().map(|projector| projector.name().chars().count()).fold(8, usize::max);
         let (json, quiet) = (flags.json, flags.quiet);
-        let emit = move |line: Line| {
-            match (quiet, json) {
+        let emit = move |line: Line| match (quiet, json) {
             (true, _) => {}
-            (_, true) => say(&json!({ "event": "timeline", "time": line.time.strftime("%FT%T%.3f%:z").to_string(), "who": line.who, "text": line.text }).to_string()),
-            _ => say(&printable(&format!("{}  {:<width$}  {}", line.time.strftime("%a %F %T%.1f"), line.who, line.text))),
-        }
+            (_, true) => {
+                let time = line.time.strftime("%FT%T%.3f%:z").to_string();
+                say(&json!({ "event": "timeline", "time": time, "who": line.who, "text": line.text }).to_string())
+            }
+            _ => {
+                say(&printable(&format!("{}  {:<width$}  {}", line.time.strftime("%a %F %T%.1f"), line.who, line.text)))
+            }
         };
         let mut summary = rehearse(&show, host.script(source, drop), self.length, self.svg.is_some(), emit)?;
         findings

@@ -33,7 +33,8 @@ pub fn not_connected(address: &str, cause: &io::Error) -> Error {
     let (cause, hint) = match cause.kind() {
         io::ErrorKind::ConnectionRefused => (
             "the connection was refused".to_owned(),
-            "check the port number, that network control is on in the projector's menu, and that no other controller is connected",
+            "check the port number, that network control is on in the projector's menu, and that no other controller \
+             is connected",
         ),
         io::ErrorKind::TimedOut => (
             "no answer".to_owned(),

@@ -133,7 +133,8 @@ impl Setting {
     }
 
     pub fn is_switch(&self) -> bool {
-        matches!(&self.shape, Shape::Choice(choices) if choices.iter().all(|choice| matches!(choice.value, Value::Bool(_))))
+        let Shape::Choice(choices) = &self.shape else { return false };
+        choices.iter().all(|choice| matches!(choice.value, Value::Bool(_)))
     }
 
     pub fn level(&self) -> Option<&Level> {

@@ -63,16 +63,28 @@ impl Projector {
             Refusal::Unknown => Kind::Unsupported
                 .error(format!("{what}: the projector does not know the command (it said {words})"))
                 .hint(format!("this unit lacks it, or {model} is not the right model")),
-            Refusal::BadValue => refused("does not take that value").hint(format!("its range or codes may differ from {model}'s; a model file can override them")),
+            Refusal::BadValue => refused("does not take that value")
+                .hint(format!("its range or codes may differ from {model}'s; a model file can override them")),
             Refusal::Broken => refused("has a fault").hint("look at its indicators, or query(\"faults\")"),
-            Refusal::Password if words.contains(' ') => Kind::Auth.error(format!("the projector is locked after wrong passwords (it said {words})")).hint("wait that many seconds, and check the password meanwhile"),
-Refusal::Password => self.with_password_hint(
-                Kind::Auth.error(format!("the projector refused the password (it said {words})")).hint("correct user and password; it is not tried again for 5 minutes, as wrong tries can lock the projector"),
+            Refusal::Password if words.contains(' ') => Kind::Auth
+                .error(format!("the projector is locked after wrong passwords (it said {words})"))
+                .hint("wait that many seconds, and check the password meanwhile"),
+            Refusal::Password => self.with_password_hint(
+                Kind::Auth.error(format!("the projector refused the password (it said {words})")).hint(
+                    "correct user and password; it is not tried again for 5 minutes, as wrong tries can lock the \
+                     projector",
+                ),
             ),
-            Refusal::Busy => Kind::Busy.error(format!("{what}: the projector is busy (it said {words})")).hint("try again shortly"),
+            Refusal::Busy => {
+                Kind::Busy.error(format!("{what}: the projector is busy (it said {words})")).hint("try again shortly")
+            }
             _ if power.is_none() && self.known_power() == Some(Power::Off) => self.in_standby(what, Power::Off),
-            _ if power.is_none() => refused("refused").hint("some units refuse everything but power_on() in standby and while cooling"),
-            _ => refused("refused").hint(self.input_hint(ask).unwrap_or_else(|| "it may need a signal or another input, or its range may be narrower than the model's".to_owned())),
+            _ if power.is_none() => {
+                refused("refused").hint("some units refuse everything but power_on() in standby and while cooling")
+            }
+            _ => refused("refused").hint(self.input_hint(ask).unwrap_or_else(|| {
+                "it may need a signal or another input, or its range may be narrower than the model's".to_owned()
+            })),
         }
     }
 

@@ -21,7 +21,8 @@ const SEND_PACE: Duration = Duration::from_secs(5);
 /// How much longer than the model's figure a warm-up may go unreported.
 const WARM_UP_SLACK: Duration = Duration::from_secs(60);
 const COOL_DOWN_SLACK: Duration = Duration::from_secs(10);
-/// A changing projector is slow to answer. It is awaited with the port held, but not for longer than this if someone else needs it.
+/// A changing projector is slow to answer. It is awaited with the port held, but not for longer than this if
+/// someone else needs it.
 const HOLD_PORT: Duration = Duration::from_millis(500);
 
 impl Projector {

@@ -214,7 +214,8 @@ impl Projector {
     pub(super) fn no_effect(&self, what: &str, setting: &Setting, found: &Value) -> Error {
         let hint = match &setting.inputs[..] {
             [] => format!(
-                "it may need a signal or a closed menu, or its range or codes may differ from {}'s, which a model file can override",
+                "it may need a signal or a closed menu, or its range or codes may differ from {}'s, which a model \
+                 file can override",
                 self.model().name
             ),
             inputs => format!("{} works only on the inputs {}", setting.name, inputs.join(", ")),

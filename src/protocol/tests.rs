@@ -56,21 +56,29 @@ proptest! {
             let command = Command { verb: Verb::Read, body: model.power().get.clone().unwrap(), id: model.default_id };
             let request = protocol.encode(&command);
             let value = model.power().replies(&"on".into(), '0').remove(0);
-            let reply = protocol.answer(&Received { frame: &request, body: &command.body, id: 1 }, &super::Outcome::Value(value));
-            let piece = |(kind, length, noise): &(u8, usize, Vec<u8>)| [noise, &request, &reply, &reply[..length % reply.len()]][usize::from(*kind)].to_vec();
+            let received = Received { frame: &request, body: &command.body, id: 1 };
+            let reply = protocol.answer(&received, &super::Outcome::Value(value));
+            let piece = |(kind, length, noise): &(u8, usize, Vec<u8>)| {
+                [noise, &request, &reply, &reply[..length % reply.len()]][usize::from(*kind)].to_vec()
+            };
             let stream: Vec<u8> = pieces.iter().flat_map(piece).collect();
             for is_reply in [true, false] {
-                let cut = |input: &[u8]| if is_reply { protocol.cut(input, &[&command]) } else { protocol.cut_request(input) };
+                let cut = |input: &[u8]| {
+                    if is_reply { protocol.cut(input, &[&command]) } else { protocol.cut_request(input) }
+                };
                 let whole = frames(&stream, std::iter::repeat(usize::MAX), cut);
                 prop_assert_eq!(&whole, &frames(&stream, sizes.iter().copied().cycle(), cut), "{}", model.name);
                 for frame in whole.iter().chain([&stream]) {
                     if let Some(Reply::Value(payload)) = protocol.judge(&command, frame) {
-                        model.settings.values().for_each(|setting| drop((setting.read(&payload), setting.read_unlisted(&payload))));
+                        for setting in model.settings.values() {
+                            drop((setting.read(&payload), setting.read_unlisted(&payload)));
+                        }
                     }
                     drop((protocol.hear(frame), protocol.notices(frame), protocol.raw_reply(frame)));
                 }
             }
-            if let Some((mut login, mut gate)) = protocol.login().zip(protocol.gate(&Lock { digest: None, random: [0; 16], locked_out: false })) {
+            let lock = Lock { digest: None, random: [0; 16], locked_out: false };
+            if let Some((mut login, mut gate)) = protocol.login().zip(protocol.gate(&lock)) {
                 login.begin([0; 16]);
                 prop_assert_ne!(login.hear(&mut stream.clone()), Step::Ready);
                 prop_assert_ne!(gate.admit(&mut stream.clone()), Admission::Pass);

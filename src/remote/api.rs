@@ -166,7 +166,15 @@ async fn set(
 }
 
 fn cues(show: &Show) -> Value {
-    let cue = |cue: &CueView| json!({ "id": cue.id, "label": cue.label, "standby": cue.standby, "running": cue.running_for.is_some(), "last": cue.last_ending.map(|ending| ending.name()) });
+    let cue = |cue: &CueView| {
+        json!({
+            "id": cue.id,
+            "label": cue.label,
+            "standby": cue.standby,
+            "running": cue.running_for.is_some(),
+            "last": cue.last_ending.map(|ending| ending.name()),
+        })
+    };
     show.cues().iter().map(cue).collect()
 }
 

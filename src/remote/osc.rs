@@ -236,7 +236,10 @@ mod tests {
     proptest! {
         #![proptest_config(crate::tests::seeded(512))]
         #[test]
-        fn any_packet_gives_only_addresses(start in "(/go\0,|#bundle\0|/)?", rest in prop::collection::vec(any::<u8>(), 0..64)) {
+        fn any_packet_gives_only_addresses(
+            start in "(/go\0,|#bundle\0|/)?",
+            rest in prop::collection::vec(any::<u8>(), 0..64),
+        ) {
             for message in decode(&[start.as_bytes(), &rest].concat()).unwrap_or_default() {
                 prop_assert!(message.address.starts_with('/'));
             }

@@ -149,7 +149,8 @@ fn overview() -> String {
     let commands =
         table(&COMMANDS.map(|(name, argument, help)| vec![format!("  :{name} {argument}"), help.to_owned()]));
     format!(
-        "On the default projector, or as methods (left.power_on()):\n{}\n\nOther functions:\n{}\n\nCommands:\n{commands}",
+        "On the default projector, or as methods (left.power_on()):\n{}\n\nOther \
+         functions:\n{}\n\nCommands:\n{commands}",
         section(Reach::Projector),
         section(Reach::Global)
     )

@@ -159,16 +159,22 @@ impl Host {
             EvalAltResult::ErrorFunctionNotFound(call, _) => self.missing_function(call),
             EvalAltResult::ErrorVariableNotFound(name, _) => unknown_variable(name, &self.show.rig, []),
             EvalAltResult::ErrorStackOverflow(_) => {
-                Diagnostic::error(format!("functions call each other more than {CALL_DEPTH} deep")).hint("does one call itself without end? To repeat something, use loop or every")
+                Diagnostic::error(format!("functions call each other more than {CALL_DEPTH} deep"))
+                    .hint("does one call itself without end? To repeat something, use loop or every")
             }
             EvalAltResult::ErrorDataTooLarge(..) => Diagnostic::error("a value has grown too large").hint(format!(
                 "the limits are {} MiB of text, {ITEMS} items in an array or map, and nesting {DATA_DEPTH} deep",
                 STRING_BYTES >> 20
             )),
-            EvalAltResult::ErrorDataRace(name, _) => Diagnostic::error(format!("another cue or timer is using the variable {name}"))
-                .hint("it is locked while a method runs on it; inside the closure, copy it first (let mine = ...) and use the copy"),
+            EvalAltResult::ErrorDataRace(name, _) => {
+                Diagnostic::error(format!("another cue or timer is using the variable {name}")).hint(
+                    "it is locked while a method runs on it; inside the closure, copy it first (let mine = ...) and \
+                     use the copy",
+                )
+            }
             EvalAltResult::ErrorMismatchDataType(wanted, given, _) if wanted == "bool" => {
-                Diagnostic::error(format!("a condition must be true or false, and this is {given}")).hint("compare it, as in query(\"power\") == \"on\"")
+                Diagnostic::error(format!("a condition must be true or false, and this is {given}"))
+                    .hint("compare it, as in query(\"power\") == \"on\"")
             }
             other => {
                 let text = other.to_string();

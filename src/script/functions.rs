@@ -105,13 +105,15 @@ macro_rules! functions {
 
 pub static FUNCTIONS: &[Function] = functions! {
     power_on("options?": PowerOptions) Each(run::power_on),
-        "Switches on, waiting out cool-down, lock-outs and warm-up. With `#{ wait: false }` it returns once the command is taken.",
+        "Switches on, waiting out cool-down, lock-outs and warm-up. With `#{ wait: false }` it returns once the \
+         command is taken.",
         "power_on()";
     power_off("options?": PowerOptions) Each(run::power_off),
         "Switches off, and waits until the projector says so. It takes `#{ wait: false }` too.",
         "power_off()";
     set("name": Write, "value": Value) Each(run::set),
-        "Changes a setting, and returns once the projector has confirmed it. A level is a number, or a share such as `\"75%\"`.",
+        "Changes a setting, and returns once the projector has confirmed it. A level is a number, or a share such \
+         as `\"75%\"`.",
         r#"set("brightness", "75%")"#;
     query("name": Read) Each(run::query),
         "Asks the projector. Gives an integer, a boolean, a lower-case name or text.",
@@ -144,7 +146,8 @@ pub static FUNCTIONS: &[Function] = functions! {
         "Gives a map with `type`, `readable`, `writable`, and `min` and `max` or `choices`.",
         r#"describe("input").choices"#;
     raw("command": Other) Each(run::raw),
-        "Sends a command that the model lacks, and gives the reply. Text gets the protocol's framing; a blob goes as it is.",
+        "Sends a command that the model lacks, and gives the reply. Text gets the protocol's framing; a blob goes \
+         as it is.",
         r#"raw("qV")"#;
     projector("name": Projector) Global(run::projector),
         "Gives the projector of that name. `p.name` and `p.model` tell what it is.",
@@ -156,7 +159,8 @@ pub static FUNCTIONS: &[Function] = functions! {
         "Gives the group of every projector.",
         "for p in all() { print(p.name) }";
     connect("model": Model, "port": Other, "options?": Other) Global(run::connect),
-        "Adds a projector. The options are a rig file's keys, and `name`. The first becomes the default if there is none.",
+        "Adds a projector. The options are a rig file's keys, and `name`. The first becomes the default if there \
+         is none.",
         r#"connect("lg-cf3d", "sim", #{ id: 2 })"#;
     select("projector": Target) Global(run::select),
         "Makes a projector or a group the default, for the whole show.",
@@ -168,7 +172,8 @@ pub static FUNCTIONS: &[Function] = functions! {
         "The same as `wait`.",
         "sleep(1)";
     now() Global(run::now),
-        "Gives the local time, with `time` (`\"08:30\"`), `date`, `weekday` (`\"mon\"`), `year`, `month`, `day`, `hour`, `minute`, `second` and `unix`. One minus another is seconds.",
+        "Gives the local time, with `time` (`\"08:30\"`), `date`, `weekday` (`\"mon\"`), `year`, `month`, `day`, \
+         `hour`, `minute`, `second` and `unix`. One minus another is seconds.",
         r#"now().time >= "09:00""#;
     assert("condition": Other, "message?": Other) Global(run::assert),
         "Fails with the message unless the condition is true.",
@@ -198,10 +203,12 @@ pub static FUNCTIONS: &[Function] = functions! {
         "Runs the closure again and again, without drift. Beats that pass during a slow run are left out.",
         r#"every(3600, || print(query("lamp")))"#;
     at("when": When, "closure": Closure) Global(run::at),
-        "Runs the closure at `\"08:30\"`, `\"mon-fri 08:30\"`, `\"2027-01-15 19:30\"` or five cron fields, in the rig's time zone.",
+        "Runs the closure at `\"08:30\"`, `\"mon-fri 08:30\"`, `\"2027-01-15 19:30\"` or five cron fields, in the \
+         rig's time zone.",
         r#"at("mon-fri 08:30", || power_on())"#;
     on("event": Event, "closure": Closure) Global(run::on),
-        "Runs the closure on `\"power\"`, `\"input\"`, `\"fault\"`, `\"offline\"` or `\"online\"`, with a map of `projector` (its name), `old` and `new`.",
+        "Runs the closure on `\"power\"`, `\"input\"`, `\"fault\"`, `\"offline\"` or `\"online\"`, with a map of \
+         `projector` (its name), `old` and `new`.",
         r#"on("offline", |e| print(`${e.projector} is gone`))"#;
     on_osc("address": OscAddress, "closure": Closure) Global(run::on_osc),
         "Runs the closure for each OSC message to that address, with an array of its arguments.",

@@ -14,7 +14,8 @@ const IMPORT_DEPTH: usize = 32;
 #[derive(Default)]
 pub struct Modules(HashMap<PathBuf, Arc<Module>>);
 
-/// The file that `path` means, and its one true name, unless importing it from the end of `chain` would go round in a circle.
+/// The file that `path` means, and its one true name, unless importing it from the end of `chain` would go
+/// round in a circle.
 pub fn locate(chain: &[String], path: &str) -> Result<(PathBuf, PathBuf), Diagnostic> {
     let folder = chain.last().and_then(|importer| Path::new(importer).parent()).unwrap_or(Path::new(""));
     let suffix = if path.to_lowercase().ends_with(".rhai") { "" } else { ".rhai" };

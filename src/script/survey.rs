@@ -6,6 +6,7 @@ use std::sync::Arc;
 use rhai::{AST, ASTFlags, ASTNode, Expr, FnCallExpr, ImmutableString, Module, Position, ScriptFuncDef, Stmt};
 
 use super::functions::{Function, Reach};
+use crate::model::is_shared_setting;
 
 /// Rhai's own functions that leave their first argument as it is.
 const READ_ONLY: [&str; 22] = [
@@ -167,8 +168,7 @@ impl Changeable {
 fn may_change(call: &FnCallExpr, depth: usize) -> bool {
     let is_ours = Function::find(&call.name).is_some_and(|function| function.reach() == Reach::Projector);
     // Maps and arrays have a `set` of their own, but `units[0].set("blank", true)` is surely ours.
-    let may_be_rhais = call.name == "set"
-        && (depth == 0
-            || !matches!(call.args.first(), Some(Expr::StringConstant(name, _)) if crate::model::is_shared_setting(name)));
+    let names_a_setting = matches!(call.args.first(), Some(Expr::StringConstant(name, _)) if is_shared_setting(name));
+    let may_be_rhais = call.name == "set" && (depth == 0 || !names_a_setting);
     if is_ours { may_be_rhais } else { !READ_ONLY.contains(&call.name.as_str()) }
 }

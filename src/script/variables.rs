@@ -52,7 +52,8 @@ pub fn resolve(
     Ok(may_copy.then(|| inner.clone()))
 }
 
-/// Measuring takes as long as the value is large, so it is done on about one read in 64, in no rhythm that a loop could dodge.
+/// Measuring takes as long as the value is large, so it is done on about one read in 64, in no rhythm that a
+/// loop could dodge.
 fn is_time_to_measure() -> bool {
     DICE.set(DICE.get().wrapping_mul(1_664_525).wrapping_add(1_013_904_223));
     DICE.get() >> 26 == 0

@@ -149,7 +149,8 @@ const BUS: &str =
 fn a_dead_member_stops_no_other_on_its_bus() {
     with_rig(BUS, |stage| {
         stage.lit().fault("a", Fault::Silent, 0.0, None);
-        let caught = r#"let seen; try { all().query("volume") } catch (e) { seen = [e.kind, e.failures.keys(), e.failures.a.kind, e.values] } seen"#;
+        let caught = r#"let seen; try { all().query("volume") }
+            catch (e) { seen = [e.kind, e.failures.keys(), e.failures.a.kind, e.values] } seen"#;
         assert_eq!(stage.run(caught), r#"["timeout", ["a"], "timeout", #{"b": 50}]"#);
     });
 }
@@ -159,7 +160,8 @@ fn a_minute_of_warm_up_does_not_hold_the_bus() {
     with_rig(BUS, |stage| {
         stage.run("b.power_on()");
         stage.fault("a", Fault::SlowPower, 0.0, None);
-        let waits = r#"parallel([|| a.power_on(), || { let worst = 0.0; for i in 0..20 { wait(1.7); let t = timestamp(); b.set("volume", i); worst = max(worst, t.elapsed) } worst }])[1]"#;
+        let waits = r#"parallel([|| a.power_on(), || { let worst = 0.0; for i in 0..20 { wait(1.7);
+            let t = timestamp(); b.set("volume", i); worst = max(worst, t.elapsed) } worst }])[1]"#;
         assert!(stage.run(waits).parse::<f64>().unwrap() < 1.0, "{}", stage.trace());
     });
 }

@@ -56,7 +56,9 @@ fn with_model_file<T: 'static>(text: &str, test: impl FnOnce(Arc<Rig>) -> T + 's
 
 #[test]
 fn a_model_file_can_change_add_and_remove() {
-    let text = "extends = 'lg-cf3d'\ntiming.gap = 1\n[settings]\nbrightness.range = [0, 50]\nmute = false\ninput.values.hdmi = 'a0'\nlamp = { get = 'dl FF', type = 'number', format = '02x', initial = 77 }";
+    let text = "extends = 'lg-cf3d'\ntiming.gap = 1\n[settings]\nbrightness.range = [0, 50]\nmute = \
+                false\ninput.values.hdmi = 'a0'\nlamp = { get = 'dl FF', type = 'number', format = '02x', initial = \
+                77 }";
     with_model_file(text, |rig| {
         let mut stage = Stage::new(rig);
         stage.run(r#"connect("mine", "sim")"#);

@@ -30,7 +30,10 @@ fn a_bad_name_or_value_sends_nothing() {
 #[test]
 fn names_and_values_are_taken_as_people_spell_them() {
     with_lit("lg-bx220", |stage| {
-        stage.run(r#"set("Colour Temp", "WARM"); set("source", "S-Video"); set("shutter", "on"); set("RED-GAIN", "7"); set("tint", 9.0)"#);
+        stage.run(
+            r#"set("Colour Temp", "WARM"); set("source", "S-Video"); set("shutter", "on");
+            set("RED-GAIN", "7"); set("tint", 9.0)"#,
+        );
         assert_eq!(
             stage.run(r#"["color_temp", "input", "blank", "red_gain", "tint"].map(|name| query(name))"#),
             r#"["warm", "svideo", true, 7, 9]"#

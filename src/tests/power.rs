@@ -74,7 +74,8 @@ fn power_off_is_not_fooled_by_a_warm_up_that_reads_as_off() {
 fn a_newer_power_request_ends_an_older_opposite_one() {
     with_lit("tilde", |stage| {
         stage.run("power_off()");
-        let race = "parallel([|| { let kind; try { power_on() } catch (e) { kind = e.kind } kind }, || { wait(10); power_off() }])[0]";
+        let race = "parallel([|| { let kind; try { power_on() } catch (e) { kind = e.kind } kind }, || { wait(10); \
+                    power_off() }])[0]";
         assert_eq!(stage.run(race), r#""refused""#);
         assert!(stage.seconds() < 15.0);
         stage.run("wait(300)");

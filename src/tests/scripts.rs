@@ -3,7 +3,8 @@
 use super::*;
 use crate::script::FUNCTIONS;
 
-const RIG: &str = "[projector.left]\nmodel = 'hitachi-cp-s840'\nport = 'COM1'\n[projector.right]\nmodel = 'tilde'\nport = 'COM2'\n[group]\nwall = ['left', 'right']";
+const RIG: &str = "[projector.left]\nmodel = 'hitachi-cp-s840'\nport = 'COM1'\n[projector.right]\nmodel = \
+                   'tilde'\nport = 'COM2'\n[group]\nwall = ['left', 'right']";
 
 #[test]
 fn errors_name_the_place_the_cause_and_the_cure() {
@@ -44,7 +45,8 @@ fn errors_name_the_place_the_cause_and_the_cure() {
 #[test]
 fn a_caught_error_is_a_map() {
     with_rig(RIG, |stage| {
-        let code = r#"let seen; try { [1].map(|x| right.query("contrast")) } catch (e) { seen = [e.kind, e.projector, e.message] } seen"#;
+        let code = r#"let seen; try { [1].map(|x| right.query("contrast")) }
+            catch (e) { seen = [e.kind, e.projector, e.message] } seen"#;
         assert_eq!(
             stage.run(code),
             r#"["standby", "right", "reading contrast: the projector is in standby; call power_on() first"]"#
@@ -60,7 +62,13 @@ fn rig_names_and_constants_are_seen_everywhere_and_can_be_shadowed() {
             r#"["left", 2, 2, 2, ["first"]]"#
         );
         assert_eq!(stage.run("let left = 5; let m = #{ go: 1 }; m.set(\"a\", left); m"), r#"#{"a": 5, "go": 1}"#);
-        assert_eq!(stage.run(r#"select(right); let names = []; for p in group([wall, "right"]) { names += p.model } [names, query("lamp")]"#), r#"[["hitachi-cp-s840", "tilde"], 2000]"#);
+        assert_eq!(
+            stage.run(
+                r#"select(right); let names = []; for p in group([wall, "right"]) { names += p.model }
+            [names, query("lamp")]"#
+            ),
+            r#"[["hitachi-cp-s840", "tilde"], 2000]"#
+        );
     });
 }
 
@@ -68,7 +76,8 @@ fn rig_names_and_constants_are_seen_everywhere_and_can_be_shadowed() {
 fn the_first_connect_becomes_the_default_and_a_repeat_adds_nothing() {
     with_rig("", |stage| {
         assert_eq!(stage.outcome("power_on()"), "invalid");
-        let code = r#"for i in 0..3 { connect("pjlink", "tcp://unit") } connect("tilde", "sim", #{ name: "spare" }); [all().members, query("lamp")]"#;
+        let code = r#"for i in 0..3 { connect("pjlink", "tcp://unit") }
+            connect("tilde", "sim", #{ name: "spare" }); [all().members, query("lamp")]"#;
         assert_eq!(stage.run(code), "[[pjlink, spare], 1200]");
     });
 }
@@ -76,7 +85,8 @@ fn the_first_connect_becomes_the_default_and_a_repeat_adds_nothing() {
 #[test]
 fn rhais_own_time_follows_the_shows_clock() {
     with_rig("timezone = 'Europe/Oslo'", |stage| {
-        let code = "let t = timestamp(); let n = now(); sleep(60); sleep(0.5); [t.elapsed, elapsed(t), now() - n, now().time, (n + 86400).weekday]";
+        let code = "let t = timestamp(); let n = now(); sleep(60); sleep(0.5); [t.elapsed, elapsed(t), now() - n, \
+                    now().time, (n + 86400).weekday]";
         assert_eq!(stage.run(code), r#"[60.5, 60.5, 60.5, "01:01", "fri"]"#);
     });
 }
@@ -99,11 +109,13 @@ fn imports_are_relative_run_once_and_serve_cues() {
     let folder = in_folder(&[
         (
             "show.rhai",
-            r#"import "LIB/Scenes" as s; import "lib/names" as n; const MINE = 1; cue("1", "", || print([s::dawn(), n::TITLE, MINE])); cue("2", "", s::maker()); go(); go(); wait(1);"#,
+            r#"import "LIB/Scenes" as s; import "lib/names" as n; const MINE = 1;
+                cue("1", "", || print([s::dawn(), n::TITLE, MINE])); cue("2", "", s::maker()); go(); go(); wait(1);"#,
         ),
         (
             "lib/scenes.rhai",
-            "\u{feff}import \"names\" as n;\r\nconst LEVEL = 9;\r\nfn dawn() { `${left.name} ${n::TITLE} ${LEVEL}` }\r\nfn maker() { || print(2) }",
+            "\u{feff}import \"names\" as n;\r\nconst LEVEL = 9;\r\nfn dawn() { `${left.name} ${n::TITLE} ${LEVEL}` \
+             }\r\nfn maker() { || print(2) }",
         ),
         ("lib/names.rhai", r#"print("loaded"); export const TITLE = "Hamlet";"#),
     ]);

@@ -72,7 +72,10 @@ fn the_number_of_running_cues_is_capped() {
 #[test]
 fn every_keeps_its_grid_and_skips_beats_behind_a_slow_run() {
     with_lit("tilde", |stage| {
-        stage.run(r#"let n = 0; let timer = every(10, || { n += 1; print(n); wait(if n == 2 { 25 } else { 3 }) }); wait(65); timer.cancel(); wait(100);"#);
+        stage.run(
+            r#"let n = 0; let timer = every(10, || { n += 1; print(n); wait(if n == 2 { 25 } else { 3 }) });
+            wait(65); timer.cancel(); wait(100);"#,
+        );
         assert_eq!(stage.timed_prints(), ["10.0 1", "20.0 2", "50.0 3", "60.0 4"]);
     });
 }
@@ -106,7 +109,12 @@ fn events_fire_once_for_each_real_change() {
     with_lit("pjlink", |stage| {
         stage.fault("p", Fault::Unplugged, 100.0, Some(400.0));
         stage.fault("p", Fault::FanFailure, 500.0, Some(600.0));
-        stage.run(r#"for event in ["power", "input", "fault", "offline", "online"] { on(event, |e| print(`${e.projector} ${e.old} ${e.new}`)) } set("input", "hdmi"); set("input", "hdmi"); wait(50);"#);
+        stage.run(
+            r#"for event in ["power", "input", "fault", "offline", "online"] {
+                on(event, |e| print(`${e.projector} ${e.old} ${e.new}`))
+            }
+            set("input", "hdmi"); set("input", "hdmi"); wait(50);"#,
+        );
         stage.unit(|unit| unit.preset("input", "video".into()));
         stage.run("wait(700); power_off(); wait(100);");
         assert_eq!(

@@ -6,7 +6,8 @@ use crate::tools::{BEAMCUE, Desk, Process, percentile, verdict};
 
 pub fn every(desk: &Desk) {
     const PERIOD: f64 = 0.05;
-    let code = "let beats = []; let t = timestamp(); every(0.05, || beats.push(t.elapsed)); wait(60.025); print(`beats ${beats}`); exit()";
+    let code = "let beats = []; let t = timestamp(); every(0.05, || beats.push(t.elapsed)); wait(60.025); \
+                print(`beats ${beats}`); exit()";
     let mut show = desk.start(BEAMCUE, &["eval", code]);
     // Half a beat apart, so that the two do not wake together.
     std::thread::sleep(Duration::from_secs_f64(PERIOD / 2.0));
@@ -61,7 +62,8 @@ pub fn endurance(desk: &Desk) {
     let mut sim = desk.start(BEAMCUE, &["sim", "--model", "benq", "--pty", "tty", "--on"]);
     sim.after(" on ");
     let script = r#"
-        fn work(rounds) { for i in 0..rounds { parallel([|| for n in 0..50 { set("blank", n % 2 == 0); query("lamp") }, || for n in 0..100 { query("input") }]) } }
+        fn work(rounds) { for i in 0..rounds { parallel([|| for n in 0..50 { set("blank", n % 2 == 0);
+            query("lamp") }, || for n in 0..100 { query("input") }]) } }
         cue("1", "", || wait(9999)); go(); at("03:00", || 1); on("power", || 1);
         for rounds in [50, 4950] { work(rounds); print("resting"); wait(32); }"#;
     desk.write("show.rhai", script);

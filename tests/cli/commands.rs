@@ -109,7 +109,8 @@ fn status_asks_all_and_fails_if_one_cannot_be_reached() {
 fn piped_input_keeps_its_state_and_survives_errors() {
     let desk = Desk::default();
     desk.write("lib.rhai", "fn twice(x) { x * 2 }").write("old.rhai", "keep");
-    let input = "import \"lib\" as lib\nconst N = 4\nfn f(x) {\n  lib::twice(x) + N\n}\nlet a = f(1)\nnope()\na + global::N\n:save old.rhai\nprint(a)\n:save new.rhai\n:quit\n99";
+    let input = "import \"lib\" as lib\nconst N = 4\nfn f(x) {\n  lib::twice(x) + N\n}\nlet a = f(1)\nnope()\na + \
+                 global::N\n:save old.rhai\nprint(a)\n:save new.rhai\n:quit\n99";
     let ran = finish(desk.command(&[]), input);
     assert!(
         ran.err.contains("simulated tilde")
@@ -151,7 +152,12 @@ fn ports_and_completions_give_their_lists() {
 #[test]
 fn a_rehearsal_is_the_same_every_time() {
     let desk = Desk::default();
-    desk.write("rig.toml", "[projector.left]\nmodel = 'mitsubishi-hc5000'\nport = 'no-such-port'\n[projector.right]\nmodel = 'pjlink'\nport = 'tcp://unit.invalid'").write(
+    desk.write(
+        "rig.toml",
+        "[projector.left]\nmodel = 'mitsubishi-hc5000'\nport = 'no-such-port'\n[projector.right]\nmodel = \
+         'pjlink'\nport = 'tcp://unit.invalid'",
+    )
+    .write(
         "show.rhai",
         r#"cue("1", "<b>Up & on</b>", || { all().power_on(); print("lit\nforged") });
         cue("<2>", "Dim", || { left.fade("brightness", "100%", 2); wait(5); right.set("blank", true) });
@@ -180,7 +186,11 @@ fn a_rehearsal_of_an_endless_loop_ends() {
 fn signals_end_any_wait_and_run_the_exit_handlers() {
     use rustix::process::Signal;
     let desk = Desk::default();
-    desk.write("show.rhai", r#"on_exit(|| { print("tidying"); wait(parse_int(ARGS[0])); print("tidy") }); print("ready"); try { wait(9999) } catch { wait(9999) }"#);
+    desk.write(
+        "show.rhai",
+        r#"on_exit(|| { print("tidying"); wait(parse_int(ARGS[0])); print("tidy") });
+        print("ready"); try { wait(9999) } catch { wait(9999) }"#,
+    );
     for (signal, status) in [(Signal::INT, 130), (Signal::TERM, 143)] {
         let mut show = Running::start(desk.command(&["run", "show.rhai", "--", "0"]));
         show.after("ready");

@@ -33,7 +33,8 @@ fn each_network_protocol_works_over_tcp_and_shows_no_password() {
     }
 }
 
-const SHOW: &str = r#"power_on(); cue("1", "One", || print("first")); cue("a b", "Two", || wait(9999)); on_osc("/mine", |args| print(`mine ${args}`)); print("ready");"#;
+const SHOW: &str = r#"power_on(); cue("1", "One", || print("first")); cue("a b", "Two", || wait(9999));
+    on_osc("/mine", |args| print(`mine ${args}`)); print("ready");"#;
 
 fn start(flags: &[&str], token: Option<&str>) -> (Desk, Running, String) {
     let desk = Desk::default();

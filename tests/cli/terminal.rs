@@ -161,7 +161,11 @@ fn history_lasts_and_holds_no_password() {
 #[test]
 fn the_operators_screen_follows_the_keys() {
     let desk = Desk::default();
-    desk.write("show.rhai", r#"cue("1", "Long", || wait(999)); cue("2", "Skipped", || 1); cue("3", "Last\x1b[2J", || print("curtain")); on_exit(|| print("bye"));"#);
+    desk.write(
+        "show.rhai",
+        r#"cue("1", "Long", || wait(999)); cue("2", "Skipped", || 1);
+        cue("3", "Last\x1b[2J", || print("curtain")); on_exit(|| print("bye"));"#,
+    );
     let mut terminal = Terminal::open(desk.command(&["run", "show.rhai", "--sim"]));
     terminal.shows("STAND-BY  1  Long").shows("tilde (sim)  off").press(" ").shows("RUNNING   1").shows("STAND-BY  2");
     terminal

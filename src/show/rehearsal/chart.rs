@@ -91,8 +91,9 @@ pub fn chart(summary: &Summary, title: &str) -> String {
     canvas.legend();
     let height = bottom + 44.0;
     format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" viewBox=\"0 0 {WIDTH} {height}\" \
-         font-family=\"sans-serif\" font-size=\"11\" fill=\"#1d2530\">\n<rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n{}\n</svg>\n",
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" viewBox=\"0 0 {WIDTH} \
+         {height}\" font-family=\"sans-serif\" font-size=\"11\" fill=\"#1d2530\">\n<rect width=\"100%\" \
+         height=\"100%\" fill=\"#fff\"/>\n{}\n</svg>\n",
         canvas.shapes.join("\n")
     )
 }
@@ -108,7 +109,8 @@ impl Canvas<'_> {
 
     fn bar(&mut self, (from, to): (f64, f64), y: f64, height: f64, fill: &str, tip: &str) {
         let width = (to - from).max(1.0);
-        self.shapes.push(format!(r#"<rect x="{from:.1}" y="{y:.1}" width="{width:.1}" height="{height}" fill="{fill}"><title>{}</title></rect>"#, escape(tip)));
+        let place = format!(r#"x="{from:.1}" y="{y:.1}" width="{width:.1}" height="{height}""#);
+        self.shapes.push(format!(r#"<rect {place} fill="{fill}"><title>{}</title></rect>"#, escape(tip)));
     }
 
     fn rule(&mut self, x: f64, top: f64, style: &str) {

@@ -87,7 +87,12 @@ impl Summary {
     pub fn to_json(&self) -> serde_json::Value {
         let cue = |cue: &CueView| {
             let run = self.cue_lengths.get(&cue.id);
-            json!({ "id": cue.id, "label": cue.label, "seconds": run.map(|run| run.length.as_secs_f64()), "ending": run.map(|run| run.ending.name()) })
+            json!({
+                "id": cue.id,
+                "label": cue.label,
+                "seconds": run.map(|run| run.length.as_secs_f64()),
+                "ending": run.map(|run| run.ending.name()),
+            })
         };
         let counted = |tally: &Tally| {
             tally.0.iter().map(|(what, (count, _))| json!({ "what": what, "count": count })).collect::<Vec<_>>()
@@ -97,7 +102,14 @@ impl Summary {
             .0
             .iter()
             .map(|(what, (count, time))| json!({ "what": what, "count": count, "seconds": time.as_secs_f64() }));
-        let unit = |unit: &UnitSummary| json!({ "name": unit.name, "model": unit.model, "lamp_hours": unit.lit.as_secs_f64() / 3600.0, "state": unit.state });
+        let unit = |unit: &UnitSummary| {
+            json!({
+                "name": unit.name,
+                "model": unit.model,
+                "lamp_hours": unit.lit.as_secs_f64() / 3600.0,
+                "state": unit.state,
+            })
+        };
         json!({
             "event": "summary",
             "ok": !self.failed,
