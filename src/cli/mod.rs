@@ -16,6 +16,7 @@ mod status;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use clap::error::{ContextKind, ContextValue};
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::clock;
@@ -129,7 +130,7 @@ type Outcome = Result<Verdict, Diagnostic>;
 
 /// Runs the command line of this process, and gives its exit status.
 pub fn main() -> ExitCode {
-    let Cli { command, flags } = Cli::parse();
+    let Cli { command, flags } = Cli::try_parse().unwrap_or_else(|error| suggest_run(error).exit());
     // A large rig needs a socket for each projector.
     #[cfg(unix)]
     rlimit::increase_nofile_limit(16_384).ok();
@@ -146,6 +147,16 @@ pub fn main() -> ExitCode {
             2
         }
     })
+}
+
+/// Helps with `beamcue show.rhai`.
+fn suggest_run(mut error: clap::Error) -> clap::Error {
+    let word = error.get(ContextKind::InvalidSubcommand).map(ToString::to_string).unwrap_or_default();
+    if word.to_lowercase().ends_with(".rhai") {
+        let tip = format!("to run a script, write: beamcue run {word}");
+        error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+    }
+    error
 }
 
 fn dispatch(command: Option<Command>, flags: &Flags) -> Outcome {

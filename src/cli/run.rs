@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::setup::{Need, load_script};
 use super::{Flags, Outcome, Verdict};
 use crate::remote::Remote;
+use crate::report::Report;
 use crate::script::{Host, check};
 use crate::show::Show;
 use crate::terminal::{self, Style, complain, console, signals};
@@ -43,14 +44,24 @@ impl Run {
             return Ok(Verdict::Failed);
         }
         let listeners = self.remote.bind()?;
-        let (is_listening, title) = (listeners.any(), source.name.clone());
+        let (is_listening, panel, title) = (listeners.any(), listeners.panel(), source.name.clone());
         end_on_signal(&show);
         show.begin(host.script(source, drop))?;
         listeners.serve(&show)?;
-        if terminal::is_interactive() && !flags.json && !flags.quiet && show.wait_for_cues() == Ok(true) {
+        let is_watched = terminal::is_interactive() && !flags.json && !flags.quiet;
+        if is_watched && show.runs_on_without_cues() {
+            show.reports()
+                .send(Report::Note("the show is waiting for its timers and events; Ctrl-C ends it".to_owned()));
+        }
+        if is_watched && show.wait_for_cues() == Ok(true) {
             // A terminal that has gone away does not end the show.
-            console::run(&show, &output, &title)
+            console::run(&show, &output, &title, &panel.unwrap_or_default())
                 .unwrap_or_else(|cause| show.reports().warn(format!("the cue list cannot be shown: {cause}")));
+        } else if !is_listening {
+            show.wait_until_idle();
+            if !show.has_ended() && show.cues().iter().any(|cue| cue.standby) {
+                show.reports().warn("nothing can fire the cues: give --http or --osc, or run the show on a terminal");
+            }
         }
         show.wait_for_end(is_listening);
         Ok(finish(&show))

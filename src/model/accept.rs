@@ -104,6 +104,11 @@ impl Model {
         };
         match (&setting.shape, value) {
             (Shape::Level(level), _) => {
+                let is_fraction = value.to_string().parse().is_ok_and(|number: f64| number.fract().abs() > 0.0);
+                if is_fraction {
+                    let error = Kind::Invalid.error(format!("{} takes whole numbers, not {value}", setting.name));
+                    return Err(error.hint("round it, as in (100 / 3.0).round(), or give a share such as \"33.3%\""));
+                }
                 let amount = Amount::parse(value).ok_or_else(wrong)?;
                 match (amount, level.range) {
                     (Amount::Exact(_), _) if setting.reports_range() => {}

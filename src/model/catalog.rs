@@ -119,7 +119,9 @@ fn model_files(folder: &Path) -> Vec<(String, Origin)> {
     paths.sort();
     let named = |path: PathBuf| {
         let name = path.file_name()?.to_str()?.to_lowercase().strip_suffix(".toml")?.to_owned();
-        (!name.starts_with('.')).then_some((name, Origin::File(path)))
+        // `models epson --toml > models/epson.toml` has emptied the file before we start.
+        let is_being_written = BUILT_IN.iter().any(|(known, _)| *known == name) && path.metadata().ok()?.len() == 0;
+        (!name.starts_with('.') && !is_being_written).then_some((name, Origin::File(path)))
     };
     paths.into_iter().filter_map(named).collect()
 }

@@ -48,6 +48,7 @@ pub fn serve(show: &Arc<Show>, listener: TcpListener, guard: Guard) -> io::Resul
         .into_iter()
         .fold(api::routes(show), file)
         .fallback(async || refuse(StatusCode::NOT_FOUND, "there is no such route"))
+        .method_not_allowed_fallback(async || refuse(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method"))
         .layer(DefaultBodyLimit::max(LARGEST_BODY))
         .layer(from_fn_with_state(Arc::new(guard), check));
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;

@@ -88,18 +88,23 @@ impl Listeners {
         self.osc.is_some() || self.http.is_some()
     }
 
+    /// A line that says where the panel is.
+    pub fn panel(&self) -> Option<String> {
+        Some(format!("the panel is on http://{}/", self.http.as_ref()?.0.local_addr().ok()?))
+    }
+
     /// Serves in the background until the program ends.
     pub fn serve(self, show: &Arc<Show>) -> Result<()> {
         let failed = |cause: std::io::Error| Kind::Unreachable.error(format!("remote control cannot start: {cause}"));
+        let panel = self.panel();
         if let Some((socket, allowed)) = self.osc {
             let place = socket.local_addr().map_err(failed)?;
             osc::serve(show, socket, allowed)?;
             show.reports().send(Report::Note(format!("OSC is on udp://{place}")));
         }
-        if let Some((listener, guard)) = self.http {
-            let place = listener.local_addr().map_err(failed)?;
+        if let Some(((listener, guard), panel)) = self.http.zip(panel) {
             http::serve(show, listener, guard).map_err(failed)?;
-            show.reports().send(Report::Note(format!("the panel is on http://{place}/")));
+            show.reports().send(Report::Note(panel));
         }
         Ok(())
     }

@@ -106,13 +106,16 @@ impl Rig {
         let at = |key: &str, problem: Diagnostic| document.locate(&["projector", name, key], problem);
         let mut options = table.clone();
         options.retain(|key, _| !wiring_keys.contains(&key));
-        if let Some((key, meant)) =
-            options.keys().filter(|key| *key != "poll").find_map(|key| Some((key, closest(key, wiring_keys)?)))
-        {
-            return Err(at(
-                key,
-                Diagnostic::error(format!("unknown key {key}")).hint(format!("did you mean {meant}?")),
-            ));
+        let cure = |key: &str| match key {
+            "poll" => None,
+            "ip" | "host" | "address" | "device" => {
+                Some("write port = \"tcp://HOST\", or port = \"DEVICE\"".to_owned())
+            }
+            "default" | "timezone" => Some("move it to the top of the file, above the first [table]".to_owned()),
+            _ => closest(key, wiring_keys).map(|meant| format!("did you mean {meant}?")),
+        };
+        if let Some((key, hint)) = options.keys().find_map(|key| Some((key, cure(key)?))) {
+            return Err(at(key, Diagnostic::error(format!("unknown key {key}")).hint(hint)));
         }
         let options: Options = document.read(&path, options)?;
         let wiring: Wiring = document.read(&path, table)?;

@@ -75,6 +75,11 @@ pub fn wrong_count(function: &Function, given: usize) -> Diagnostic {
     .hint(format!("{}, as in {}", function.signature(), function.example))
 }
 
+pub fn name_for_handle(function: &Function) -> Diagnostic {
+    Diagnostic::error(format!("{} needs a projector, and this is only text", function.name))
+        .hint(format!("get it by its name, as in projector(e.projector).{}(...)", function.name))
+}
+
 /// `others` are the script's own functions and Rhai's.
 pub fn unknown_function<'a>(name: &str, others: impl IntoIterator<Item = &'a str>) -> Diagnostic {
     let unknown = Diagnostic::error(format!("there is no function {name}"));
@@ -95,7 +100,15 @@ pub fn unknown_function<'a>(name: &str, others: impl IntoIterator<Item = &'a str
 
 pub fn unknown_variable<'a>(name: &str, rig: &Rig, others: impl IntoIterator<Item = &'a str>) -> Diagnostic {
     let (targets, others): (Vec<Target>, Vec<&str>) = (rig.targets(), others.into_iter().collect());
-    let hint = match closest(name, others.iter().copied().chain(targets.iter().map(Target::name))) {
+    // To the parser, stage-left is a subtraction.
+    let hyphenated =
+        targets.iter().map(Target::name).find(|known| known.contains('-') && known.split('-').any(|part| part == name));
+    let hint = match hyphenated
+        .or_else(|| closest(name, others.iter().copied().chain(targets.iter().map(Target::name))))
+    {
+        _ if matches!(name, "help" | "quit") => format!("at the prompt, write :{name}"),
+        _ if name == "exit" => "a script ends with exit(), and the prompt with :quit".to_owned(),
+        Some(meant) if meant.contains('-') => format!("in a script, {meant} is written {}", meant.replace('-', "_")),
         _ if Function::find(name).is_some() && !matches!(name, "on" | "standby") => {
             format!("to call the function, write {name}(...)")
         }

@@ -122,7 +122,7 @@ pub static FUNCTIONS: &[Function] = functions! {
         "Moves a level by a step, no further than its range, and gives the new value.",
         r#"adjust("contrast", -5)"#;
     fade("name": Adjust, "to": Value, "seconds": Seconds) Each(run::fade),
-        "Ramps a level, ending on time and on the exact value. A newer write of that setting ends it.",
+        "Ramps a level, ending on time and where `set` would end. A newer write of that setting ends it.",
         r#"fade("brightness", "0%", 3)"#;
     press("key": Key) Each(run::press),
         "Presses a key of the remote control. It is never sent twice.",

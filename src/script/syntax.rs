@@ -87,7 +87,11 @@ pub fn explain(source: &Source, error: &ParseError) -> (Diagnostic, Option<Repai
     } else if matches!(kind, ParseErrorType::MissingToken(token, _) if token == ";")
         && !rest.starts_with([')', ']', '}', ',', '"'])
     {
-        let end = end_of_code(&text[..at]);
+        let (end, before) = (end_of_code(&text[..at]), text[line_start..at].trim());
+        if !before.is_empty() && before.chars().all(char::is_alphabetic) && !KEYWORDS.contains(&before) {
+            let hint = "write it as in power_on() or set(\"input\", \"rgb\")";
+            return (found("a command needs brackets", hint, at..at), None);
+        }
         (found("a semicolon is missing", "end the statement with ;", end..end), Some((end..end, ";".to_owned())))
     } else {
         let end = end_of_code(text);

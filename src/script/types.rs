@@ -11,6 +11,7 @@ use crate::clock::{Clock, Moment};
 use crate::error::Kind;
 use crate::rig::Target;
 use crate::show::Timer;
+use crate::text::same_name;
 
 /// What `now()` gives.
 #[derive(Clone)]
@@ -75,6 +76,12 @@ fn register_handles(engine: &mut Engine) {
         .register_indexer_get(member)
         .register_fn("==", |one: Target, other: Target| one.name() == other.name())
         .register_fn("!=", |one: Target, other: Target| one.name() != other.name());
+    // An event names its projector, and `e.projector == left` is what people write.
+    for (operator, if_same) in [("==", true), ("!=", false)] {
+        engine
+            .register_fn(operator, move |target: Target, name: &str| same_name(target.name(), name) == if_same)
+            .register_fn(operator, move |name: &str, target: Target| same_name(target.name(), name) == if_same);
+    }
 }
 
 fn register_time(engine: &mut Engine) {

@@ -174,6 +174,12 @@ impl Show {
         self.during(|| self.state.wait(self.clock(), |state| done(state).then_some(())))
     }
 
+    /// Waits for the main script's end or its first cue. True if the show then goes on without a cue list.
+    pub fn runs_on_without_cues(&self) -> bool {
+        self.wait_for(|state| !state.cues.is_empty() || state.scripts == 0).is_ok()
+            && self.state.read(|state| state.cues.is_empty() && !state.is_idle())
+    }
+
     /// Waits until there is nothing more that could happen, or a cue list to be shown. True for the latter.
     pub fn wait_for_cues(&self) -> Result<bool, Cancelled> {
         self.wait_for(|state| !state.cues.is_empty() || state.is_idle())?;

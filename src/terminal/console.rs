@@ -39,7 +39,7 @@ pub fn restore() {
 }
 
 /// Runs until the show ends, and then leaves its messages on the ordinary screen.
-pub fn run(show: &Arc<Show>, output: &Output, title: &str) -> io::Result<()> {
+pub fn run(show: &Arc<Show>, output: &Output, title: &str, panel: &str) -> io::Result<()> {
     terminal::enable_raw_mode()?;
     ACTIVE.store(true, Ordering::SeqCst);
     let messages = Messages::default();
@@ -52,7 +52,7 @@ pub fn run(show: &Arc<Show>, output: &Output, title: &str) -> io::Result<()> {
     })));
     let _watch = show.watch(Interest::Display);
     let outcome = execute!(io::stdout(), terminal::EnterAlternateScreen, cursor::Hide)
-        .and_then(|()| operate(&Screen { show, output, title, messages: &messages }));
+        .and_then(|()| operate(&Screen { show, output, title, panel, messages: &messages }));
     restore();
     output.divert(None);
     messages.lock().iter().for_each(|(text, is_print)| if *is_print { say(text) } else { remark(text) });
@@ -64,7 +64,7 @@ fn operate(screen: &Screen<'_>) -> io::Result<()> {
     while !show.has_ended() {
         let (width, height) =
             terminal::size().ok().filter(|(width, height)| *width > 0 && *height > 0).unwrap_or((80, 24));
-        let lines = screen.lines(height.into());
+        let lines = screen.lines(width.into(), height.into());
         if lines != shown {
             draw(&lines, width.into())?;
             shown = lines;
@@ -87,15 +87,26 @@ fn operate(screen: &Screen<'_>) -> io::Result<()> {
     Ok(())
 }
 
+/// `text` in rows that stay clear of the screen's last column. There is always one.
+fn rows(text: &str, width: usize) -> Vec<String> {
+    let (mut rows, mut row, mut used) = (Vec::new(), String::new(), 0);
+    for letter in text.chars() {
+        let columns = letter.width().unwrap_or(0);
+        if used + columns >= width {
+            rows.push(std::mem::take(&mut row));
+            used = 0;
+        }
+        row.push(letter);
+        used += columns;
+    }
+    rows.push(row);
+    rows
+}
+
 fn draw(lines: &[Line], width: usize) -> io::Result<()> {
     let (mut frame, colour) = (Vec::new(), has_colour());
     for (row, (style, text)) in (0..).zip(lines) {
-        let mut used = 0;
-        let fits = |letter: &char| {
-            used += letter.width().unwrap_or(0);
-            used < width
-        };
-        let text: String = text.chars().take_while(fits).collect();
+        let text = rows(text, width).swap_remove(0);
         queue!(frame, cursor::MoveTo(0, row))?;
         write!(frame, "{}", if colour { paint(*style, &text) } else { text })?;
         queue!(frame, Clear(ClearType::UntilNewLine))?;
@@ -108,11 +119,12 @@ struct Screen<'a> {
     show: &'a Arc<Show>,
     output: &'a Output,
     title: &'a str,
+    panel: &'a str,
     messages: &'a Messages,
 }
 
 impl Screen<'_> {
-    fn lines(&self, height: usize) -> Vec<Line> {
+    fn lines(&self, width: usize, height: usize) -> Vec<Line> {
         let (bold, dim, blank) = (Style::new().bold(), Style::new().dimmed(), || (Style::new(), String::new()));
         let cues = self.show.cues();
         let standby = cues.iter().position(|cue| cue.standby);
@@ -128,7 +140,7 @@ impl Screen<'_> {
                 )),
             ),
             (AnsiColor::Green.on_default(), printable(&format!("RUNNING   {}", running.join(", ")))),
-            blank(),
+            (dim, self.panel.to_owned()),
         ];
         let projectors = self.projectors(height / 3);
         let room = height.saturating_sub(lines.len() + projectors.len() + 2);
@@ -142,9 +154,13 @@ impl Screen<'_> {
         let plain = |(text, _): &(String, bool)| {
             anstream::adapter::strip_str(text).to_string().lines().map(printable).collect::<Vec<_>>()
         };
-        let latest: Vec<String> = messages.range(messages.len().saturating_sub(room)..).flat_map(plain).collect();
-        let style = |text: &str| if text.starts_with("error") { AnsiColor::Red.on_default() } else { Style::new() };
-        lines.extend(latest[latest.len().saturating_sub(room)..].iter().map(|text| (style(text), text.clone())));
+        let wrapped = |text: String| {
+            let style = if text.starts_with("error") { AnsiColor::Red.on_default() } else { Style::new() };
+            rows(&text, width).into_iter().map(move |row| (style, row))
+        };
+        let latest: Vec<Line> =
+            messages.range(messages.len().saturating_sub(room)..).flat_map(plain).flat_map(wrapped).collect();
+        lines.extend_from_slice(&latest[latest.len().saturating_sub(room)..]);
         lines.truncate(height);
         lines
     }

@@ -28,6 +28,8 @@ fn mistakes_in_a_rig_file_come_with_their_line() {
         format!("{UNIT}[group]\nLeft = [\"left\"]"),
         format!("default = \"right\"\n{UNIT}"),
         format!("timezone = \"Oslo\"\n{UNIT}"),
+        format!("{UNIT}timezone = \"Europe/Oslo\""),
+        format!("{UNIT}ip = \"192.0.2.1\""),
     ];
     let load = |text: String| {
         Clock::simulate(move |clock| {

@@ -33,6 +33,7 @@ fn errors_name_the_place_the_cause_and_the_cure() {
             r#"set("brightness", 75%)"#,
             "power_on()  // first\npower_off();",
             "if true {",
+            "power on",
         ];
         let mut report: Vec<String> = cases.iter().map(|code| plain(&stage.try_run(code).unwrap_err())).collect();
         stage.fault("left", Fault::Silent, 0.0, None);
@@ -69,6 +70,15 @@ fn rig_names_and_constants_are_seen_everywhere_and_can_be_shadowed() {
             ),
             r#"[["hitachi-cp-s840", "tilde"], 2000]"#
         );
+    });
+}
+
+#[test]
+fn a_handle_equals_its_name_and_a_hyphen_is_explained() {
+    with_rig("[projector.stage-left]\nmodel = 'tilde'\nport = 'sim'", |stage| {
+        let code = r#"["stage-left" == stage_left, stage_left != "stage-left", stage_left == "right"]"#;
+        assert_eq!(stage.run(code), "[true, false, false]");
+        assert!(plain(&stage.try_run("stage-left.power_on()").unwrap_err()).contains("is written stage_left"));
     });
 }
 

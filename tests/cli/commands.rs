@@ -23,6 +23,7 @@ fn exit_statuses_tell_failure_from_wrong_usage() {
     desk.run(&["eval", "1", "--model", "tild", "--sim"]).fails(2, "did you mean tilde?");
     desk.run(&["eval", "1", "--model", "tilde", "--port", "COM99", "--speed", "2"]).fails(2, "only with simulated");
     desk.run(&["eval", r#"connect("tilde", "COM99")"#, "--speed", "2"]).fails(1, "only with simulated");
+    desk.run(&["show.rhai"]).fails(2, "beamcue run show.rhai");
     desk.run(&["run", "missing.rhai"]).fails(2, "no file missing.rhai");
     desk.write("rig.toml", "[projector.a]\nmodle = 1").run(&["status"]).fails(2, "rig.toml:2:1");
     assert_eq!(json(&desk.run(&["eval", "press(1)", "--port", "sim", "--json"]).err)["kind"], "invalid");
@@ -140,6 +141,25 @@ fn each_models_starting_point_is_a_model() {
         desk.write("models/mine.toml", desk.run(&["models", model["name"].as_str().unwrap(), "--toml"]).ok());
         assert_eq!(json(&desk.run(&["models", "mine", "--json"]).ok())["settings"], model["settings"]);
     }
+}
+
+#[test]
+fn a_starting_point_can_be_redirected_into_the_file_that_hides_it() {
+    assert!(Desk::default().write("models/epson.toml", "").run(&["models", "epson", "--toml"]).ok().contains("PWR"));
+}
+
+#[test]
+fn a_fault_that_never_began_is_pointed_out() {
+    let ran = finish(Desk::default().command(&["rehearse", "-", "--fault", "tilde:unplugged@3d"]), "power_on()");
+    assert!(ran.err.contains("ended before the fault on tilde began"), "{}", ran.err);
+}
+
+#[test]
+fn cues_that_nothing_can_fire_are_pointed_out() {
+    let desk = Desk::default();
+    desk.write("show.rhai", r#"cue("1", "", || 1)"#);
+    let mut show = Running::start(desk.command(&["run", "show.rhai", "--sim"]));
+    assert!(show.after("nothing can fire the cues").contains("--http"));
 }
 
 #[test]

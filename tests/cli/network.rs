@@ -64,6 +64,7 @@ fn the_api_fires_cues_and_sets_settings() {
         ],
         [409, 404, 405, 200]
     );
+    assert_eq!(json(&ask("GET /api/go", "").1)["ok"], false);
     show.after("cue a b stopped");
     let put = |path: &str, body: &str| ask(&format!("PUT /api/projectors/{path}"), body).0;
     assert_eq!(

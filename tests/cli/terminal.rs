@@ -178,3 +178,13 @@ fn the_operators_screen_follows_the_keys() {
     terminal.press("\x03").ends_with("bye").shows("curtain");
     assert!(matches!(terminal.process.wait().unwrap(), rexpect::process::WaitStatus::Exited(_, 130)));
 }
+
+#[test]
+fn a_show_on_a_terminal_says_that_it_runs_and_wraps_long_messages() {
+    let desk = Desk::default();
+    desk.write("clock.rhai", r#"at("09:00", || 1)"#);
+    Terminal::open(desk.command(&["run", "clock.rhai", "--sim"])).shows("waiting for its timers").press("\x03");
+    desk.write("show.rhai", r#"cue("1", "", || { let text = ""; text.pad(300, "."); print(text + "end") })"#);
+    let mut terminal = Terminal::open(desk.command(&["run", "show.rhai", "--sim", "--http", "0"]));
+    terminal.shows("STAND-BY").shows("the panel is on").press(" ").shows("..end").press("\x03");
+}

@@ -3,10 +3,10 @@
 use rhai::{FnCallExpr, Position};
 
 use super::Pass;
-use super::known::{Known, Plurality};
+use super::known::{Field, Known, Plurality};
 use super::program::ScriptFunction;
 use crate::script::builtins::Arguments;
-use crate::script::errors::{unknown_function, wrong_count};
+use crate::script::errors::{name_for_handle, unknown_function, wrong_count};
 use crate::script::{Function, Reach};
 use crate::text::{Diagnostic, suggest};
 
@@ -29,8 +29,15 @@ impl Pass<'_> {
     }
 
     pub(super) fn call(&mut self, receiver: Option<&Known>, call: &FnCallExpr, position: Position) -> Known {
-        let mut args: Vec<Argument> = call.args.iter().map(|arg| (self.expr(arg), arg.start_position())).collect();
         let (name, program) = (call.name.as_str(), self.program);
+        let is_on = name == "on" && program.files.iter().flat_map(|file| &file.functions).all(|own| own.name != name);
+        let mut args: Vec<Argument> = Vec::new();
+        for arg in &call.args {
+            if is_on && receiver.is_none() && self.closure_in(arg).is_some() {
+                self.closure_input = Known::Event;
+            }
+            args.push((self.expr(arg), arg.start_position()));
+        }
         if !rhai::is_valid_identifier(name) {
             self.comparison(name, &args);
             return Known::Unknown;
@@ -59,7 +66,15 @@ impl Pass<'_> {
         let first = args.first().map(|(known, _)| known.clone());
         let is_rhais = program.rhai_functions.get(name).is_some_and(|counts| counts.contains(&args.len()));
         let ours = Function::find(name).filter(|_| !may_be_map);
+        if let Some(function) = ours.filter(|_| receiver.is_none()) {
+            self.forgotten_bars(function, call);
+        }
         match (ours, first) {
+            (Some(function), Some(Known::Field(Field::ProjectorName)))
+                if function.reach() == Reach::Projector && receiver.is_some() =>
+            {
+                self.report(position, name_for_handle(function));
+            }
             (Some(function), Some(Known::Handle(handle))) if function.reach() == Reach::Projector => {
                 if function.arity().contains(&(args.len() - 1)) {
                     return self.ours(function, &Known::Handle(handle), &args[1..], position);
@@ -185,6 +200,7 @@ impl Pass<'_> {
             }
             ("assert", ..) => self.context.guarded |= matches!(first, Known::Support),
             ("supports", ..) => return Known::Support,
+            ("now", ..) => return Known::Time,
             ("parallel", ..) => self.note_script_call(),
             _ => {}
         }

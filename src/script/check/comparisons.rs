@@ -1,46 +1,88 @@
-//! Comparisons with a query's result that can only ever come out one way.
+//! Comparisons that cannot come out as their writer hopes.
 
 use rhai::Dynamic;
 
 use super::Pass;
 use super::calls::Argument;
-use super::known::{Known, Plurality};
+use super::known::{Field, Handle, Known, Plurality};
 use crate::model::{Model, Setting, Shape, Wanted};
 use crate::script::convert;
-use crate::text::{Diagnostic, Severity};
+use crate::text::suggest;
 use crate::value::{Power, Value};
+
+const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
 
 impl Pass<'_> {
     pub(super) fn comparison(&mut self, operator: &str, args: &[Argument]) {
-        let ([(Known::Reading(handle, name), _), (Known::Literal(literal), position)]
-        | [(Known::Literal(literal), position), (Known::Reading(handle, name), _)]) = args
+        let ([(known, _), (Known::Literal(literal), position)] | [(Known::Literal(literal), position), (known, _)]) =
+            args
         else {
             return;
         };
-        if !["==", "!=", "<", "<=", ">", ">="].contains(&operator) || self.context.guarded {
+        let is_equality = matches!(operator, "==" | "!=");
+        if !is_equality && !["<", "<=", ">", ">="].contains(&operator) {
             return;
         }
-        let reasons: Option<Vec<String>> = match handle.plurality {
-            Plurality::Group if literal.is_map() => None,
-            Plurality::Group => Some(vec!["a group's query gives a map from name to value".to_owned()]),
-            _ => handle
-                .members
-                .iter()
-                .map(|member| mismatch(&member.model, member.model.setting(name).ok()?, literal, operator))
-                .collect(),
+        let reason = match known {
+            Known::Reading(handle, name) if !self.context.guarded => {
+                reading_mismatch(handle, name, literal, is_equality)
+            }
+            Known::Field(field) => self.field_mismatch(*field, literal, is_equality),
+            _ => None,
         };
-        if let Some(reason) = reasons.and_then(|reasons| reasons.into_iter().next()) {
-            let mut finding =
-                Diagnostic::error(format!("this comparison can never be {}", operator != "!=")).hint(reason);
-            finding.severity = Severity::Warning;
-            self.report(*position, finding);
+        let message = match known {
+            Known::Field(_) if !is_equality => "this is compared letter by letter, and will go wrong".to_owned(),
+            _ => format!("this comparison can never be {}", operator != "!="),
+        };
+        if let Some(reason) = reason {
+            self.warn(*position, message, reason);
+        }
+    }
+
+    fn field_mismatch(&self, field: Field, literal: &Dynamic, is_equality: bool) -> Option<String> {
+        let text = if literal.is_string() { literal.to_string() } else { String::new() };
+        let shape = text.replace(|letter: char| letter.is_ascii_digit(), "0");
+        // For ordering, the start of the form is enough, and so is more than the form.
+        let has_form = |form: &str| {
+            shape == form || (!is_equality && shape.len() >= 2 && (form.starts_with(&shape) || shape.starts_with(form)))
+        };
+        match field {
+            Field::Clock => {
+                (!has_form("00:00")).then(|| "time is 24-hour text with two digits each, such as \"09:00\"".to_owned())
+            }
+            Field::Date => (!has_form("0000-00-00")).then(|| "date is text such as \"2027-03-09\"".to_owned()),
+            Field::Weekday => {
+                (!WEEKDAYS.contains(&text.as_str())).then(|| format!("weekday is one of {}", WEEKDAYS.join(", ")))
+            }
+            Field::ProjectorName => {
+                let projectors = self.host.show.rig.projectors();
+                let names: Vec<&str> = projectors.iter().map(|projector| projector.name()).collect();
+                (is_equality
+                    && !self.program.connects
+                    && !self.host.show.rig.is_vacant()
+                    && !names.contains(&text.as_str()))
+                .then(|| format!("it is a projector's name as the rig spells it; {}", suggest(&text, names)))
+            }
         }
     }
 }
 
+fn reading_mismatch(handle: &Handle, name: &str, literal: &Dynamic, is_equality: bool) -> Option<String> {
+    let reasons: Option<Vec<String>> = match handle.plurality {
+        Plurality::Group if literal.is_map() => None,
+        Plurality::Group => Some(vec!["a group's query gives a map from name to value".to_owned()]),
+        _ => handle
+            .members
+            .iter()
+            .map(|member| mismatch(&member.model, member.model.setting(name).ok()?, literal, is_equality))
+            .collect(),
+    };
+    reasons?.into_iter().next()
+}
+
 /// Why the setting can never compare as hoped with `literal`.
-fn mismatch(model: &Model, setting: &Setting, literal: &Dynamic, operator: &str) -> Option<String> {
-    let (name, is_equality) = (&setting.name, matches!(operator, "==" | "!="));
+fn mismatch(model: &Model, setting: &Setting, literal: &Dynamic, is_equality: bool) -> Option<String> {
+    let name = &setting.name;
     let meant = convert::to_value(literal).and_then(|value| model.accept(setting, &value).ok());
     let write = match &meant {
         Some(Wanted::Value(value)) => format!("; write {}", value.quoted()),

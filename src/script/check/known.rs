@@ -40,6 +40,20 @@ pub enum Known {
     Closure(usize),
     /// It depends on `supports`.
     Support,
+    /// What `now()` gives.
+    Time,
+    /// What a handler of `on` is given.
+    Event,
+    Field(Field),
+}
+
+/// Text with a fixed form, taken from a time or an event.
+#[derive(Clone, Copy)]
+pub enum Field {
+    Clock,
+    Date,
+    Weekday,
+    ProjectorName,
 }
 
 impl Known {
@@ -70,6 +84,16 @@ impl Known {
             .map(members)
             .collect::<Option<Vec<_>>>()
             .map_or(Self::Unknown, |members| Self::Handle(Handle { members: members.concat().into(), plurality }))
+    }
+
+    pub fn property(&self, name: &str) -> Self {
+        match (self, name) {
+            (Self::Time, "time") => Self::Field(Field::Clock),
+            (Self::Time, "date") => Self::Field(Field::Date),
+            (Self::Time, "weekday") => Self::Field(Field::Weekday),
+            (Self::Event, "projector") => Self::Field(Field::ProjectorName),
+            _ => Self::Unknown,
+        }
     }
 
     /// What a loop over this gives.

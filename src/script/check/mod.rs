@@ -8,6 +8,7 @@ mod calls;
 mod comparisons;
 mod known;
 mod program;
+mod slips;
 mod walk;
 
 use std::collections::HashSet;
@@ -73,6 +74,8 @@ struct Pass<'a> {
     /// For each file, the variables of its top level, and whether each is a constant.
     top_level: Vec<Vec<(String, Known, bool)>>,
     branches: usize,
+    /// What the closure that is about to be walked will be given.
+    closure_input: Known,
     /// The default projector at this point. `None` while there is none.
     default: Option<Known>,
     /// The default wherever a function might have been called from.
@@ -98,6 +101,7 @@ impl<'a> Pass<'a> {
             variables: Vec::new(),
             top_level: vec![Vec::new(); program.files.len()],
             branches: 0,
+            closure_input: Known::Unknown,
             default: rig.default_target().ok().filter(|_| !awaits_connect).map(|target| Known::of_target(&target)),
             default_for_functions: None,
             switches_ahead: program.top_level_switches,
@@ -143,6 +147,12 @@ impl<'a> Pass<'a> {
             finding.severity = Severity::Warning;
         }
         self.findings.push(finding.at(syntax::place(&self.program.files[self.context.file].source, position)));
+    }
+
+    fn warn(&mut self, position: Position, message: String, hint: impl Into<String>) {
+        let mut finding = Diagnostic::error(message).hint(hint);
+        finding.severity = Severity::Warning;
+        self.report(position, finding);
     }
 
     /// A literal's value, if `known` is one.

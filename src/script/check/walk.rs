@@ -267,7 +267,7 @@ impl Pass<'_> {
     }
 
     /// The name of the closure that `expr` makes, and how many variables it captures.
-    fn closure_in(&self, expr: &Expr) -> Option<(String, usize)> {
+    pub(super) fn closure_in(&self, expr: &Expr) -> Option<(String, usize)> {
         let name = |expr: &Expr| match expr {
             Expr::DynamicConstant(value, _) => value
                 .read_lock::<FnPtr>()
@@ -293,6 +293,7 @@ impl Pass<'_> {
     }
 
     fn closure(&mut self, name: &str, captured: usize) -> Known {
+        let input = std::mem::take(&mut self.closure_input);
         let Some(function) =
             self.program.files[self.context.file].functions.iter().find(|function| function.name == name)
         else {
@@ -303,7 +304,9 @@ impl Pass<'_> {
             if pass.switches_ahead > 0 || pass.program.hidden_switches {
                 pass.default = Some(Known::Unknown);
             }
-            pass.variables.extend(params.iter().map(|name| (name.clone(), Known::Unknown)));
+            for name in params {
+                pass.variables.push((name.clone(), pass.lasting(name, input.clone())));
+            }
             pass.block(&function.body);
         });
         self.default = default;
@@ -342,6 +345,10 @@ impl Pass<'_> {
                 }
             }),
             Expr::Stmt(block) => self.block(block.statements()),
+            Expr::StringConstant(text, position) => {
+                self.forgotten_backticks(text, *position);
+                return Known::Literal(text.clone().into());
+            }
             other => {
                 return other.get_literal_value(None).map_or(Known::Unknown, |value: Dynamic| Known::Literal(value));
             }
@@ -369,7 +376,7 @@ impl Pass<'_> {
                 };
                 self.report(*position, Diagnostic::error(format!("a projector has no property {name}")).hint(hint));
             }
-            (Link::Property(..), _) => {}
+            (Link::Property(name, _), _) => return receiver.property(name),
         }
         Known::Unknown
     }

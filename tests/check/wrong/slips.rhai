@@ -1,0 +1,12 @@
+fn dark() { wait(1); wall.set("blank", true); }
+
+cue("1", "", power_on());
+cue("2", "", foyer.set("blank", true));
+after(5, dark());
+
+let t = now();
+if t.time >= "9:00" || t.time == "09" || now().weekday == "monday" || t.date < "9 March" { }
+on("offline", |e| if e.projector == "Foyer" { print("${e.projector} is gone") });
+on("online", |e| e.projector.power_on());
+left.set("brightness", 33.5);
+help;
