@@ -30,7 +30,8 @@ impl Eval {
         };
         end_on_signal(&show);
         let host = Host::new(show.clone(), self.args, false);
-        show.begin(host.script(Source::new("<eval>", &self.code), print))?;
+        // Handing over to another thread and back would slow a one-shot query down.
+        show.begin_here(&host.script(Source::new("<eval>", &self.code), print));
         show.wait_until_idle();
         let verdict = finish(&show);
         // Taking the engine apart would add a tenth to a one-shot query's time.

@@ -41,8 +41,8 @@ struct Task {
 struct Scheduler {
     tasks_started: TaskId,
     alarms_set: u64,
-    ready: VecDeque<(TaskId, Task)>,
-    parked: BTreeMap<TaskId, (Task, Option<Alarm>)>,
+    ready: VecDeque<(TaskId, Box<Task>)>,
+    parked: BTreeMap<TaskId, (Box<Task>, Option<Alarm>)>,
     alarms: BTreeMap<Alarm, TaskId>,
     spare_stacks: Vec<(Stack, DefaultStack)>,
 }
@@ -55,7 +55,7 @@ impl Scheduler {
         }
     }
 
-    fn park(&mut self, id: TaskId, task: Task, deadline: Option<Moment>) {
+    fn park(&mut self, id: TaskId, task: Box<Task>, deadline: Option<Moment>) {
         self.alarms_set += 1;
         let alarm = deadline.map(|moment| (moment, self.alarms_set));
         self.alarms.extend(alarm.map(|alarm| (alarm, id)));
@@ -70,7 +70,7 @@ impl Scheduler {
         }
     }
 
-    fn next(&mut self) -> Option<(TaskId, Task)> {
+    fn next(&mut self) -> Option<(TaskId, Box<Task>)> {
         if self.ready.is_empty() {
             match self.alarms.pop_first() {
                 Some(((moment, _), id)) => {
@@ -123,7 +123,7 @@ pub(super) fn spawn(stack: Stack, work: Box<dyn FnOnce()>) -> io::Result<()> {
             SUSPENDER.set(None);
         });
         scheduler.tasks_started += 1;
-        scheduler.ready.push_back((scheduler.tasks_started, Task { coroutine, stack, scopes: Vec::new() }));
+        scheduler.ready.push_back((scheduler.tasks_started, Box::new(Task { coroutine, stack, scopes: Vec::new() })));
         Ok(())
     })
 }

@@ -28,7 +28,8 @@ pub struct Captures<'a>(Vec<(&'a str, &'a str)>);
 
 impl<'a> Captures<'a> {
     pub fn all(&self, name: &'a str) -> impl Iterator<Item = &'a str> {
-        self.0.iter().filter(move |(hole, _)| *hole == name).map(|(_, text)| *text)
+        // The usual name is empty, and glibc's memcmp is very slow on an empty string's dangling pointer.
+        self.0.iter().filter(move |(hole, _)| hole.bytes().eq(name.bytes())).map(|(_, text)| *text)
     }
 
     pub fn get(&self, name: &'a str) -> Option<&'a str> {

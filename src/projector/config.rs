@@ -121,10 +121,7 @@ impl Config {
                 framing: options.framing.unwrap_or(usual_line.framing),
             },
             unset_password_env: options.password_env.filter(|_| password.is_none()),
-            credentials: Credentials {
-                user: options.user.or_else(|| network?.user.clone()).unwrap_or_default(),
-                password,
-            },
+            credentials: Credentials { user: options.user.or_else(|| network?.user.clone()), password },
             timeout: options.timeout.unwrap_or(model.timing.timeout).0,
             power_timeout: or_seconds(options.power_timeout, 300),
             poll: Some(or_seconds(options.poll, 5)).filter(|period| !period.is_zero()),

@@ -9,7 +9,7 @@ use crate::error::{Error, Kind};
 
 #[derive(Clone, Default, PartialEq)]
 pub struct Credentials {
-    pub user: String,
+    pub user: Option<String>,
     pub password: Option<String>,
 }
 

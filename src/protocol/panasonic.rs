@@ -134,7 +134,8 @@ impl Protocol for Panasonic {
 }
 
 fn seal(digest: Digest, credentials: &Credentials, number: &str) -> Option<String> {
-    Some(digest.of(&format!("{}:{}:{number}", credentials.user, credentials.password.as_ref()?)))
+    let (user, password) = (credentials.user.as_deref().unwrap_or_default(), credentials.password.as_ref()?);
+    Some(digest.of(&format!("{user}:{password}:{number}")))
 }
 
 struct Controller {

@@ -22,7 +22,7 @@ fn protocols() -> &'static [Case] {
 }
 
 fn credentials(password: &str) -> Credentials {
-    Credentials { user: "admin1".to_owned(), password: Some(password.to_owned()) }
+    Credentials { user: Some("admin1".to_owned()), password: Some(password.to_owned()) }
 }
 
 /// The frames of `stream` when it arrives in pieces of the given sizes.

@@ -148,12 +148,20 @@ impl Show {
     /// Starts the main script. If it fails, the show ends.
     pub fn begin(self: &Arc<Self>, script: Action) -> Result<()> {
         self.state.update(|state| state.scripts += 1);
-        self.launch(Stack::Script, move |show| {
-            if show.perform("", &script, Input::Nothing, &mut None) == Ending::Failed {
-                show.end();
-            }
-            show.state.update(|state| state.scripts -= 1);
-        })
+        self.launch(Stack::Script, move |show| show.perform_script(&script))
+    }
+
+    /// Like `begin`, to the script's end and on the present task, which must have a script's stack.
+    pub fn begin_here(&self, script: &Action) {
+        self.state.update(|state| state.scripts += 1);
+        self.during(|| self.perform_script(script));
+    }
+
+    fn perform_script(&self, script: &Action) {
+        if self.perform("", script, Input::Nothing, &mut None) == Ending::Failed {
+            self.end();
+        }
+        self.state.update(|state| state.scripts -= 1);
     }
 
     /// Cancels everything. [`Self::finish`] is still to be called.

@@ -133,7 +133,8 @@ impl State {
             self.queue(now, vec![b'z'; 96]);
         }
         let due = self.output.partition_point(|(at, _)| *at <= now);
-        let bytes: Vec<u8> = self.output.drain(..due).flat_map(|(_, bytes)| bytes).collect();
+        let pieces = self.output.drain(..due).map(|(_, bytes)| bytes);
+        let bytes = pieces.reduce(|start, more| [start, more].concat()).unwrap_or_default();
         if station.has(Fault::Unplugged, now) || (closed && bytes.is_empty()) {
             return Err(io::Error::new(io::ErrorKind::BrokenPipe, "closed by the other end"));
         }

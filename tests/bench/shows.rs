@@ -62,8 +62,12 @@ pub fn endurance(desk: &Desk) {
     let mut sim = desk.start(BEAMCUE, &["sim", "--model", "benq", "--pty", "tty", "--on"]);
     sim.after(" on ");
     let script = r#"
-        fn work(rounds) { for i in 0..rounds { parallel([|| for n in 0..50 { set("blank", n % 2 == 0);
-            query("lamp") }, || for n in 0..100 { query("input") }]) } }
+        fn work(rounds) {
+            for i in 0..rounds {
+                if i % 25 == 0 { set("blank", i % 2 == 0) }
+                parallel([|| for n in 0..100 { query("lamp") }, || for n in 0..100 { query("input") }]);
+            }
+        }
         cue("1", "", || wait(9999)); go(); at("03:00", || 1); on("power", || 1);
         for rounds in [50, 4950] { work(rounds); print("resting"); wait(32); }"#;
     desk.write("show.rhai", script);

@@ -25,6 +25,8 @@ impl Desk {
         command
             .args(args)
             .current_dir(self.0.path())
+            // Cargo sets this, and the loader would search it for each system library.
+            .env_remove("LD_LIBRARY_PATH")
             .env("XDG_CONFIG_HOME", self.0.path())
             .env("XDG_DATA_HOME", self.0.path());
         let child = command.stdin(Stdio::null()).stdout(writer.try_clone().unwrap()).stderr(writer).spawn().unwrap();
