@@ -1,8 +1,9 @@
 //! OSC over UDP: messages, bundles, and the plain text that QLab and `nc` send.
 
-use std::collections::HashMap;
-use std::net::{SocketAddr, UdpSocket};
+use std::collections::{HashMap, VecDeque};
+use std::net::UdpSocket;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use ipnet::IpNet;
@@ -13,13 +14,14 @@ use serde_json::{Value as Json, json};
 use crate::clock::Stack;
 use crate::error::{Kind, Result};
 use crate::projector::Projector;
-use crate::show::Show;
+use crate::show::{Fired, Show};
 use crate::text::quote;
 use crate::value::Value;
 
 const LARGEST_PACKET: usize = 65_536;
 const MOST_MESSAGES: usize = 256;
 const MOST_SETS: usize = 1024;
+const MOST_FREE_THREADS: usize = 2;
 /// Strangers and rubbish are mentioned this often at most, so that they cannot fill the log.
 const COMPLAINT_PACE: Duration = Duration::from_secs(1);
 
@@ -33,17 +35,56 @@ struct Message {
 type Pending = Arc<Mutex<HashMap<(String, String), Option<Value>>>>;
 
 pub fn serve(show: &Arc<Show>, socket: UdpSocket, allowed: Vec<IpNet>) -> Result<()> {
-    let mut server = Server { show: show.clone(), allowed, pending: Pending::default(), complained_at: None };
-    // Bundles are decoded by recursion, as deep as a packet can nest them.
-    show.clock().spawn(Stack::Script, move || {
-        let mut packet = vec![0; LARGEST_PACKET];
-        server.show.await_opening();
-        while !server.show.has_ended() {
-            if let Ok((length, sender)) = socket.recv_from(&mut packet) {
-                server.receive(&packet[..length], sender);
+    let server = Server {
+        show: show.clone(),
+        socket,
+        allowed,
+        packet: vec![0; LARGEST_PACKET],
+        waiting: VecDeque::new(),
+        pending: Pending::default(),
+        complained_at: None,
+    };
+    Arc::new(Crew { show: show.clone(), server: Mutex::new(server), free: AtomicUsize::new(0) }).recruit(true)
+}
+
+/// The threads that take turns to listen. The one that receives a GO plays the cue itself, since
+/// starting a thread for it would sometimes cost milliseconds.
+struct Crew {
+    show: Arc<Show>,
+    server: Mutex<Server>,
+    /// How many are not playing a cue.
+    free: AtomicUsize,
+}
+
+impl Crew {
+    fn recruit(self: &Arc<Self>, is_first: bool) -> Result<()> {
+        let crew = self.clone();
+        self.free.fetch_add(1, Ordering::SeqCst);
+        // Bundles are decoded by recursion, as deep as a packet can nest them.
+        let started = self.show.clock().spawn(Stack::Script, move || {
+            if is_first {
+                crew.show.await_opening();
+            }
+            crew.work();
+        });
+        started.inspect_err(|_| _ = self.free.fetch_sub(1, Ordering::SeqCst))
+    }
+
+    fn work(self: &Arc<Self>) {
+        loop {
+            let Some(fired) = self.server.lock().next_cue() else { return };
+            if self.free.fetch_sub(1, Ordering::SeqCst) == 1
+                && let Err(error) = self.recruit(false)
+            {
+                self.show.reports().warn(format!("OSC is not heard until this cue ends: {error}"));
+            }
+            self.show.adopt(|| self.show.play(fired));
+            let rejoin = |free: usize| (free < MOST_FREE_THREADS).then_some(free + 1);
+            if self.free.fetch_update(Ordering::SeqCst, Ordering::SeqCst, rejoin).is_err() {
+                return;
             }
         }
-    })
+    }
 }
 
 fn decode(packet: &[u8]) -> Option<Vec<Message>> {
@@ -110,22 +151,41 @@ fn decode_text(line: &str) -> Option<Message> {
 
 struct Server {
     show: Arc<Show>,
+    socket: UdpSocket,
     allowed: Vec<IpNet>,
+    packet: Vec<u8>,
+    /// The rest of the last packet.
+    waiting: VecDeque<Message>,
     pending: Pending,
     complained_at: Option<Instant>,
 }
 
 impl Server {
-    fn receive(&mut self, packet: &[u8], sender: SocketAddr) {
+    /// Obeys messages until one fires a cue, or the show has ended.
+    fn next_cue(&mut self) -> Option<Fired> {
+        while !self.show.has_ended() {
+            let Some(message) = self.waiting.pop_front() else {
+                self.receive();
+                continue;
+            };
+            match self.obey(&message) {
+                Ok(None) => {}
+                Ok(fired) => return fired,
+                Err(error) => self.complain(format!("OSC {}: {error}", quote(&message.address))),
+            }
+        }
+        None
+    }
+
+    fn receive(&mut self) {
+        let Ok((length, sender)) = self.socket.recv_from(&mut self.packet) else { return };
         let sender = sender.ip().to_canonical();
         if !self.allowed.is_empty() && !self.allowed.iter().any(|network| network.contains(&sender)) {
             return self.complain(format!("OSC from {sender} is ignored, as --osc-allow does not list it"));
         }
-        let Some(messages) = decode(packet) else { return self.complain(format!("a packet from {sender} is not OSC")) };
-        for message in messages {
-            if let Err(error) = self.obey(&message) {
-                self.complain(format!("OSC {}: {error}", quote(&message.address)));
-            }
+        match decode(&self.packet[..length]) {
+            Some(messages) => self.waiting = messages.into(),
+            None => self.complain(format!("a packet from {sender} is not OSC")),
         }
     }
 
@@ -136,15 +196,15 @@ impl Server {
         }
     }
 
-    fn obey(&self, message: &Message) -> Result<()> {
+    fn obey(&self, message: &Message) -> Result<Option<Fired>> {
         let (show, arguments) = (&self.show, &message.arguments[..]);
         let handled = show.dispatch_osc(&message.address, arguments);
         // A button sends 1 as it goes down and 0 as it comes up.
         let is_release = matches!(arguments, [only] if only.as_f64() == Some(0.0) || *only == json!(false));
         match message.address.split('/').skip(1).collect::<Vec<_>>()[..] {
             ["go" | "stop" | "panic"] | ["cue", _, "go" | "start"] if is_release => {}
-            ["go"] => drop(show.go(None)?),
-            ["cue", id, "go" | "start"] => drop(show.go(Some(id))?),
+            ["go"] => return show.fire(None).map(Some),
+            ["cue", id, "go" | "start"] => return show.fire(Some(id)).map(Some),
             ["stop" | "panic"] => show.stop(),
             ["projector", name, setting] => {
                 let [value] = arguments else { return Err(Kind::Invalid.error("it needs one value")) };
@@ -166,7 +226,7 @@ impl Server {
                     .hint("there are /go, /cue/ID/go, /stop, /projector/NAME/SETTING and those of on_osc"));
             }
         }
-        Ok(())
+        Ok(None)
     }
 
     /// Values that come faster than the projector takes them are skipped, all but the newest.

@@ -75,6 +75,17 @@ impl CueList {
     }
 }
 
+/// A cue that has been fired, and has yet to run.
+pub struct Fired {
+    number: u64,
+    index: usize,
+    id: String,
+    label: String,
+    action: Action,
+    began: Moment,
+    cancel: Cancel,
+}
+
 impl Show {
     /// Adds a cue at the end. With `replace`, one of the same id is replaced where it stands.
     pub fn add_cue(&self, id: &str, label: &str, action: Action, replace: bool) -> Result<()> {
@@ -97,8 +108,16 @@ impl Show {
 
     /// Starts a cue, or else the one on stand-by, moves the pointer past it and gives its id.
     pub fn go(self: &Arc<Self>, id: Option<&str>) -> Result<String> {
+        let fired = self.fire(id)?;
+        let (id, number, index) = (fired.id.clone(), fired.number, fired.index);
+        let launched = self.launch(Stack::Script, move |show| show.play(fired));
+        launched.map(|()| id).inspect_err(|_| self.retire(number, index, Ending::Failed))
+    }
+
+    /// The first half of `go`: the cue counts as running, and must be given to [`Self::play`].
+    pub fn fire(&self, id: Option<&str>) -> Result<Fired> {
         let (began, cancel) = (self.clock().now(), Cancel::default());
-        let (number, index, id, label, action) = self.state.update(|state| {
+        self.state.update(|state| {
             let list = &mut state.cues;
             let index = id.map_or(Ok(list.standby), |id| list.find(id))?;
             let Some((id, cue)) = list.cues.get_index(index) else {
@@ -116,22 +135,25 @@ impl Show {
             }
             (list.standby, list.runs) = (index + 1, list.runs + 1);
             list.running.push(Run { number: list.runs, cue: index, began, cancel: cancel.clone() });
-            Ok((list.runs, index, id.clone(), cue.label.clone(), cue.action.clone()))
-        })?;
-        let retire = move |show: &Self, ending: Ending| {
-            show.state.update(|state| {
-                state.cues.running.retain(|run| run.number != number);
-                state.cues.cues[index].last_ending = Some(ending);
-            });
-        };
-        let own_id = id.clone();
-        let launched = self.launch(Stack::Script, move |show| {
-            show.reports().send(Report::CueBegan { id: own_id.clone(), label });
-            let ending = cancel.scope(|| show.perform(&format!("cue {own_id}"), &action, Input::Nothing, &mut None));
-            show.reports().send(Report::CueEnded { id: own_id, length: show.clock().now() - began, ending });
-            retire(show, ending);
+            let (id, label, action) = (id.clone(), cue.label.clone(), cue.action.clone());
+            Ok(Fired { number: list.runs, index, id, label, action, began, cancel })
+        })
+    }
+
+    /// Runs a fired cue on the present task, which must have a script's stack.
+    pub fn play(&self, fired: Fired) {
+        let Fired { number, index, id, label, action, began, cancel } = fired;
+        self.reports().send(Report::CueBegan { id: id.clone(), label });
+        let ending = cancel.scope(|| self.perform(&format!("cue {id}"), &action, Input::Nothing, &mut None));
+        self.reports().send(Report::CueEnded { id, length: self.clock().now() - began, ending });
+        self.retire(number, index, ending);
+    }
+
+    fn retire(&self, number: u64, index: usize, ending: Ending) {
+        self.state.update(|state| {
+            state.cues.running.retain(|run| run.number != number);
+            state.cues.cues[index].last_ending = Some(ending);
         });
-        launched.map(|()| id).inspect_err(|_| retire(self, Ending::Failed))
     }
 
     pub fn standby(&self, id: &str) -> Result<()> {

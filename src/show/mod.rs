@@ -12,7 +12,7 @@ mod when;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use cues::CueView;
+pub use cues::{CueView, Fired};
 pub use events::parse_event;
 pub use timers::{Timer, check_period};
 pub use watch::{Interest, Watch};
@@ -105,6 +105,13 @@ impl Show {
             show.state.update(|state| state.tasks -= 1);
         };
         self.clock().spawn(stack, task).inspect_err(|_| self.state.update(|state| state.tasks -= 1))
+    }
+
+    /// Makes the present task one that ends with the show, for as long as `work` takes.
+    pub fn adopt(&self, work: impl FnOnce()) {
+        self.state.update(|state| state.tasks += 1);
+        self.life.scope(work);
+        self.state.update(|state| state.tasks -= 1);
     }
 
     /// Runs an action on the present task, which must have a script's stack. A failure is reported, not passed on.

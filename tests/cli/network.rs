@@ -159,6 +159,18 @@ fn osc_obeys_plain_text_and_survives_rubbish() {
 }
 
 #[test]
+fn osc_is_still_heard_while_the_cue_that_it_fired_runs() {
+    let (_desk, mut show, place) = start(&["--osc", "0"], None);
+    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    socket.send_to(b"/go", &place).unwrap();
+    show.after("cue 1 done");
+    socket.send_to(b"/go\n/mine 7", &place).unwrap();
+    show.after("mine [7]");
+    socket.send_to(b"/stop", &place).unwrap();
+    show.after("cue a b stopped");
+}
+
+#[test]
 fn osc_from_outside_the_allow_list_is_ignored() {
     let (_desk, mut show, place) = start(&["--osc", "0", "--osc-allow", "192.0.2.0/24"], None);
     UdpSocket::bind("127.0.0.1:0").unwrap().send_to(b"/go", &place).unwrap();
