@@ -33,10 +33,9 @@ impl Check {
                     .for_each(|finding| remark(&format!("{}\n", finding.render())));
             }
             if has_no_rig && !flags.quiet {
-                let mut note =
-                    Diagnostic::error(format!("{name}: settings are not checked, as no projector is configured"))
+                let note =
+                    Diagnostic::warning(format!("{name}: settings are not checked, as no projector is configured"))
                         .hint("give --model or --rig");
-                note.severity = Severity::Warning;
                 complain(&note, flags.json);
             }
             if !flags.json && !flags.quiet {

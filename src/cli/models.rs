@@ -111,9 +111,9 @@ fn to_json(model: &Model) -> serde_json::Value {
 /// The model's own file, which works under any other name as it is.
 fn starting_point(name: &str, text: &str) -> String {
     format!(
-        "# Save this as models/NAME.toml beside your rig file, and use model = \"NAME\".\n# It is the whole of \
-         {name}. To change only a few things, this is enough instead:\n#\n#   extends = \"{name}\"\n#\n#   \
-         [timing]\n#   timeout = 5\n\n{}",
+        "# Save this as models/NAME.toml beside your rig file, and use model = \"NAME\".\n\
+         # It is the whole of {name}. To change only a few things, this is enough instead:\n\
+         #\n#   extends = \"{name}\"\n#\n#   [timing]\n#   timeout = 5\n\n{}",
         text.trim_end()
     )
 }

@@ -141,9 +141,8 @@ impl Rehearse {
             .filter(|finding| finding.severity == Severity::Error)
             .for_each(|finding| summary.add_failure("check", finding));
         for fault in self.fault.iter().filter(|fault| Moment::START + fault.from > clock.now()) {
-            let mut unused = Diagnostic::error(format!("the rehearsal ended before the fault on {} began", fault.name))
+            let unused = Diagnostic::warning(format!("the rehearsal ended before the fault on {} began", fault.name))
                 .hint("plan it earlier, or rehearse for longer with --for");
-            unused.severity = Severity::Warning;
             complain(&unused, json);
         }
         say(&if json { summary.to_json().to_string() } else { format!("\n{summary}") });

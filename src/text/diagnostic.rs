@@ -64,6 +64,12 @@ impl Diagnostic {
         }))
     }
 
+    pub fn warning(message: impl Into<String>) -> Self {
+        let mut warning = Self::error(message);
+        warning.severity = Severity::Warning;
+        warning
+    }
+
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
         self.hint = Some(hint.into());
         self

@@ -7,7 +7,7 @@ use super::calls::Argument;
 use super::known::{Field, Handle, Known, Plurality};
 use crate::model::{Model, Setting, Shape, Wanted};
 use crate::script::convert;
-use crate::text::suggest;
+use crate::text::{Diagnostic, suggest};
 use crate::value::{Power, Value};
 
 const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
@@ -35,7 +35,7 @@ impl Pass<'_> {
             _ => format!("this comparison can never be {}", operator != "!="),
         };
         if let Some(reason) = reason {
-            self.warn(*position, message, reason);
+            self.report(*position, Diagnostic::warning(message).hint(reason));
         }
     }
 

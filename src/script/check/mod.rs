@@ -149,12 +149,6 @@ impl<'a> Pass<'a> {
         self.findings.push(finding.at(syntax::place(&self.program.files[self.context.file].source, position)));
     }
 
-    fn warn(&mut self, position: Position, message: String, hint: impl Into<String>) {
-        let mut finding = Diagnostic::error(message).hint(hint);
-        finding.severity = Severity::Warning;
-        self.report(position, finding);
-    }
-
     /// A literal's value, if `known` is one.
     fn literal(known: &Known) -> Option<&Dynamic> {
         if let Known::Literal(value) = known { Some(value) } else { None }

@@ -56,11 +56,8 @@ impl Pass<'_> {
     pub(super) fn forgotten_backticks(&mut self, text: &str, position: Position) {
         let mut names = text.split("${").skip(1).filter_map(|rest| rest.split(['.', '}']).next());
         if let Some(name) = names.find(|name| self.lookup(name).is_some()) {
-            self.warn(
-                position,
-                format!("{name} is not filled in between double quotes"),
-                "enclose the text in `backticks`",
-            );
+            let finding = Diagnostic::warning(format!("{name} is not filled in between double quotes"));
+            self.report(position, finding.hint("enclose the text in `backticks`"));
         }
     }
 }
