@@ -7,6 +7,7 @@ mod levels;
 mod logins;
 mod pages;
 mod power;
+mod released;
 mod scripts;
 mod shows;
 mod soak;
