@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use indexmap::IndexMap;
 use serde_json::json;
 
-use super::{Model, Range, Setting, Shape, synonyms};
+use super::{Model, Range, Role, Setting, Shape, synonyms};
 use crate::error::{Error, Kind, Result};
 use crate::text::{fold, suggest};
 use crate::value::Value;
@@ -124,9 +124,11 @@ impl Model {
             (Shape::Choice(_) | Shape::Record(..), _) => {
                 let switched = switch(value).and_then(|on| {
                     let named = Value::from(if on { "on" } else { "off" });
-                    setting.choice(&Value::Bool(on)).or_else(|| {
-                        setting.choice(&named).filter(|_| setting.name == "power" || !matches!(value, Value::Int(_)))
-                    })
+                    match setting.choice(&Value::Bool(on)) {
+                        // Among named choices, 0 and 1 could as well be codes.
+                        None if setting.role == Role::Power || value.as_int().is_none() => setting.choice(&named),
+                        switch => switch,
+                    }
                 });
                 match switched {
                     Some(choice) => Ok(Wanted::Value(choice.value.clone())),
@@ -147,7 +149,7 @@ impl Model {
 
     fn accept_choice(&self, setting: &Setting, typed: &str) -> Result<Value> {
         let names = || setting.choices().iter().filter_map(|choice| choice.value.as_text());
-        let shared = synonyms::choices(&setting.name);
+        let shared = synonyms::choices(setting.role);
         if let Some(name) = synonyms::find(typed, names(), shared) {
             return Ok(name.into());
         }

@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 
 use super::schema::{Code, LineSyntax, ModelFile, SettingFile, Texts, Type};
 use super::template::{SKIP, VALUE};
-use super::{Ack, Choice, Flag, Level, LineSettings, Model, Notice, ProtocolName, Setting, Shape, Template};
+use super::{Ack, Choice, Flag, Level, LineSettings, Model, Notice, ProtocolName, Role, Setting, Shape, Template};
 use crate::text::{Diagnostic, Document, suggest};
 use crate::value::{Power, Value};
 
@@ -136,7 +136,7 @@ impl<'a> Spot<'a> {
     fn choices(&self, name: &str, file: &SettingFile) -> Built<Vec<Choice>> {
         let mut choices = Vec::new();
         for (key, on, code) in [("off", false, &file.off), ("on", true, &file.on)] {
-            let value = if name == "power" { key.into() } else { Value::Bool(on) };
+            let value = if Role::of(name) == Role::Power { key.into() } else { Value::Bool(on) };
             choices.extend(code.as_ref().map(|code| self.choice(key, value, code)).transpose()?);
         }
         if choices.len() == 1 {
@@ -212,6 +212,7 @@ impl<'a> Spot<'a> {
             file.reply.clone().filter(|texts| !texts.as_slice().is_empty()).unwrap_or(Texts::One("{}".to_owned()));
         let setting = Setting {
             name: name.to_owned(),
+            role: Role::of(name),
             format: file.format,
             formats: file.formats.clone(),
             get: command("get", &file.get)?,
@@ -225,7 +226,7 @@ impl<'a> Spot<'a> {
             label: file.label.as_ref().map(|text| valued("label", text)).transpose()?,
             inputs: file.inputs.clone(),
             clears: file.clears.clone(),
-            standby: file.standby || name == "power",
+            standby: file.standby || Role::of(name) == Role::Power,
             optional: file.optional,
             changes_line: file.changes_line,
             timeout: file.timeout.map(|seconds| seconds.0),

@@ -6,6 +6,7 @@ mod accept;
 mod build;
 mod catalog;
 mod number;
+mod role;
 mod schema;
 mod serial;
 mod setting;
@@ -19,6 +20,7 @@ use indexmap::IndexMap;
 pub use accept::{Amount, Wanted};
 pub use catalog::Catalog;
 pub use number::Range;
+pub use role::Role;
 pub use schema::{About, Ack, LineSyntax, Network, ProtocolName, Seconds, SimHabits, Timing};
 pub use serial::{Baud, Framing, LineSettings, Parity};
 pub use setting::{Choice, Flag, Level, Setting, Shape};
@@ -132,6 +134,15 @@ impl Model {
     /// Every model has this setting; the loader sees to it.
     pub fn power(&self) -> &Arc<Setting> {
         &self.settings["power"]
+    }
+
+    pub fn with_role(&self, role: Role) -> Option<&Arc<Setting>> {
+        self.settings.values().find(|setting| setting.role == role)
+    }
+
+    /// The role of the setting that a key, given by its own name, acts on.
+    pub fn key_role(&self, key: &str) -> Role {
+        Role::of(key)
     }
 
     /// A hint for a setting that cannot be written but has keys, such as `volume_up`.

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use indexmap::IndexMap;
 
+use super::Role;
 use super::number::{Format, Range};
 use super::template::{Captures, Case, SKIP, Template, VALUE};
 use crate::value::Value;
@@ -12,6 +13,7 @@ use crate::value::Value;
 #[derive(Clone, Debug)]
 pub struct Setting {
     pub name: String,
+    pub role: Role,
     pub shape: Shape,
     pub format: Format,
     /// Fields that are written in another format.
@@ -188,12 +190,12 @@ impl Setting {
     pub fn read_unlisted(&self, payload: &str) -> Option<Value> {
         let code = self.captures(payload).find_map(|parts| parts.get(VALUE))?;
         let mut known = self.choices().iter().flat_map(|choice| &choice.read);
-        let is_input = self.name == "input";
+        let is_input = self.role == Role::Input;
         let plausible = code.bytes().all(|byte| byte.is_ascii_alphanumeric() || (is_input && b",:".contains(&byte)))
             && known.any(|known| {
                 known.example().len() == code.len() || (is_input && (2..known.example().len()).contains(&code.len()))
             });
-        (plausible && self.name != "power" && !self.is_switch()).then(|| Value::Text(code.to_lowercase()))
+        (plausible && self.role != Role::Power && !self.is_switch()).then(|| Value::Text(code.to_lowercase()))
     }
 
     pub fn read_range(&self, payload: &str) -> Option<Range> {

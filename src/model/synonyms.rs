@@ -1,5 +1,6 @@
 //! The names that models share, each followed by the other words that people use for it.
 
+use super::Role;
 use crate::text::{fold, same_name};
 
 pub type Table = &'static [&'static [&'static str]];
@@ -50,8 +51,8 @@ const OTHER_CHOICES: Table = &[
 ];
 
 /// The shared words for the choices of a setting.
-pub fn choices(setting: &str) -> Table {
-    if setting == "input" { INPUTS } else { OTHER_CHOICES }
+pub fn choices(role: Role) -> Table {
+    if role == Role::Input { INPUTS } else { OTHER_CHOICES }
 }
 
 pub fn shared_name(typed: &str, table: Table) -> Option<&'static str> {

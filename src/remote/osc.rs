@@ -13,6 +13,7 @@ use serde_json::{Value as Json, json};
 
 use crate::clock::Stack;
 use crate::error::{Kind, Result};
+use crate::model::Role;
 use crate::projector::Projector;
 use crate::show::{Fired, Show};
 use crate::text::quote;
@@ -231,9 +232,10 @@ impl Server {
 
     /// Values that come faster than the projector takes them are skipped, all but the newest.
     fn set(&self, projector: &Arc<Projector>, setting: &str, value: &Value) -> Result<()> {
-        let setting = projector.model().setting(setting)?.name.clone();
+        let setting = projector.model().setting(setting)?;
+        let (role, setting) = (setting.role, setting.name.clone());
         // Power must not queue behind a warm-up that it is meant to end.
-        let lane = if setting == "power" { format!("power {value}") } else { setting.clone() };
+        let lane = if role == Role::Power { format!("power {value}") } else { setting.clone() };
         let (key, mut pending) = ((projector.name().to_owned(), lane), self.pending.lock());
         if pending.len() >= MOST_SETS && !pending.contains_key(&key) {
             return Err(Kind::Busy.error("too many settings are being set at once"));

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::fault::{Fault, Faults};
 use super::recognise::{Action, recognise};
 use crate::clock::Moment;
-use crate::model::{Ack, Model, Notice, Setting, Shape};
+use crate::model::{Ack, Model, Notice, Role, Setting, Shape};
 use crate::protocol::{Outcome, Refusal, Verb};
 use crate::value::{Power, Value};
 
@@ -69,20 +69,20 @@ impl Unit {
 
     /// Puts a value in place as if it had always been so.
     pub fn preset(&mut self, name: &str, value: Value) {
-        match Power::of(&value).filter(|_| name == "power") {
-            Some(power) => self.power = power,
-            None => drop(self.values.insert(name.to_owned(), value)),
+        match (self.model.settings[name].role, Power::of(&value)) {
+            (Role::Power, Some(power)) => self.power = power,
+            _ => drop(self.values.insert(name.to_owned(), value)),
         }
     }
 
     /// What the unit really holds, whatever it would report.
     pub fn value(&self, name: &str, now: Moment) -> Option<Value> {
         let held = self.values.get(name)?;
-        Some(match (name, held) {
-            ("power", _) => self.power.into(),
-            ("power_unlocked", _) => Value::Bool(!self.is_locked(now)),
-            ("lamp", Value::Int(hours)) => Value::Int(hours + (self.time_lit(now).as_secs() / 3600) as i64),
-            ("faults", _) if self.fan_failed => Value::List(vec!["fan".to_owned()]),
+        Some(match (self.model.settings[name].role, held) {
+            (Role::Power, _) => self.power.into(),
+            (Role::PowerUnlocked, _) => Value::Bool(!self.is_locked(now)),
+            (Role::Lamp, Value::Int(hours)) => Value::Int(hours + (self.time_lit(now).as_secs() / 3600) as i64),
+            (Role::Faults, _) if self.fan_failed => Value::List(vec!["fan".to_owned()]),
             _ => held.clone(),
         })
     }
@@ -152,8 +152,8 @@ impl Unit {
         let verb = if matches!(action, Action::Read(_) | Action::Tell(_)) { Verb::Read } else { Verb::Write };
         let refuse = |why: Refusal| Some(Outcome::Refused(verb, why));
         let goal = match &action {
-            Action::Write(writes) if writes[0].0.name == "power" => Power::of(&writes[0].1),
-            Action::Key("power") => Some(if asleep { Power::On } else { Power::Off }),
+            Action::Write(writes) if writes[0].0.role == Role::Power => Power::of(&writes[0].1),
+            Action::Key(key) if model.key_role(key) == Role::Power => Some(if asleep { Power::On } else { Power::Off }),
             _ => None,
         };
         if asleep && goal != Some(Power::On) && self.faults.has(Fault::SilentStandby, now) {
@@ -273,7 +273,7 @@ impl Unit {
     /// What the unit says that a setting is.
     fn reported(&self, way: &Setting, now: Moment) -> Value {
         let held = self.value(&way.name, now).unwrap_or_else(|| way.initial.clone());
-        if way.name != "power" || !self.power.is_changing() {
+        if way.role != Role::Power || !self.power.is_changing() {
             held
         } else if self.faults.has(Fault::HiddenWarmup, now) || self.model.sim.warming_reads_off {
             Power::Off.into()
@@ -294,7 +294,7 @@ impl Unit {
         };
         let merged = options.iter().filter_map(|replies| replies.first().cloned()).reduce(overlay).unwrap_or_default();
         // After a lamp's hours comes whether it is lit.
-        let filler = if ways[0].name == "lamp" && self.power == Power::On { "1" } else { "0" };
+        let filler = if ways[0].role == Role::Lamp && self.power == Power::On { "1" } else { "0" };
         let fill = |reply: &String| reply.replace(UNFILLED, filler);
         let reads_right = |reply: &String| {
             ways.len() == 1 || ways.iter().zip(&values).all(|(way, value)| way.read(reply).as_ref() == Some(value))

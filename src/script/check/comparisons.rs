@@ -5,7 +5,7 @@ use rhai::Dynamic;
 use super::Pass;
 use super::calls::Argument;
 use super::known::{Field, Handle, Known, Plurality};
-use crate::model::{Model, Setting, Shape, Wanted};
+use crate::model::{Model, Role, Setting, Shape, Wanted};
 use crate::script::convert;
 use crate::text::{Diagnostic, suggest};
 use crate::value::{Power, Value};
@@ -111,7 +111,7 @@ fn mismatch(model: &Model, setting: &Setting, literal: &Dynamic, is_equality: bo
                 && (!is_equality
                     || unlisted
                     || setting.choice(&text).is_some()
-                    || (name == "power" && Power::of(&text).is_some()));
+                    || (setting.role == Role::Power && Power::of(&text).is_some()));
             (!possible).then(|| {
                 format!("{name} is one of these, in lower case: {}{write}", setting.choice_names(false).join(", "))
             })
