@@ -1,6 +1,6 @@
 //! `*pow=?#` is answered by `*POW=ON#`, among prompts and echoes that differ from model to model.
 
-use super::{Command, Cut, Dialect, Heard, Outcome, Protocol, Received, Refusal, Reply, Verb, lines};
+use super::{Command, Cut, Dialect, Heard, Outcome, Protocol, Received, Refusal, Reply, Responder, Verb, lines};
 
 const ERRORS: [(&str, Refusal); 3] =
     [("Unsupported item", Refusal::Unknown), ("Illegal format", Refusal::Unknown), ("Block item", Refusal::NotNow)];
@@ -63,7 +63,9 @@ impl Protocol for Benq {
     fn raw_body(&self, text: &str) -> Result<String, &'static str> {
         Ok(text.trim_matches(['*', '#']).to_owned())
     }
+}
 
+impl Responder for Benq {
     fn cut_request(&self, input: &[u8]) -> Cut {
         match (self.dialect, input[0]) {
             (Dialect::Serial, b'\r') => Cut::Frame(1),

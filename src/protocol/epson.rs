@@ -3,7 +3,7 @@
 
 use super::{
     Admission, Command, Credentials, Cut, Dialect, Gate, Heard, Lock, Login, Outcome, Protocol, Received, Refusal,
-    Reply, Step, Verb, lines,
+    Reply, Responder, Step, Verb, lines,
 };
 use crate::error::Kind;
 
@@ -89,7 +89,9 @@ impl Protocol for Epson {
     fn login(&self) -> Option<Box<dyn Login>> {
         (self.dialect == Dialect::Network).then(|| Box::new(Controller(self.credentials.password.clone())) as _)
     }
+}
 
+impl Responder for Epson {
     fn cut_request(&self, input: &[u8]) -> Cut {
         if input[0] == b'\r' { Cut::Frame(1) } else { lines::cut(input, b"\r") }
     }

@@ -1,6 +1,6 @@
 //! The old Hitachi binary protocol: a type and a length in one byte, a code, then the data.
 
-use super::{Command, Cut, Heard, Outcome, Protocol, Received, Refusal, Reply, hex_body};
+use super::{Command, Cut, Heard, Outcome, Protocol, Received, Refusal, Reply, Responder, hex_body};
 use crate::text::hex_bytes;
 
 const ERROR: u8 = 0;
@@ -96,7 +96,9 @@ impl Protocol for Hitachi {
     fn raw_reply(&self, frame: &[u8]) -> String {
         hex_bytes(frame)
     }
+}
 
+impl Responder for Hitachi {
     fn cut_request(&self, input: &[u8]) -> Cut {
         match input[0] >> 4 {
             ASK | SET | DEFAULT => whole(input),

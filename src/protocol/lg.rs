@@ -1,6 +1,6 @@
 //! `ka 01 01`: two letters, a hex id, hex data and CR. The reply is `a 01 OK01x`.
 
-use super::{Command, Cut, Heard, Outcome, Protocol, Received, Refusal, Reply, lines};
+use super::{Command, Cut, Heard, Outcome, Protocol, Received, Refusal, Reply, Responder, lines};
 
 pub struct Lg;
 
@@ -72,7 +72,9 @@ impl Protocol for Lg {
             _ => Err("write the two letters and the data, such as \"kh FF\"; the id is added"),
         }
     }
+}
 
+impl Responder for Lg {
     fn hear(&self, frame: &[u8]) -> Heard {
         let text = lines::text(frame);
         let &[name, id, ref data @ ..] = &text.split(' ').collect::<Vec<_>>()[..] else { return Heard::Nothing };

@@ -1,6 +1,6 @@
 //! A line-based protocol that a user's model file describes in its `[line]` table.
 
-use super::{Command, Cut, Heard, Outcome, Protocol, Received, Refusal, Reply, Verb, lines};
+use super::{Command, Cut, Heard, Outcome, Protocol, Received, Refusal, Reply, Responder, Verb, lines};
 use crate::model::{Ack, Case, Model, Template};
 
 pub struct Line {
@@ -99,7 +99,9 @@ impl Protocol for Line {
     fn raw_reply(&self, frame: &[u8]) -> String {
         self.text(frame)
     }
+}
 
+impl Responder for Line {
     fn cut_request(&self, input: &[u8]) -> Cut {
         cut_at(input, &self.end)
     }

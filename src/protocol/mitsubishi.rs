@@ -1,6 +1,6 @@
 //! `00!`: two zeros, a command and CR. The reply repeats the command, with the value if it was a read.
 
-use super::{Command, Heard, Outcome, Protocol, Received, Refusal, Reply, Verb, lines};
+use super::{Command, Heard, Outcome, Protocol, Received, Refusal, Reply, Responder, Verb, lines};
 
 pub struct Mitsubishi;
 
@@ -30,7 +30,9 @@ impl Protocol for Mitsubishi {
     fn raw_body(&self, text: &str) -> Result<String, &'static str> {
         Ok(text.strip_prefix("00").unwrap_or(text).to_owned())
     }
+}
 
+impl Responder for Mitsubishi {
     fn hear(&self, frame: &[u8]) -> Heard {
         lines::text(frame).strip_prefix("00").map_or(Heard::Nothing, Heard::by_all)
     }

@@ -1,7 +1,6 @@
 //! Bytes to meaning and back, one file a protocol. There is no I/O, no clock and no retry here.
 //!
-//! Each protocol has both ends: the controller's, which the drivers use, and the projector's,
-//! which the simulators use.
+//! Each protocol has both ends: [`Protocol`], which the drivers use, and [`Responder`], which the simulators use.
 
 mod benq;
 mod epson;
@@ -15,11 +14,13 @@ mod nec;
 mod optoma;
 mod panasonic;
 mod pjlink;
+mod responder;
 #[cfg(test)]
 mod tests;
 mod tilde;
 
 pub use login::{Admission, Credentials, Digest, Gate, Lock, Login, Step};
+pub use responder::{Heard, Outcome, Received, Responder};
 
 use crate::model::{Model, ProtocolName};
 
@@ -88,42 +89,7 @@ pub enum Cut {
     More,
 }
 
-/// What a simulated projector makes of a frame.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Heard {
-    /// `id` is `None` if it is meant for every unit.
-    Command {
-        id: Option<u8>,
-        body: String,
-    },
-    /// The protocol itself has an answer, whatever state the projector is in.
-    Reflex(Vec<u8>),
-    Nothing,
-}
-
-impl Heard {
-    fn by_all(body: &str) -> Self {
-        Self::Command { id: None, body: body.to_owned() }
-    }
-}
-
-/// What a simulated projector did with a command.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Outcome {
-    Value(String),
-    /// With the setting's new reading, if it has one.
-    Done(Option<String>),
-    Refused(Verb, Refusal),
-}
-
-/// A command as a simulated projector received it.
-pub struct Received<'a> {
-    pub frame: &'a [u8],
-    pub body: &'a str,
-    /// The id of the unit that answers.
-    pub id: u8,
-}
-
+/// The controller's end.
 pub trait Protocol: Send + Sync {
     fn encode(&self, command: &Command) -> Vec<u8>;
 
@@ -178,35 +144,21 @@ pub trait Protocol: Send + Sync {
     fn login(&self) -> Option<Box<dyn Login>> {
         None
     }
-
-    /// The projector's end: finds the next request in `input`, which is not empty.
-    fn cut_request(&self, input: &[u8]) -> Cut {
-        lines::cut(input, b"\r")
-    }
-
-    fn hear(&self, frame: &[u8]) -> Heard;
-
-    fn answer(&self, to: &Received<'_>, outcome: &Outcome) -> Vec<u8>;
-
-    /// The bytes that carry one of the model's notices.
-    fn announce(&self, notice: &str) -> Vec<u8> {
-        format!("{notice}\r").into_bytes()
-    }
-
-    /// Something that the projector might send unasked, and that means nothing.
-    fn chatter(&self) -> Vec<u8>;
-
-    /// What the projector sends when a request stops half-way.
-    fn stalled(&self) -> Option<Vec<u8>> {
-        None
-    }
-
-    fn gate(&self, _lock: &Lock) -> Option<Box<dyn Gate>> {
-        None
-    }
 }
 
+trait BothEnds: Protocol + Responder {}
+
+impl<T: Protocol + Responder> BothEnds for T {}
+
 pub fn for_model(model: &Model, dialect: Dialect, credentials: &Credentials) -> Box<dyn Protocol> {
+    both_ends(model, dialect, credentials)
+}
+
+pub fn responder_for(model: &Model, dialect: Dialect, credentials: &Credentials) -> Box<dyn Responder> {
+    both_ends(model, dialect, credentials)
+}
+
+fn both_ends(model: &Model, dialect: Dialect, credentials: &Credentials) -> Box<dyn BothEnds> {
     let credentials = credentials.clone();
     match model.protocol {
         ProtocolName::Tilde => Box::new(tilde::Tilde),

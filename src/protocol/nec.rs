@@ -2,7 +2,7 @@
 //!
 //! A body is the class, the command and the data.
 
-use super::{Command, Cut, Heard, Outcome, Protocol, Received, Refusal, Reply, Verb, hex_body};
+use super::{Command, Cut, Heard, Outcome, Protocol, Received, Refusal, Reply, Responder, Verb, hex_body};
 use crate::text::hex_bytes;
 
 const SUCCESS: u8 = 0x20;
@@ -121,7 +121,9 @@ impl Protocol for Nec {
     fn raw_reply(&self, frame: &[u8]) -> String {
         hex_bytes(frame)
     }
+}
 
+impl Responder for Nec {
     fn cut_request(&self, input: &[u8]) -> Cut {
         cut_one(input, &[0])
     }

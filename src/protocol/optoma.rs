@@ -1,6 +1,6 @@
 //! `~0000 1`: a tilde, a two-digit id, a command number and a value. Replies are `P`, `F` or `Ok` and a value.
 
-use super::{Command, Cut, Heard, Outcome, Protocol, Received, Refusal, Reply, Verb, lines};
+use super::{Command, Cut, Heard, Outcome, Protocol, Received, Refusal, Reply, Responder, Verb, lines};
 
 const POWER_ON: &str = "00 1";
 const PROMPT: &[u8] = b"Optoma_PJ>";
@@ -50,7 +50,9 @@ impl Protocol for Optoma {
     fn raw_reply(&self, frame: &[u8]) -> String {
         text(frame)
     }
+}
 
+impl Responder for Optoma {
     fn hear(&self, frame: &[u8]) -> Heard {
         let text = lines::text(frame);
         let parts = text.strip_prefix('~').and_then(|rest| rest.split_at_checked(2));

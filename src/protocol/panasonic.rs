@@ -3,7 +3,7 @@
 
 use super::{
     Admission, Command, Credentials, Cut, Dialect, Digest, Gate, Heard, Lock, Login, Outcome, Protocol, Received,
-    Refusal, Reply, Step, Verb, lines,
+    Refusal, Reply, Responder, Step, Verb, lines,
 };
 use crate::error::Kind;
 
@@ -82,7 +82,9 @@ impl Protocol for Panasonic {
         (self.dialect == Dialect::Network)
             .then(|| Box::new(Controller { credentials: self.credentials.clone(), seal: String::new() }) as _)
     }
+}
 
+impl Responder for Panasonic {
     fn cut_request(&self, input: &[u8]) -> Cut {
         match (self.dialect, input[0], input[1..].iter().position(|byte| matches!(*byte, STX | ETX))) {
             (Dialect::Network, ..) => lines::cut(input, lines::ENDS),

@@ -2,7 +2,7 @@
 
 use super::{
     Admission, Command, Credentials, Digest, Gate, Heard, Lock, Login, Outcome, Protocol, Received, Refusal, Reply,
-    Step, Verb, lines,
+    Responder, Step, Verb, lines,
 };
 use crate::error::Kind;
 
@@ -62,7 +62,9 @@ impl Protocol for Pjlink {
     fn login(&self) -> Option<Box<dyn Login>> {
         Some(Box::new(Controller { password: self.credentials.password.clone(), ..Controller::default() }))
     }
+}
 
+impl Responder for Pjlink {
     fn hear(&self, frame: &[u8]) -> Heard {
         let text = lines::text(frame).to_ascii_uppercase();
         if text.starts_with('%') && text.len() >= 6 { Heard::by_all(&text) } else { Heard::Nothing }

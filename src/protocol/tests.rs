@@ -6,7 +6,7 @@ use super::*;
 use crate::model::Catalog;
 use crate::tests::{DIALECTS, in_project, seeded};
 
-type Case = (std::sync::Arc<Model>, Box<dyn Protocol>);
+type Case = (std::sync::Arc<Model>, Box<dyn BothEnds>);
 
 fn protocols() -> &'static [Case] {
     static ALL: std::sync::OnceLock<Vec<Case>> = std::sync::OnceLock::new();
@@ -15,7 +15,7 @@ fn protocols() -> &'static [Case] {
         let build = |(name, port): (&str, &str)| {
             let (model, dialect) =
                 (catalog.load(name).unwrap(), if port.starts_with("tcp") { Dialect::Network } else { Dialect::Serial });
-            (model.clone(), for_model(&model, dialect, &credentials("secret")))
+            (model.clone(), both_ends(&model, dialect, &credentials("secret")))
         };
         DIALECTS.into_iter().chain([("acme", "COM1")]).map(build).collect()
     })

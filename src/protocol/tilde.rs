@@ -1,6 +1,6 @@
 //! `~PN`: a tilde, a command and CR. A query is answered by the bare value.
 
-use super::{Command, Cut, Heard, Outcome, Protocol, Received, Refusal, Reply, Verb, lines};
+use super::{Command, Cut, Heard, Outcome, Protocol, Received, Refusal, Reply, Responder, Verb, lines};
 
 pub struct Tilde;
 
@@ -30,7 +30,9 @@ impl Protocol for Tilde {
     fn raw_body(&self, text: &str) -> Result<String, &'static str> {
         Ok(text.trim_start_matches('~').to_owned())
     }
+}
 
+impl Responder for Tilde {
     fn hear(&self, frame: &[u8]) -> Heard {
         lines::text(frame).rsplit_once('~').map_or(Heard::Nothing, |(_, body)| Heard::by_all(body))
     }

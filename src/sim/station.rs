@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use super::{Fault, Unit};
 use crate::clock::Moment;
 use crate::model::{LineSettings, Model};
-use crate::protocol::{self, Credentials, Dialect, Digest, Gate, Lock, Protocol};
+use crate::protocol::{self, Credentials, Dialect, Digest, Gate, Lock, Responder};
 
 const WRONG_PASSWORDS_ALLOWED: u32 = 3;
 const PASSWORD_LOCKOUT: Duration = Duration::from_secs(300);
@@ -26,7 +26,7 @@ pub struct Station {
     pub digest: Option<Digest>,
     pub(super) model: Arc<Model>,
     pub(super) dialect: Dialect,
-    pub(super) protocol: Box<dyn Protocol>,
+    pub(super) protocol: Box<dyn Responder>,
     pub(super) line: LineSettings,
     pub(super) clients: usize,
     pub(super) away_until: Moment,
@@ -43,7 +43,7 @@ impl Station {
             delay: Duration::ZERO,
             speed: 1.0,
             digest: None,
-            protocol: protocol::for_model(&model, dialect, &credentials),
+            protocol: protocol::responder_for(&model, dialect, &credentials),
             model,
             dialect,
             line,
@@ -94,7 +94,7 @@ impl Station {
             return self.protocol.gate(&lock);
         }
         let other = Credentials { password: Some(hex::encode(&random[8..])), ..self.credentials.clone() };
-        protocol::for_model(&self.model, self.dialect, &other).gate(&lock)
+        protocol::responder_for(&self.model, self.dialect, &other).gate(&lock)
     }
 
     pub(super) fn note_password(&mut self, right: bool, now: Moment) {
