@@ -66,7 +66,7 @@ impl Projector {
             Refusal::BadValue => refused("does not take that value")
                 .hint(format!("its range or codes may differ from {model}'s; a model file can override them")),
             Refusal::Broken => refused("has a fault").hint("look at its indicators, or query(\"faults\")"),
-            Refusal::Password if words.contains(' ') => Kind::Auth
+            Refusal::LockedOut => Kind::Auth
                 .error(format!("the projector is locked after wrong passwords (it said {words})"))
                 .hint("wait that many seconds, and check the password meanwhile"),
             Refusal::Password => self.with_password_hint(

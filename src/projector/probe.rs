@@ -134,7 +134,7 @@ impl Projector {
                 finding.config.model = relative.clone();
             }
         }
-        if self.protocol.names_unit() {
+        if self.protocol.all_answer_id_zero() {
             let answer = self.exchange(&self.ask_read(power)?, Effort::BRIEF, &mut self.deadline()).ok();
             finding.config.id = answer.and_then(|answer| self.protocol.sender(&answer.frame)).unwrap_or(self.config.id);
         }

@@ -60,6 +60,14 @@ impl Protocol for Benq {
         key(&command.body).to_owned()
     }
 
+    fn other_baud_rates(&self) -> &'static [u32] {
+        &[9600, 19_200, 38_400, 57_600, 4800, 2400, 14_400]
+    }
+
+    fn power_on_hint(&self) -> Option<&'static str> {
+        Some("some units block every command in standby until they are started with the remote")
+    }
+
     fn raw_body(&self, text: &str) -> Result<String, &'static str> {
         Ok(text.trim_matches(['*', '#']).to_owned())
     }

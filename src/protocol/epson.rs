@@ -3,7 +3,7 @@
 
 use super::{
     Admission, Command, Credentials, Cut, Dialect, Gate, Heard, Lock, Login, Outcome, Protocol, Received, Refusal,
-    Reply, Responder, Step, Verb, lines,
+    Rejection, Reply, Responder, Step, Verb, lines,
 };
 use crate::error::Kind;
 
@@ -151,6 +151,7 @@ impl Login for Controller {
     fn begin(&mut self, _: [u8; 16]) -> Step {
         match &self.0 {
             Some(password) if password.len() > 16 => Step::Failed(
+                Rejection::Password,
                 Kind::Auth.error("the password is too long").hint("an Epson password has at most 16 characters"),
             ),
             Some(password) => Step::SendSecret([HELLO, &[0, 1], &password_header(password)].concat()),
@@ -160,22 +161,32 @@ impl Login for Controller {
 
     fn hear(&mut self, input: &mut Vec<u8>) -> Step {
         let Some(message) = take_message(input) else { return Step::Listen };
-        Step::Failed(match message[HEADER - 2] {
-            _ if !message.starts_with(&HELLO[..10]) => Kind::Unreachable
-                .error("the greeting is not ESC/VP.net")
-                .hint("check the address and the port; a serial bridge is bridge://"),
-            ACCEPTED => return Step::Ready,
-            PASSWORD_NEEDED if self.0.is_none() => return Step::needs_password(),
-            PASSWORD_NEEDED | PASSWORD_WRONG => {
-                Kind::Auth.error("the projector refused the password").hint("use its Monitor or Web Control password")
-            }
-            BUSY => Kind::Busy
-                .error("the projector takes no more connections")
-                .hint("close the other controller, or give it keep_open = false"),
-            status => Kind::Unreachable
-                .error(format!("the projector refused the connection with status {status:02X}"))
-                .hint("allow ESC/VP.net commands in its network menu"),
-        })
+        match message[HEADER - 2] {
+            _ if !message.starts_with(&HELLO[..10]) => Step::Failed(
+                Rejection::Stranger,
+                Kind::Unreachable
+                    .error("the greeting is not ESC/VP.net")
+                    .hint("check the address and the port; a serial bridge is bridge://"),
+            ),
+            ACCEPTED => Step::Ready,
+            PASSWORD_NEEDED if self.0.is_none() => Step::needs_password(),
+            PASSWORD_NEEDED | PASSWORD_WRONG => Step::Failed(
+                Rejection::Password,
+                Kind::Auth.error("the projector refused the password").hint("use its Monitor or Web Control password"),
+            ),
+            BUSY => Step::Failed(
+                Rejection::Occupied,
+                Kind::Busy
+                    .error("the projector takes no more connections")
+                    .hint("close the other controller, or give it keep_open = false"),
+            ),
+            status => Step::Failed(
+                Rejection::Barred,
+                Kind::Unreachable
+                    .error(format!("the projector refused the connection with status {status:02X}"))
+                    .hint("allow ESC/VP.net commands in its network menu"),
+            ),
+        }
     }
 }
 

@@ -85,6 +85,10 @@ impl Protocol for Hitachi {
         command.body.get(2..4).unwrap_or_default().to_owned()
     }
 
+    fn is_upset_by_noise(&self) -> bool {
+        true
+    }
+
     fn reflex(&self, frame: &[u8]) -> Option<Vec<u8>> {
         (frame == [FRAMING; 2]).then(|| frame.to_vec())
     }

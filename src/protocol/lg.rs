@@ -58,7 +58,7 @@ impl Protocol for Lg {
         format!("{} {}", letter(command), command.id)
     }
 
-    fn names_unit(&self) -> bool {
+    fn all_answer_id_zero(&self) -> bool {
         true
     }
 

@@ -45,12 +45,26 @@ pub enum Step {
     Ready,
     /// Connect again and start over.
     Redial,
-    Failed(Error),
+    Failed(Rejection, Error),
+}
+
+/// Why a log-in failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rejection {
+    /// What answered does not speak this protocol.
+    Stranger,
+    /// The password is missing or wrong.
+    Password,
+    /// Another controller has the only connection.
+    Occupied,
+    /// The unit speaks the protocol, and does not allow control.
+    Barred,
 }
 
 impl Step {
     pub(super) fn needs_password() -> Self {
         Self::Failed(
+            Rejection::Password,
             Kind::Auth
                 .error("the projector asks for a password")
                 .hint("give it with password or password_env in the rig file, or with BEAMCUE_PASSWORD beside --port"),
@@ -71,8 +85,11 @@ pub trait Login: Send {
         false
     }
 
-    /// The secret that goes before the next command.
-    fn seal(&mut self) -> String {
+    /// The newer scheme was not taken up, so later connections use the older one.
+    fn fall_back(&mut self) {}
+
+    /// The secret that goes before the next command. `admitted` is whether this connection has had an answer.
+    fn seal(&self, _admitted: bool) -> String {
         String::new()
     }
 }

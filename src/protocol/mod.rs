@@ -19,7 +19,7 @@ mod responder;
 mod tests;
 mod tilde;
 
-pub use login::{Admission, Credentials, Digest, Gate, Lock, Login, Step};
+pub use login::{Admission, Credentials, Digest, Gate, Lock, Login, Rejection, Step};
 pub use responder::{Heard, Outcome, Received, Responder};
 
 use crate::model::{Model, ProtocolName};
@@ -59,6 +59,8 @@ pub enum Refusal {
     /// The projector has a fault.
     Broken,
     Password,
+    /// It takes no password for now, after too many wrong ones.
+    LockedOut,
     /// The protocol gives no reason.
     Unexplained,
 }
@@ -89,6 +91,16 @@ pub enum Cut {
     More,
 }
 
+/// Something that only some units of a protocol implement, and how to find out.
+#[derive(Clone, Copy)]
+pub struct Requirement {
+    /// As an error says it: "PJLink class 2".
+    pub name: &'static str,
+    /// A question that every unit answers.
+    pub question: &'static str,
+    pub is_met_by: fn(answer: &str) -> bool,
+}
+
 /// The controller's end.
 pub trait Protocol: Send + Sync {
     fn encode(&self, command: &Command) -> Vec<u8>;
@@ -106,13 +118,33 @@ pub trait Protocol: Send + Sync {
         String::new()
     }
 
-    /// Whether a reply says which unit it is from. Id 0 then draws a reply from every unit.
-    fn names_unit(&self) -> bool {
+    /// Whether id 0 draws a reply from every unit on the line, each under its own id.
+    fn all_answer_id_zero(&self) -> bool {
         false
     }
 
     /// The id of the unit that sent `frame`, where replies say so.
     fn sender(&self, _frame: &[u8]) -> Option<u8> {
+        None
+    }
+
+    /// What a unit must implement to understand `command`, if not every unit does.
+    fn requirement(&self, _command: &Command) -> Option<Requirement> {
+        None
+    }
+
+    /// The baud rates that its manuals offer besides the model's, the likeliest first.
+    fn other_baud_rates(&self) -> &'static [u32] {
+        &[]
+    }
+
+    /// Whether bytes at a wrong rate, or of another protocol, can change a unit's line settings.
+    fn is_upset_by_noise(&self) -> bool {
+        false
+    }
+
+    /// What to check if a unit keeps refusing power-on.
+    fn power_on_hint(&self) -> Option<&'static str> {
         None
     }
 

@@ -108,6 +108,14 @@ impl Protocol for Nec {
         command.body.get(..4).unwrap_or_default().to_owned()
     }
 
+    fn sender(&self, frame: &[u8]) -> Option<u8> {
+        frame.get(2).copied()
+    }
+
+    fn other_baud_rates(&self) -> &'static [u32] {
+        &[9600, 19_200, 115_200, 4800]
+    }
+
     /// Takes a whole frame as the manual prints it, or a body.
     fn raw_body(&self, text: &str) -> Result<String, &'static str> {
         let mut bytes = hex_body(text)?;

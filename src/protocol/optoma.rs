@@ -35,6 +35,14 @@ impl Protocol for Optoma {
         }
     }
 
+    fn other_baud_rates(&self) -> &'static [u32] {
+        &[115_200, 19_200]
+    }
+
+    fn power_on_hint(&self) -> Option<&'static str> {
+        Some("a security code goes in password")
+    }
+
     fn secret(&self) -> Option<String> {
         self.pin.as_ref().map(|pin| format!(" ~{pin}"))
     }

@@ -3,7 +3,7 @@
 
 use super::{
     Admission, Command, Credentials, Cut, Dialect, Digest, Gate, Heard, Lock, Login, Outcome, Protocol, Received,
-    Refusal, Reply, Responder, Step, Verb, lines,
+    Refusal, Rejection, Reply, Responder, Step, Verb, lines,
 };
 use crate::error::Kind;
 
@@ -27,12 +27,15 @@ impl Panasonic {
 }
 
 fn refusal(text: &str) -> Option<Refusal> {
-    match text.to_ascii_uppercase().split(' ').next()? {
+    let text = text.to_ascii_uppercase();
+    let (code, seconds) = text.split_once(' ').unwrap_or((&text, ""));
+    match code {
         "ER401" => Some(Refusal::Unexplained),
         "ER402" | "ERR2" | "ERR5" => Some(Refusal::BadValue),
         "ERR1" => Some(Refusal::Unknown),
         "ERR3" | "ERR4" => Some(Refusal::Busy),
-        "ERRA" => Some(Refusal::Password),
+        "ERRA" if seconds.is_empty() => Some(Refusal::Password),
+        "ERRA" => Some(Refusal::LockedOut),
         _ => None,
     }
 }
@@ -71,6 +74,10 @@ impl Protocol for Panasonic {
 
     fn tag(&self, command: &Command) -> String {
         if command.verb == Verb::Write { command.body.clone() } else { String::new() }
+    }
+
+    fn other_baud_rates(&self) -> &'static [u32] {
+        &[19_200, 38_400]
     }
 
     fn raw_reply(&self, frame: &[u8]) -> String {
@@ -158,8 +165,9 @@ impl Login for Controller {
             ["0", ..] => return Step::Ready,
             ["1", number] => seal(Digest::Md5, &self.credentials, number),
             ["2", number] => seal(Digest::Sha256, &self.credentials, number),
-            _ if refusal(&line) == Some(Refusal::Password) => {
+            _ if matches!(refusal(&line), Some(Refusal::Password | Refusal::LockedOut)) => {
                 return Step::Failed(
+                    Rejection::Password,
                     Kind::Auth
                         .error(format!("the projector is locked after wrong passwords ({line})"))
                         .hint("wait a few minutes"),
@@ -167,6 +175,7 @@ impl Login for Controller {
             }
             _ => {
                 return Step::Failed(
+                    Rejection::Stranger,
                     Kind::Unreachable
                         .error(format!("the greeting {} is not NTCONTROL", crate::text::quote(&line)))
                         .hint("check the address, the port and the model"),
@@ -180,7 +189,7 @@ impl Login for Controller {
     }
 
     /// The digest goes on every command.
-    fn seal(&mut self) -> String {
+    fn seal(&self, _admitted: bool) -> String {
         self.seal.clone()
     }
 }

@@ -1,8 +1,8 @@
 //! PJLink classes 1 and 2: `%1POWR ?` is answered by `%1POWR=0`, after a greeting and a digest.
 
 use super::{
-    Admission, Command, Credentials, Digest, Gate, Heard, Lock, Login, Outcome, Protocol, Received, Refusal, Reply,
-    Responder, Step, Verb, lines,
+    Admission, Command, Credentials, Digest, Gate, Heard, Lock, Login, Outcome, Protocol, Received, Refusal, Rejection,
+    Reply, Requirement, Responder, Step, Verb, lines,
 };
 use crate::error::Kind;
 
@@ -46,6 +46,17 @@ impl Protocol for Pjlink {
 
     fn tag(&self, command: &Command) -> String {
         command.body.get(2..6).unwrap_or_default().to_ascii_uppercase()
+    }
+
+    /// A class 1 unit may ignore a class 2 line without a word.
+    fn requirement(&self, command: &Command) -> Option<Requirement> {
+        // Some units say "Class 1" or "Version1".
+        let is_met_by = |class: &str| class.chars().find(char::is_ascii_digit).is_none_or(|digit| digit >= '2');
+        command.body.starts_with("%2").then_some(Requirement {
+            name: "PJLink class 2",
+            question: "%1CLSS ?",
+            is_met_by,
+        })
     }
 
     fn raw_body(&self, text: &str) -> Result<String, &'static str> {
@@ -101,44 +112,58 @@ fn sha256_seal(theirs: &[u8], ours: &[u8], password: &str) -> String {
     format!("{}{}", hex::encode(ours), Digest::Sha256.of(&(hex::encode(mixed) + password)))
 }
 
+/// What the unit has shown of its log-in.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Scheme {
+    #[default]
+    Untried,
+    Sha256,
+    Md5,
+}
+
 #[derive(Default)]
 struct Controller {
     password: Option<String>,
+    scheme: Scheme,
     random: [u8; 16],
-    /// SHA-256 was asked for and has not been granted. On the next connection that means MD5.
-    asked_for_sha256: bool,
-    greeted: bool,
+    /// SHA-256 has been asked for on this connection.
+    asked: bool,
     seal: String,
 }
 
 impl Login for Controller {
     fn begin(&mut self, random: [u8; 16]) -> Step {
-        (self.random, self.greeted, self.seal) = (random, false, String::new());
+        self.random = random;
+        self.asked = false;
+        self.seal.clear();
         Step::Listen
     }
 
     fn hear(&mut self, input: &mut Vec<u8>) -> Step {
         let Some(line) = lines::take_line(input) else { return Step::Listen };
         let words: Vec<&str> = lines::after(&line, "PJLINK ").unwrap_or_default().split_whitespace().collect();
-        let answering = std::mem::replace(&mut self.greeted, true);
         match (&words[..], &self.password) {
             (["2", number], Some(password)) if number.len() == 32 => {
                 self.seal = sha256_seal(&hex::decode(number).unwrap_or_default(), &self.random, password);
-                self.asked_for_sha256 = false;
+                self.scheme = Scheme::Sha256;
                 Step::Ready
             }
-            _ if answering => Step::Redial,
+            _ if self.asked => {
+                self.fall_back();
+                Step::Redial
+            }
             (["0", ..], _) => Step::Ready,
             (["1" | "2", _], None) => Step::needs_password(),
-            (["1", number], Some(password)) if self.asked_for_sha256 => {
+            (["1", number], Some(password)) if self.scheme == Scheme::Md5 => {
                 self.seal = Digest::Md5.of(&format!("{number}{password}"));
                 Step::Ready
             }
             (["1", _], _) => {
-                self.asked_for_sha256 = true;
+                self.asked = true;
                 Step::Send(b"PJLINK 2\r".to_vec())
             }
             _ => Step::Failed(
+                Rejection::Stranger,
                 Kind::Unreachable
                     .error(format!("the greeting {} is not PJLink", crate::text::quote(&line)))
                     .hint("check the address, the port and the model"),
@@ -146,12 +171,18 @@ impl Login for Controller {
         }
     }
 
+    /// A unit that has granted SHA-256 before is merely slow, and might turn MD5 down.
     fn is_trying_newer(&self) -> bool {
-        self.greeted
+        self.asked && self.scheme == Scheme::Untried
     }
 
-    fn seal(&mut self) -> String {
-        std::mem::take(&mut self.seal)
+    fn fall_back(&mut self) {
+        self.scheme = Scheme::Md5;
+    }
+
+    /// The unit may have missed the first command, and its digest with it.
+    fn seal(&self, admitted: bool) -> String {
+        if admitted { String::new() } else { self.seal.clone() }
     }
 }
 

@@ -102,10 +102,10 @@ fn pjlink_sha256_matches_the_published_vector() {
     assert_eq!(hear(&mut login, "PJLINK 1 498e4a67"), Step::Send(b"PJLINK 2\r".to_vec()));
     assert_eq!(hear(&mut login, "PJLINK 2 3db25e10f69c47a85adb24cf361897e0"), Step::Ready);
     assert_eq!(
-        login.seal(),
+        login.seal(false),
         "c14b279e603d8a5f17e849ba360f2dc570ab129eac6924d4c129c9c4fcf45be42e1e776325a66db67e5b6eee50f2a692"
     );
-    assert_eq!(login.seal(), "");
+    assert_eq!(login.seal(true), "");
 }
 
 #[test]
@@ -116,7 +116,7 @@ fn pjlink_falls_back_to_md5_and_matches_the_published_vector() {
     assert_eq!(hear(&mut login, "PJLINK ERRA"), Step::Redial);
     login.begin([0; 16]);
     assert_eq!(hear(&mut login, "pjlink 1 498e4a67"), Step::Ready);
-    assert_eq!(login.seal(), "5d8409bc1c3fa39749434aa3a5c38682");
+    assert_eq!(login.seal(false), "5d8409bc1c3fa39749434aa3a5c38682");
 }
 
 #[test]
@@ -128,6 +128,17 @@ fn ntcontrol_digests_match_the_vectors_and_go_on_every_command() {
         let mut login = login("panasonic", "panasonic");
         login.begin([0; 16]);
         assert_eq!(hear(&mut login, &format!("NTCONTROL {mode} 23181e1e")), Step::Ready);
-        assert_eq!([login.seal(), login.seal()], [digest, digest]);
+        assert_eq!([login.seal(false), login.seal(true)], [digest, digest]);
+    }
+}
+
+#[test]
+fn pjlink_does_not_fall_back_once_sha256_has_been_granted() {
+    let mut login = login("pjlink", "JBMIAProjectorLink");
+    for is_first in [true, false] {
+        login.begin([0; 16]);
+        assert_eq!(hear(&mut login, "PJLINK 1 498e4a67"), Step::Send(b"PJLINK 2\r".to_vec()));
+        assert_eq!(login.is_trying_newer(), is_first);
+        hear(&mut login, "PJLINK 2 3db25e10f69c47a85adb24cf361897e0");
     }
 }

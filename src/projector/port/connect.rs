@@ -128,7 +128,7 @@ impl Connection {
             match step {
                 Step::Ready => return Ok(true),
                 Step::Redial => return Ok(false),
-                Step::Failed(error) => return Err(error.into()),
+                Step::Failed(_, error) => return Err(error.into()),
                 Step::Send(bytes) => self.write(unit, &bytes, &bytes)?,
                 Step::SendSecret(bytes) => self.write(unit, &bytes, HIDDEN)?,
                 Step::Listen => {
@@ -138,7 +138,10 @@ impl Connection {
                     let overdue = clock.now() >= until || input.len() > LONGEST_GREETING;
                     match self.read(unit, &mut input, until) {
                         Ok(_) if !overdue => {}
-                        Ok(_) | Err(Trouble::Lost { .. }) if login.is_trying_newer() => return Ok(false),
+                        Ok(_) | Err(Trouble::Lost { .. }) if login.is_trying_newer() => {
+                            login.fall_back();
+                            return Ok(false);
+                        }
                         Ok(_) => {
                             return Err(Trouble::Silent {
                                 sent: false,
@@ -184,7 +187,8 @@ impl Line {
     /// Sends a request, after the digest that its log-in asks for.
     pub(super) fn send_sealed(&mut self, unit: &Projector, bytes: &[u8]) -> Result<(), Trouble> {
         check_cancelled()?;
-        let seal = self.connection.login.as_mut().map(|login| login.seal()).unwrap_or_default();
+        let seal =
+            self.connection.login.as_ref().map(|login| login.seal(self.connection.served > 0)).unwrap_or_default();
         if seal.is_empty() {
             return self.send(unit, bytes);
         }

@@ -205,7 +205,7 @@ impl Ledger {
         let mut place = 0..;
         self.open.retain(|earlier| {
             place.next() >= Some(index)
-                || (unit.protocol.names_unit() && earlier.request.command.id != entry.request.command.id)
+                || (unit.protocol.all_answer_id_zero() && earlier.request.command.id != entry.request.command.id)
         });
         Some(Settled { entry, reply })
     }

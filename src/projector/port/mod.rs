@@ -311,7 +311,7 @@ impl Line {
         }
         let anything_fits = request.setting.as_ref().is_some_and(|setting| setting.is_free_text())
             && unit.protocol.tag(&request.command).is_empty();
-        let from_all = request.command.id == 0 && unit.protocol.names_unit();
+        let from_all = request.command.id == 0 && unit.protocol.all_answer_id_zero();
         Ok(match (reply, suspicion) {
             (Reply::Echo, _) => ECHO_LINGER.max(self.ledger.round_trip() * 2),
             _ if (suspect && request.command.verb != Verb::Read) || anything_fits || from_all => LINGER,
