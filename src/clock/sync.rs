@@ -98,11 +98,15 @@ struct Queue<T> {
 
 impl<T: Default> Default for Turnstile<T> {
     fn default() -> Self {
-        Self(Monitor::new(Queue { item: Some(Box::default()), tickets: 0, waiting: BTreeSet::new() }))
+        Self::new(T::default())
     }
 }
 
 impl<T> Turnstile<T> {
+    pub fn new(item: T) -> Self {
+        Self(Monitor::new(Queue { item: Some(Box::new(item)), tickets: 0, waiting: BTreeSet::new() }))
+    }
+
     pub fn enter(&self, clock: &Clock, priority: Priority) -> Result<Turn<'_, T>, Cancelled> {
         let place = self.0.update(|queue| {
             queue.tickets += 1;
@@ -119,9 +123,9 @@ impl<T> Turnstile<T> {
         self.0.read(|queue| matches!(queue.waiting.first(), Some((Priority::User, _))))
     }
 
-    /// Looks at the item, unless somebody has the turn.
-    pub fn peek<R>(&self, look: impl FnOnce(&T) -> R) -> Option<R> {
-        self.0.read(|queue| queue.item.as_deref().map(look))
+    /// Works on the item without waiting, unless somebody has the turn.
+    pub fn peek<R>(&self, work: impl FnOnce(&mut T) -> R) -> Option<R> {
+        self.0.0.lock().0.item.as_deref_mut().map(work)
     }
 }
 

@@ -41,7 +41,7 @@ fn a_user_goes_before_a_poll_that_came_first() {
             }
         });
         clock.parallel(Stack::Small, jobs);
-        assert_eq!(turnstile.peek(Vec::clone).unwrap(), [Priority::Poll, Priority::User, Priority::Poll]);
+        assert_eq!(turnstile.peek(|order| order.clone()).unwrap(), [Priority::Poll, Priority::User, Priority::Poll]);
     });
 }
 

@@ -1,6 +1,7 @@
 //! Bytes in and out: serial ports and TCP connections. The in-memory link is in `sim`.
 
 mod address;
+mod connector;
 pub mod failure;
 mod ports;
 mod serial;
@@ -10,6 +11,7 @@ use std::io::{self, Write};
 use std::time::Duration;
 
 pub use address::Address;
+pub use connector::{Connector, OpenError, RealConnector};
 pub use ports::list_ports;
 pub use serial::Serial;
 pub use tcp::Tcp;
@@ -46,7 +48,7 @@ fn write_spaced(sink: &mut impl Write, bytes: &[u8], spacing: Duration) -> io::R
 /// One read, in which running out of time is no error and the end of the stream is one.
 pub fn read_some(source: &mut impl io::Read, input: &mut Vec<u8>) -> io::Result<()> {
     use io::ErrorKind::{Interrupted, TimedOut, WouldBlock};
-    let mut chunk = [0; 512];
+    let mut chunk = [0; 4096];
     match source.read(&mut chunk) {
         Ok(0) => return Err(io::Error::new(io::ErrorKind::UnexpectedEof, "closed by the other end")),
         Ok(length) => input.extend(&chunk[..length]),

@@ -3,11 +3,11 @@
 use std::io;
 use std::time::Duration;
 
-use serialport::{DataBits, ErrorKind, SerialPort, StopBits};
+use serialport::{DataBits, ErrorKind, SerialPort, SerialPortBuilder, StopBits};
 
-use super::{Address, Link, WRITE_TIMEOUT, failure, list_ports, read_some, slice, write_spaced};
+use super::{Address, Link, OpenError, WRITE_TIMEOUT, failure, list_ports, read_some, slice, write_spaced};
 use crate::clock::{Clock, Moment};
-use crate::error::{Error, Kind, Result};
+use crate::error::Kind;
 use crate::model::{LineSettings, Parity};
 
 pub struct Serial {
@@ -16,17 +16,16 @@ pub struct Serial {
 }
 
 impl Serial {
-    pub fn open(path: &str, line: LineSettings, clock: &Clock) -> Result<Self> {
-        let port = serialport::new(path, line.baud.0)
+    pub fn open(path: &str, line: LineSettings, clock: &Clock) -> Result<Self, OpenError> {
+        let settings = serialport::new(path, line.baud.0)
             .data_bits(DataBits::try_from(line.framing.data_bits).unwrap_or(DataBits::Eight))
             .stop_bits(StopBits::try_from(line.framing.stop_bits).unwrap_or(StopBits::One))
             .parity(match line.framing.parity {
                 Parity::None => serialport::Parity::None,
                 Parity::Even => serialport::Parity::Even,
                 Parity::Odd => serialport::Parity::Odd,
-            })
-            .open()
-            .map_err(|error| explain(path, &error))?;
+            });
+        let port = open_alone(path, settings).map_err(|error| explain(path, &error))?;
         Ok(Self { port, clock: clock.clone() })
     }
 }
@@ -43,26 +42,49 @@ impl Link for Serial {
     }
 }
 
-fn explain(path: &str, error: &serialport::Error) -> Error {
+/// A terminal's exclusive mode lasts until its last user has closed it. Something else always has a pty open, so
+/// there it would outlive a killed program. A pty therefore gets only the lock, which ends with the process.
+#[cfg(unix)]
+fn open_alone(path: &str, settings: SerialPortBuilder) -> serialport::Result<Box<dyn SerialPort>> {
+    use std::os::unix::fs::OpenOptionsExt;
+    let device = std::fs::canonicalize(path).unwrap_or_default().display().to_string();
+    if !device.starts_with("/dev/pts/") && !(cfg!(target_os = "macos") && device.starts_with("/dev/ttys")) {
+        return settings.open();
+    }
+    let flags = (rustix::fs::OFlags::NOCTTY | rustix::fs::OFlags::NONBLOCK).bits() as i32;
+    let beside = std::fs::File::options().read(true).custom_flags(flags).open(path);
+    let port = settings.open()?;
+    if let Ok(beside) = beside {
+        rustix::termios::ioctl_tiocnxcl(&beside).ok();
+    }
+    Ok(port)
+}
+
+#[cfg(not(unix))]
+fn open_alone(_: &str, settings: SerialPortBuilder) -> serialport::Result<Box<dyn SerialPort>> {
+    settings.open()
+}
+
+fn explain(path: &str, error: &serialport::Error) -> OpenError {
     let existing = || list_ports().into_iter().map(|port| port.stable_name.unwrap_or(port.device)).collect::<Vec<_>>();
     let listed = || {
         existing()
             .iter()
             .any(|port| Address::Serial(port.clone()).resolved() == Address::Serial(path.to_owned()).resolved())
     };
-    match error.kind() {
+    OpenError::Failed(match error.kind() {
         // serialport says `NoDevice` for a busy port, and on Windows for a missing one too.
-        ErrorKind::NoDevice if cfg!(unix) || listed() => failure::in_use(path, holder(path)),
+        ErrorKind::NoDevice if cfg!(unix) || listed() => return OpenError::InUse(path.to_owned()),
         ErrorKind::NoDevice | ErrorKind::Io(io::ErrorKind::NotFound) => failure::missing(path, &existing()),
         ErrorKind::Io(io::ErrorKind::PermissionDenied) => failure::denied(path, owning_group(path)),
         _ => Kind::Unreachable
             .error(format!("{path} does not work as a serial port: {error}"))
             .hint("beamcue ports lists the ones that do"),
-    }
+    })
 }
 
 /// The other programs that have the device open, where `/proc` tells.
-fn holder(path: &str) -> Option<String> {
+pub(super) fn holder(path: &str) -> Option<String> {
     let device = std::fs::canonicalize(path).ok()?;
     let describe = |process: std::fs::DirEntry| {
         let id: u32 = process.file_name().to_str()?.parse().ok().filter(|id| *id != std::process::id())?;

@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use socket2::{Domain, Socket, Type};
 
-use super::{Link, WRITE_TIMEOUT, failure, read_some, slice, write_spaced};
+use super::{Link, OpenError, WRITE_TIMEOUT, read_some, slice, write_spaced};
 use crate::clock::{Clock, Moment, Monitor, Stack};
-use crate::error::{Kind, Result};
+use crate::error::{Error, Kind, Result};
 
 pub struct Tcp {
     stream: TcpStream,
@@ -17,8 +17,8 @@ pub struct Tcp {
 }
 
 impl Tcp {
-    pub fn connect(host: &str, port: u16, deadline: Moment, clock: &Clock) -> Result<Self> {
-        let fail = |cause: io::Error| failure::not_connected(&format!("{host}:{port}"), &cause);
+    pub fn connect(host: &str, port: u16, deadline: Moment, clock: &Clock) -> Result<Self, OpenError> {
+        let fail = |cause: io::Error| OpenError::not_connected(&format!("{host}:{port}"), &cause);
         // All of the host's addresses are tried at once, so that a dead IPv6 route costs nothing.
         let mut attempts: Vec<io::Result<Socket>> =
             resolve(host, port, deadline, clock)?.into_iter().map(begin).collect();
@@ -37,7 +37,7 @@ impl Tcp {
             if attempts.iter().all(|attempt| attempt.is_err()) || clock.now() >= deadline {
                 return Err(fail(attempts.pop().and_then(Result::err).unwrap_or(io::ErrorKind::TimedOut.into())));
             }
-            clock.sleep(pause)?;
+            clock.sleep(pause).map_err(Error::from)?;
             pause = (pause * 2).min(Duration::from_millis(20));
         }
     }

@@ -54,7 +54,7 @@ impl Protocol for Epson {
             }
             only_echo &= line.is_empty();
         }
-        (only_echo && !command.body.ends_with('?')).then_some(Reply::Done)
+        (only_echo && (command.verb == Verb::Read || !command.body.ends_with('?'))).then_some(Reply::Done)
     }
 
     fn tag(&self, command: &Command) -> String {

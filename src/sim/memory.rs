@@ -5,29 +5,39 @@ use std::time::Duration;
 
 use super::{Connection, Fault, SharedStation};
 use crate::clock::{Clock, Moment};
-use crate::error::Result;
-use crate::link::{Address, Link, failure};
+use crate::link::{Address, Connector, Link, OpenError, failure};
 use crate::model::LineSettings;
 
-pub struct MemoryLink {
+struct MemoryLink {
     connection: Connection,
     clock: Clock,
     /// The two ends have different line settings, so nothing gets through.
     garbled: bool,
 }
 
-impl MemoryLink {
-    /// `address` is the port that the station stands in for.
-    pub fn open(station: &SharedStation, address: &Address, line: LineSettings, clock: &Clock) -> Result<Self> {
-        let name = address.to_string();
-        let connection = Connection::open(station, address.is_socket(), clock.now()).map_err(|fault| match fault {
-            Fault::PortDenied => failure::denied(&name, None),
-            Fault::Unplugged if address.is_socket() => failure::not_connected(&name, &io::ErrorKind::TimedOut.into()),
-            Fault::Unplugged => failure::missing(&name, &[]),
-            _ if address.is_socket() => failure::not_connected(&name, &io::ErrorKind::ConnectionRefused.into()),
-            _ => failure::in_use(&name, None),
-        })?;
-        Ok(Self { connection, clock: clock.clone(), garbled: station.lock().line != line })
+/// Opens links to a simulated port.
+pub struct MemoryConnector {
+    pub station: SharedStation,
+    /// The port that the station stands in for.
+    pub address: Address,
+    pub clock: Clock,
+}
+
+impl Connector for MemoryConnector {
+    fn open(&self, line: LineSettings, _: Moment) -> Result<Box<dyn Link>, OpenError> {
+        let is_socket = self.address.is_socket();
+        let explain = |fault: Fault| {
+            let name = self.address.to_string();
+            match fault {
+                Fault::PortDenied => failure::denied(&name, None).into(),
+                Fault::Unplugged if is_socket => OpenError::not_connected(&name, &io::ErrorKind::TimedOut.into()),
+                Fault::Unplugged => failure::missing(&name, &[]).into(),
+                _ if is_socket => OpenError::not_connected(&name, &io::ErrorKind::ConnectionRefused.into()),
+                _ => OpenError::InUse(name),
+            }
+        };
+        let connection = Connection::open(&self.station, is_socket, self.clock.now()).map_err(explain)?;
+        Ok(Box::new(MemoryLink { connection, clock: self.clock.clone(), garbled: self.station.lock().line != line }))
     }
 }
 

@@ -14,7 +14,7 @@ mod unit;
 
 pub use connection::Connection;
 pub use fault::Fault;
-pub use memory::MemoryLink;
+pub use memory::MemoryConnector;
 #[cfg(unix)]
 pub use pty::serve_pty;
 pub use serve::serve_tcp;

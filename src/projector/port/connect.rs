@@ -5,12 +5,12 @@ use std::time::Duration;
 use super::{Attempt, Line, Trouble};
 use crate::clock::{Moment, check_cancelled};
 use crate::error::{Kind, Result};
-use crate::link::{Address, Link, Serial, Tcp};
+use crate::link::{Connector, Link, RealConnector};
 use crate::model::{LineSettings, ProtocolName};
 use crate::projector::Projector;
 use crate::protocol::{Credentials, Dialect, Login, Step};
 use crate::report::{Direction, Report};
-use crate::sim::MemoryLink;
+use crate::sim::MemoryConnector;
 
 /// How long a unit gets to take up a newer log-in scheme.
 const NEWER_SCHEME_WAIT: Duration = Duration::from_secs(2);
@@ -200,12 +200,10 @@ impl Line {
 
 fn open(unit: &Projector, deadline: Moment) -> Result<Box<dyn Link>> {
     let (address, clock) = (&unit.config.address, unit.clock());
-    Ok(match (&unit.sim, address) {
-        (Some((station, _)), _) => Box::new(MemoryLink::open(station, address, unit.line(), clock)?),
-        (None, Address::Serial(path)) => Box::new(Serial::open(path, unit.line(), clock)?),
-        (None, Address::Bridge { host, port } | Address::Tcp { host, port: Some(port) }) => {
-            Box::new(Tcp::connect(host, *port, deadline, clock)?)
-        }
-        (None, _) => unreachable!("`Config` fills in port numbers, and `sim` always has a station"),
-    })
+    let (address, clock) = (address.clone(), clock.clone());
+    let link = match &unit.sim {
+        Some((station, _)) => MemoryConnector { station: station.clone(), address, clock }.open(unit.line(), deadline),
+        None => RealConnector { address, clock }.open(unit.line(), deadline),
+    };
+    link.map_err(|error| error.explain())
 }
