@@ -8,6 +8,8 @@ mod clock;
 mod error;
 mod link;
 mod model;
+#[allow(dead_code, unused_imports)]
+mod port;
 mod projector;
 mod protocol;
 mod remote;

@@ -1,0 +1,464 @@
+//! One request and its answer, as a state machine with no I/O and no clock.
+//!
+//! Its driver calls [`Exchange::submit`], and then goes round: send what [`Exchange::poll_transmit`] gives, act on
+//! [`Exchange::poll_event`], and read until [`Exchange::poll_timeout`]. Bytes go to [`Exchange::handle_bytes`].
+//! [`Exchange::handle_timeout`] is for a moment by which *everything that had arrived has been read*.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::framer::Framer;
+use super::matcher::{LATEST_COPY, Matcher, Owner};
+use super::pace::Pace;
+use super::trust::{Arrival, Shape, Trust};
+use super::{Answer, Codec, Expect, Failure, Limits, Request, Resend};
+use crate::clock::Moment;
+use crate::model::Notice;
+use crate::protocol::{Refusal, Reply};
+
+/// The longest that bytes which keep coming can hold up a command or a timeout.
+const LONGEST_BABBLE: Duration = Duration::from_millis(500);
+/// What is assumed of a unit that has not been timed yet.
+const UNKNOWN_PACE: Duration = Duration::from_millis(500);
+/// The protocol's gap never leaves a request less time than this.
+const LEAST_CHANCE: Duration = Duration::from_millis(300);
+/// A key waits this long for the copy of an acknowledgement that would pass for its own.
+const KEY_PAUSE: Duration = Duration::from_millis(100);
+const MOST_MARKERS: u32 = 8;
+
+#[derive(Debug, PartialEq)]
+pub enum Event {
+    Answered(Answer),
+    Failed(Failure),
+    /// `from` is the unit's id, where the protocol gives it.
+    Notice {
+        from: Option<u8>,
+        notices: Vec<Notice>,
+    },
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Transmit {
+    /// A command, before which a log-in may put its digest.
+    Command(Vec<u8>),
+    /// What the protocol demands at once, as it is.
+    Reflex(Vec<u8>),
+}
+
+/// A submitted request.
+struct Job {
+    request: Arc<Request>,
+    limits: Limits,
+    markers_left: u32,
+    stage: Stage,
+}
+
+enum Stage {
+    /// Waiting for the gap and a quiet line: until `earliest`, and while bytes keep coming until `latest`.
+    Queued {
+        earliest: Moment,
+        latest: Moment,
+    },
+    /// This goes next: the request, or a marker ahead of it.
+    Cleared(Arc<Request>),
+    Marking(Flight),
+    Awaiting(Flight),
+}
+
+/// A command that is waiting for its reply.
+struct Flight {
+    request: Arc<Request>,
+    sent_at: Moment,
+    until: Moment,
+    /// A frame that is still arriving at `until` is awaited up to this.
+    latest: Moment,
+    /// The outcome at `until`, unless a better frame comes.
+    held: Option<Result<Answer, Failure>>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum EndMarks {
+    #[default]
+    Usual,
+    /// A reply has just stopped without one, and its rest may follow.
+    JustMissed,
+    /// The unit leaves them out, so a pause ends a reply.
+    Omitted,
+}
+
+pub struct Exchange {
+    /// The last request's, by which the line is read.
+    codec: Arc<Codec>,
+    framer: Framer,
+    matcher: Matcher,
+    trust: Trust,
+    pace: Pace,
+    end_marks: EndMarks,
+    /// The gap after the last reply ends then.
+    free_at: Moment,
+    /// The unit may be working on an abandoned request until then.
+    busy_until: Moment,
+    job: Option<Job>,
+    reflex: Option<Vec<u8>>,
+    events: VecDeque<Event>,
+}
+
+impl Exchange {
+    pub fn new(codec: Arc<Codec>) -> Self {
+        Self {
+            codec,
+            framer: Framer::default(),
+            matcher: Matcher::default(),
+            trust: Trust::default(),
+            pace: Pace::default(),
+            end_marks: EndMarks::default(),
+            free_at: Moment::START,
+            busy_until: Moment::START,
+            job: None,
+            reflex: None,
+            events: VecDeque::new(),
+        }
+    }
+
+    /// Starts a try at `request`. It ends with one [`Event::Answered`] or [`Event::Failed`], or by [`Self::abandon`].
+    pub fn submit(&mut self, now: Moment, request: &Arc<Request>, mut limits: Limits) {
+        self.codec = request.codec.clone();
+        if self.free_at > now {
+            limits.deadline = limits.deadline.max(self.free_at + LEAST_CHANCE);
+        }
+        let stage = self.queued(now, limits.deadline);
+        self.job = Some(Job { request: request.clone(), limits, markers_left: MOST_MARKERS, stage });
+    }
+
+    fn queued(&self, now: Moment, deadline: Moment) -> Stage {
+        let start = now.max(self.free_at).max(self.busy_until);
+        Stage::Queued { earliest: now, latest: deadline.min(start + LONGEST_BABBLE.max(self.codec.gap * 2)) }
+    }
+
+    /// Gives up the try, and says whether its request had gone. The unit still gets its time to answer.
+    pub fn abandon(&mut self) -> bool {
+        let stage = self.job.take().map(|job| job.stage);
+        if let Some(Stage::Marking(flight) | Stage::Awaiting(flight)) = &stage {
+            self.busy_until = flight.until.min(flight.sent_at + self.pace.undisturbed(&flight.request));
+        }
+        matches!(stage, Some(Stage::Awaiting(_)))
+    }
+
+    /// When the gap after the last reply ends.
+    pub fn free_at(&self) -> Moment {
+        self.free_at
+    }
+
+    /// When the command in flight went, and for how long the unit must be left to it.
+    pub fn in_flight(&self) -> Option<(Moment, Duration)> {
+        self.flight().map(|flight| (flight.sent_at, self.pace.undisturbed(&flight.request)))
+    }
+
+    /// How long the unit must be left to answer `request`.
+    pub fn undisturbed(&self, request: &Request) -> Duration {
+        self.pace.undisturbed(request)
+    }
+
+    fn flight(&self) -> Option<&Flight> {
+        match &self.job.as_ref()?.stage {
+            Stage::Marking(flight) | Stage::Awaiting(flight) => Some(flight),
+            Stage::Queued { .. } | Stage::Cleared(_) => None,
+        }
+    }
+
+    pub fn poll_event(&mut self) -> Option<Event> {
+        self.events.pop_front()
+    }
+
+    pub fn poll_transmit(&mut self, now: Moment) -> Option<Transmit> {
+        if let Some(bytes) = self.reflex.take() {
+            return Some(Transmit::Reflex(bytes));
+        }
+        let job = self.job.as_mut()?;
+        let Stage::Cleared(request) = &job.stage else { return None };
+        let (request, overdue) = (request.clone(), self.pace.overdue(request));
+        let is_marker = !Arc::ptr_eq(&request, &job.request);
+        let wait = match overdue {
+            _ if is_marker => overdue.unwrap_or(UNKNOWN_PACE * 2),
+            Some(overdue) if request.expect == Expect::Answer => {
+                overdue.max(job.limits.short_wait.unwrap_or(request.timeout))
+            }
+            _ => request.timeout,
+        };
+        let until = job.limits.deadline.min(now + wait);
+        let latest = job.limits.deadline.min(until + LONGEST_BABBLE);
+        let bytes = self.codec.protocol.encode(&request.command);
+        self.framer.clear();
+        self.matcher.open(now, &request);
+        self.free_at = now + self.codec.gap;
+        self.busy_until = Moment::START;
+        let flight = Flight { request, sent_at: now, until, latest, held: None };
+        job.stage = if is_marker { Stage::Marking(flight) } else { Stage::Awaiting(flight) };
+        Some(Transmit::Command(bytes))
+    }
+
+    pub fn poll_timeout(&self) -> Option<Moment> {
+        self.stage_ends_at().into_iter().chain(self.framer.stops_at()).min()
+    }
+
+    fn stage_ends_at(&self) -> Option<Moment> {
+        let arriving_until = self.framer.stops_at().unwrap_or_default();
+        match &self.job.as_ref()?.stage {
+            Stage::Queued { earliest, latest } => {
+                Some(self.free_at.max(*earliest).max(self.busy_until.max(arriving_until).min(*latest)))
+            }
+            Stage::Cleared(_) => None,
+            Stage::Marking(flight) | Stage::Awaiting(flight) => {
+                Some(flight.until.max(arriving_until.min(flight.latest)))
+            }
+        }
+    }
+
+    pub fn handle_bytes(&mut self, now: Moment, bytes: &[u8]) {
+        self.framer.push(now, bytes);
+        self.take_frames(now);
+    }
+
+    pub fn handle_timeout(&mut self, now: Moment) {
+        if self.framer.stops_at().is_some_and(|stop| stop <= now) {
+            self.framer.stop();
+            self.take_frames(now);
+            if self.end_marks == EndMarks::Omitted {
+                self.take_unfinished(now);
+            }
+        }
+        if self.stage_ends_at().is_some_and(|end| end <= now) {
+            self.take_unfinished(now);
+        }
+        // An unfinished frame may have ended the stage, or made it longer.
+        if self.stage_ends_at().is_some_and(|end| end <= now) {
+            self.end_stage(now);
+        }
+    }
+
+    /// The link has gone. What came before that still counts.
+    pub fn handle_closed(&mut self, now: Moment, cause: String) {
+        self.framer.stop();
+        self.take_frames(now);
+        self.take_unfinished(now);
+        self.framer.clear();
+        self.busy_until = Moment::START;
+        match self.job.take().map(|job| job.stage) {
+            Some(Stage::Awaiting(Flight { held: Some(outcome), .. })) => self.finish(outcome),
+            Some(stage) => self.finish(Err(Failure::Lost { sent: matches!(stage, Stage::Awaiting(_)), cause })),
+            None => {}
+        }
+    }
+
+    /// Nothing of an old connection can reach a new one.
+    pub fn forget_connection(&mut self) {
+        self.matcher.close_all();
+    }
+
+    /// Takes note of bytes that went and came without the exchange, for a request that has its own framing.
+    pub fn handle_bypass(&mut self, now: Moment, unanswered: Option<&Arc<Request>>) {
+        self.free_at = now + self.codec.gap;
+        if let Some(request) = unanswered {
+            self.matcher.open(now, request);
+        }
+    }
+
+    /// Whether the submitted request itself may go now.
+    pub fn is_cleared(&self) -> bool {
+        self.job
+            .as_ref()
+            .is_some_and(|job| matches!(&job.stage, Stage::Cleared(next) if Arc::ptr_eq(next, &job.request)))
+    }
+
+    fn finish(&mut self, outcome: Result<Answer, Failure>) {
+        self.job = None;
+        self.events.push_back(outcome.map_or_else(Event::Failed, Event::Answered));
+    }
+
+    fn end_stage(&mut self, now: Moment) {
+        let Some(mut job) = self.job.take() else { return };
+        let id = job.request.command.id;
+        job.stage = match job.stage {
+            Stage::Queued { .. } if now >= job.limits.deadline && job.markers_left < MOST_MARKERS => {
+                return self.finish(Err(Failure::Silent { sent: false, heard: self.framer.strays() }));
+            }
+            Stage::Queued { latest, .. } => self.choose_next(now, &mut job, latest),
+            Stage::Marking(_) => {
+                // The unit may lack that question, or answer only the request, as in standby.
+                job.markers_left = 0;
+                self.queued(now, job.limits.deadline)
+            }
+            Stage::Awaiting(Flight { held: Some(outcome), .. }) => {
+                if outcome.as_ref().is_ok_and(|answer| job.request.fit(&answer.frame).is_none()) {
+                    self.matcher.close_first_try(&job.request);
+                }
+                return self.finish(outcome);
+            }
+            Stage::Awaiting(flight) => {
+                self.free_at = self.free_at.max(self.framer.heard_at() + self.codec.gap);
+                if flight.request.expect == Expect::AnswerOrSilence {
+                    return self.finish(Ok(Answer::SILENCE));
+                }
+                self.pace.set_silent(id, true);
+                return self.finish(Err(Failure::Silent { sent: true, heard: self.framer.strays() }));
+            }
+            cleared @ Stage::Cleared(_) => cleared,
+        };
+        self.job = Some(job);
+    }
+
+    /// A marker goes first if late replies are in the way. What must not meet a copy waits for that to pass.
+    fn choose_next(&mut self, now: Moment, job: &mut Job, latest: Moment) -> Stage {
+        let marker = match job.markers_left {
+            0 => None,
+            _ => self.matcher.marker_for(now, &job.request, self.pace.is_silent(job.request.command.id)),
+        };
+        let earliest = match (&marker, job.request.resend) {
+            (Some(marker), _) => self.matcher.lookalike_at(marker).map(|at| at + LATEST_COPY),
+            (None, Resend::Never) => self.matcher.lookalike_at(&job.request).map(|at| at + KEY_PAUSE),
+            (None, Resend::Safe) => None,
+        };
+        match (earliest, marker) {
+            (Some(earliest), _) if now < earliest && now < latest => Stage::Queued { earliest, latest },
+            (_, Some(marker)) => {
+                job.markers_left -= 1;
+                Stage::Cleared(Arc::new(marker))
+            }
+            (_, None) => Stage::Cleared(job.request.clone()),
+        }
+    }
+
+    fn take_frames(&mut self, now: Moment) {
+        while let Some(frame) = self.framer.next_frame(&*self.codec.protocol, &self.matcher.commands()) {
+            let notices = self.codec.notices_in(&frame);
+            if !notices.is_empty() {
+                self.events.push_back(Event::Notice { from: self.codec.protocol.sender(&frame), notices });
+            } else if let Some(reflex) = self.codec.protocol.reflex(&frame) {
+                // The unit has thrown away what it was sent, so no answer is to come.
+                self.reflex = Some(reflex);
+                self.matcher.close_all();
+                if let Some(Job { stage: Stage::Awaiting(_), .. }) = self.job {
+                    self.finish(Err(Failure::Silent { sent: true, heard: frame }));
+                }
+            } else if self.end_marks == EndMarks::JustMissed {
+                self.end_marks = EndMarks::Usual;
+                self.handle_frame(now, &frame, Shape::MaybeTail);
+            } else {
+                self.handle_frame(now, &frame, Shape::Whole);
+            }
+        }
+    }
+
+    fn take_unfinished(&mut self, now: Moment) {
+        let Some(frame) = self.framer.take_unfinished() else { return };
+        let notices = self.codec.notices_in(&frame);
+        if !notices.is_empty() {
+            return self.events.push_back(Event::Notice { from: self.codec.protocol.sender(&frame), notices });
+        }
+        if self.matcher.is_owed_a_reply() && self.end_marks == EndMarks::Usual {
+            self.end_marks = EndMarks::JustMissed;
+        }
+        self.handle_frame(now, &frame, Shape::Unfinished);
+    }
+
+    fn handle_frame(&mut self, now: Moment, frame: &[u8], shape: Shape) {
+        let heard_at = self.framer.heard_at();
+        let in_flight = self.flight().map(|flight| (flight.request.clone(), flight.sent_at));
+        let is_copy = self.matcher.may_be_copy(frame, heard_at);
+        let in_flight = in_flight.as_ref().map(|(request, sent_at)| (request, *sent_at));
+        let assignment = self.matcher.assign(heard_at, frame, in_flight, shape == Shape::MaybeTail);
+        let usual = in_flight.and_then(|(request, _)| self.pace.usual(request)).unwrap_or(UNKNOWN_PACE);
+        if let Some((request, round_trip)) = &assignment.measured {
+            self.pace.record(request, *round_trip);
+        }
+        match &assignment.owner {
+            Owner::Nobody if !is_copy => {}
+            // It is about the connection, whichever request drew it.
+            Owner::Ours(Reply::Refused(why @ (Refusal::Password | Refusal::LockedOut), words))
+            | Owner::Contested(Reply::Refused(why @ (Refusal::Password | Refusal::LockedOut), words), _)
+            | Owner::Earlier(Reply::Refused(why @ (Refusal::Password | Refusal::LockedOut), words)) => {
+                return self.finish(Err(Failure::Refused(*why, words.clone())));
+            }
+            _ => self.note_reply(now, heard_at),
+        }
+
+        let Some(mut job) = self.job.take() else { return };
+        match (&mut job.stage, assignment.owner) {
+            (Stage::Awaiting(flight), owner) => {
+                let arrival = Arrival {
+                    request: &job.request,
+                    frame,
+                    shape,
+                    elapsed: heard_at - flight.sent_at,
+                    usual,
+                    seen_copies: self.matcher.has_seen_copies(),
+                };
+                if let Some(outcome) = self.weigh(now, flight, owner, &arrival, job.limits.deadline) {
+                    return self.finish(outcome);
+                }
+            }
+            // The unit is working through its backlog, and the marker's answer is still to come.
+            (Stage::Marking(flight), Owner::Earlier(_)) => {
+                flight.until = flight.until.max(job.limits.deadline.min(now + self.pace.undisturbed(&flight.request)));
+            }
+            (Stage::Marking(_), Owner::Ours(_) | Owner::OursOrCopy(..) | Owner::Contested(..)) => {
+                self.pace.set_silent(job.request.command.id, false);
+                let chance = self.pace.overdue(&job.request).unwrap_or_default().max(LEAST_CHANCE);
+                job.limits.deadline = job.limits.deadline.max(self.free_at + LATEST_COPY + chance);
+                job.stage = self.queued(now, job.limits.deadline);
+            }
+            _ => self.framer.set_aside(frame),
+        }
+        self.job = Some(job);
+    }
+
+    /// The gap starts anew with each reply, unless replies keep coming and would hold a request up for ever.
+    fn note_reply(&mut self, now: Moment, heard_at: Moment) {
+        self.busy_until = Moment::START;
+        if !matches!(self.job, Some(Job { stage: Stage::Queued { latest, .. }, .. }) if now >= latest) {
+            self.free_at = heard_at + self.codec.gap;
+        }
+    }
+
+    /// Gives the outcome if the frame is final, and otherwise holds it in `flight`.
+    fn weigh(
+        &mut self,
+        now: Moment,
+        flight: &mut Flight,
+        owner: Owner,
+        arrival: &Arrival<'_>,
+        deadline: Moment,
+    ) -> Option<Result<Answer, Failure>> {
+        // Our request is closed, but a second frame may still replace the answer that we hold.
+        let owner = match (owner, &flight.held) {
+            (Owner::Nobody, Some(_)) => flight.request.fit(arrival.frame).map_or(Owner::Nobody, Owner::Ours),
+            (owner, _) => owner,
+        };
+        let is_misfit = matches!(owner, Owner::Nobody);
+        let verdict = match flight.held {
+            // A misfit neither replaces an answer nor makes the wait for one longer.
+            Some(Ok(_) | Err(Failure::Refused(..))) if is_misfit => None,
+            _ => self.trust.weigh(owner, arrival),
+        };
+        if is_misfit || verdict.is_none() {
+            self.framer.set_aside(arrival.frame);
+        }
+        let verdict = verdict?;
+        self.pace.set_silent(flight.request.command.id, false);
+        self.free_at = self.free_at.max(self.framer.heard_at() + self.codec.gap);
+        if arrival.shape == Shape::Unfinished && verdict.outcome.is_ok() && flight.request.is_read() {
+            self.end_marks = EndMarks::Omitted;
+        }
+        if verdict.wait.is_zero() {
+            return Some(verdict.outcome);
+        }
+        // Frames that keep coming must not keep the wait going.
+        if flight.held.is_none() {
+            flight.latest = flight.latest.max(deadline.min(now + verdict.wait));
+        }
+        flight.until = flight.latest.min(self.framer.heard_at() + verdict.wait);
+        flight.held = Some(verdict.outcome);
+        None
+    }
+}

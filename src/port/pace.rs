@@ -1,0 +1,99 @@
+//! How long each unit on a port usually takes over each kind of request.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use super::Request;
+
+const SAMPLES_KEPT: usize = 5;
+/// Allows for the computer's own hiccups, which a quick unit's pace would not cover.
+const SLACK: Duration = Duration::from_millis(40);
+/// A write that takes longer was busy with its work, such as striking a lamp. That is not the unit's pace.
+const SLOWEST_PLAIN_WRITE: Duration = Duration::from_secs(2);
+
+#[derive(Default)]
+pub struct Pace(BTreeMap<u8, UnitPace>);
+
+#[derive(Default)]
+struct UnitPace {
+    /// Kept apart, since a unit can be slow over one question and quick over the rest.
+    subjects: Vec<Subject>,
+    /// Its last request timed out, and it has said nothing since.
+    silent: bool,
+}
+
+struct Subject {
+    is_read: bool,
+    setting: String,
+    round_trips: VecDeque<Duration>,
+}
+
+fn setting_name(request: &Request) -> &str {
+    request.setting.as_ref().map_or("-", |setting| &setting.name)
+}
+
+impl Subject {
+    fn covers(&self, request: &Request) -> bool {
+        self.is_read == request.is_read() && self.setting == setting_name(request)
+    }
+
+    /// The slowest of the latest round trips, but for one that may be a fluke.
+    fn usual(&self) -> Duration {
+        let mut slowest = [Duration::ZERO; 2];
+        for round_trip in &self.round_trips {
+            slowest = [slowest[0].max(*round_trip), slowest[1].max(slowest[0].min(*round_trip))];
+        }
+        if self.round_trips.len() < 3 { slowest[0] } else { slowest[1] }
+    }
+}
+
+impl Pace {
+    /// Only a reply that can be for no other request is a measurement.
+    pub fn record(&mut self, request: &Request, round_trip: Duration) {
+        if !request.is_read() && round_trip > SLOWEST_PLAIN_WRITE {
+            return;
+        }
+        let subjects = &mut self.0.entry(request.command.id).or_default().subjects;
+        let index = subjects.iter().position(|subject| subject.covers(request)).unwrap_or_else(|| {
+            let setting = setting_name(request).to_owned();
+            subjects.push(Subject { is_read: request.is_read(), setting, round_trips: VecDeque::new() });
+            subjects.len() - 1
+        });
+        let round_trips = &mut subjects[index].round_trips;
+        if round_trips.len() == SAMPLES_KEPT {
+            round_trips.pop_front();
+        }
+        round_trips.push_back(round_trip);
+    }
+
+    pub fn set_silent(&mut self, id: u8, silent: bool) {
+        self.0.entry(id).or_default().silent = silent;
+    }
+
+    pub fn is_silent(&self, id: u8) -> bool {
+        self.0.get(&id).is_some_and(|unit| unit.silent)
+    }
+
+    /// A request that is new to the unit is expected to take as long as its slowest.
+    pub fn usual(&self, request: &Request) -> Option<Duration> {
+        let subjects = &self.0.get(&request.command.id)?.subjects;
+        match subjects.iter().find(|subject| subject.covers(request)) {
+            Some(subject) => Some(subject.usual()),
+            None => subjects.iter().map(Subject::usual).max(),
+        }
+    }
+
+    /// After how long an answer is overdue, if the unit's pace is known.
+    pub fn overdue(&self, request: &Request) -> Option<Duration> {
+        self.usual(request).map(|usual| usual * 2 + SLACK)
+    }
+
+    /// How long the unit must be left to work on `request` before it is sent another.
+    pub fn undisturbed(&self, request: &Request) -> Duration {
+        match self.overdue(request) {
+            Some(overdue) => overdue,
+            None if self.is_silent(request.command.id) => SLACK,
+            None => request.timeout,
+        }
+    }
+}

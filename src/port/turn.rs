@@ -1,0 +1,330 @@
+//! What the holder of a port's turn does: the only place where an exchange meets the link and the clock.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::connection::Connection;
+use super::exchange::{Event, Exchange, Transmit};
+use super::framer::LONGEST_REPLY;
+use super::{Answer, Caller, Codec, Failure, Limits, Port, Request, Standing};
+use crate::clock::{self, Cancelled, Moment, check_cancelled};
+use crate::error::{Error, Kind};
+use crate::protocol::{Credentials, Dialect, Refusal, Rejection};
+use crate::text::printable;
+
+/// How long a refused password is not tried again.
+const PASSWORD_PAUSE: Duration = Duration::from_secs(300);
+/// How often a caller that would give way looks whether it must.
+const LOOK_UP: Duration = Duration::from_millis(25);
+/// A pause this long ends the reply to raw bytes.
+const RAW_QUIET: Duration = Duration::from_millis(100);
+/// A serial port that is shared with other programs is left free this long...
+const OTHERS_TURN: Duration = Duration::from_millis(60);
+/// ...after each such stretch of use.
+const LONGEST_HOLD: Duration = Duration::from_secs(1);
+
+/// The state of a port, which goes with its turn.
+pub struct Line {
+    pub(super) connection: Connection,
+    pub(super) exchange: Exchange,
+    refused_password: Option<RefusedPassword>,
+    /// The present stretch of use of a link that is closed after each command.
+    held: Range<Moment>,
+}
+
+struct RefusedPassword {
+    credentials: Credentials,
+    error: Error,
+    at: Moment,
+}
+
+impl Line {
+    pub(super) fn new(codec: Arc<Codec>) -> Self {
+        Self {
+            connection: Connection::default(),
+            exchange: Exchange::new(codec),
+            refused_password: None,
+            held: Range::default(),
+        }
+    }
+}
+
+pub struct Turn<'a> {
+    port: &'a Port,
+    line: clock::Turn<'a, Line>,
+    caller: &'a Caller<'a>,
+}
+
+impl<'a> Turn<'a> {
+    pub(super) fn new(port: &'a Port, line: clock::Turn<'a, Line>, caller: &'a Caller<'a>) -> Self {
+        Self { port, line, caller }
+    }
+
+    fn now(&self) -> Moment {
+        self.caller.endpoint.clock.now()
+    }
+
+    /// One try at `request`.
+    pub fn ask(&mut self, request: &Arc<Request>, limits: Limits) -> Result<Answer, Failure> {
+        self.submit_and(request, limits, |turn| {
+            loop {
+                if let Some(answer) = turn.step()? {
+                    return Ok(answer);
+                }
+            }
+        })
+    }
+
+    /// Sends `bytes` as they are in place of the request's command, and gives whatever comes until the line is quiet.
+    pub fn ask_raw(&mut self, request: &Arc<Request>, bytes: &[u8], limits: Limits) -> Result<Vec<u8>, Failure> {
+        self.submit_and(request, limits, |turn| {
+            while !turn.line.exchange.is_cleared() {
+                turn.step()?;
+            }
+            turn.line.exchange.abandon();
+            turn.bypass(request, bytes)
+        })
+    }
+
+    /// Takes in what the unit has sent unasked.
+    pub fn listen(&mut self) {
+        if self.line.connection.is_open() && self.line.connection.is_for(self.caller) {
+            self.receive(self.now());
+        }
+        while self.next_outcome().is_some() {}
+    }
+
+    /// Submits `request` on a link that suits it, and has `work` see it through.
+    fn submit_and<T>(
+        &mut self,
+        request: &Arc<Request>,
+        limits: Limits,
+        work: impl Fn(&mut Self) -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        let endpoint = self.caller.endpoint;
+        if !self.line.connection.suits(self.caller, request.resend) {
+            self.listen();
+            self.close("");
+        }
+        self.check_password()?;
+        let was_open = self.line.connection.is_open();
+        if !was_open {
+            self.open(request, limits)?;
+        }
+        let submitted_at = self.now();
+        self.line.exchange.submit(submitted_at, request, limits);
+        let outcome = work(self);
+        self.line.exchange.abandon();
+
+        let (now, connection) = (self.now(), &self.line.connection);
+        let has_timed_out = matches!(outcome, Err(Failure::Silent { .. }))
+            && now >= limits.deadline.min(submitted_at + endpoint.timeout);
+        if !endpoint.keep_open || (endpoint.is_socket && has_timed_out && connection.may_be_dead(now)) {
+            self.close("");
+            self.line.held.end = now;
+        }
+        let connection = &self.line.connection;
+        match outcome {
+            // The unit had closed an idle connection, which costs the request nothing.
+            Err(Failure::Lost { sent: false, .. }) if was_open && endpoint.is_socket => {
+                self.submit_and(request, limits, work)
+            }
+            Err(Failure::Silent { sent, heard }) => Err(Failure::Silent { sent, heard: connection.shown(&heard) }),
+            Err(Failure::NoValue(frame)) => Err(Failure::NoValue(connection.shown(&frame))),
+            Err(Failure::Unreadable(frame)) => Err(Failure::Unreadable(connection.shown(&frame))),
+            outcome => outcome,
+        }
+    }
+
+    /// One round of the exchange: send what is due, then listen until its next deadline.
+    fn step(&mut self) -> Result<Option<Answer>, Failure> {
+        check_cancelled()?;
+        let overdue_at =
+            self.line.exchange.in_flight().and_then(|(sent_at, undisturbed)| self.gives_way_at(sent_at, undisturbed));
+        let is_unsent_poll = self.caller.standing == Standing::Poll && self.line.exchange.in_flight().is_none();
+        if (is_unsent_poll || overdue_at.is_some_and(|at| at <= self.now())) && self.port.is_wanted() {
+            // The answer may have come this very moment.
+            self.receive(self.now());
+            return match self.next_outcome() {
+                Some(outcome) => outcome.map(Some),
+                None => Err(Failure::GaveWay { sent: self.line.exchange.abandon() }),
+            };
+        }
+        let now = self.now();
+        let line = &mut *self.line;
+        let written = match line.exchange.poll_transmit(now) {
+            Some(Transmit::Command(bytes)) => line.connection.write_sealed(self.caller, &bytes),
+            Some(Transmit::Reflex(bytes)) => line.connection.write(self.caller, &bytes),
+            None => {
+                let until = line.exchange.poll_timeout().unwrap_or(now);
+                self.receive(overdue_at.map_or(until, |at| until.min(at.max(now + LOOK_UP))));
+                Ok(())
+            }
+        };
+        if let Err(cause) = written {
+            self.close(&cause.to_string());
+        }
+        self.next_outcome().transpose()
+    }
+
+    /// When a caller may have to give way, if it has been waiting `since` and the unit needs `undisturbed`.
+    fn gives_way_at(&self, since: Moment, undisturbed: Duration) -> Option<Moment> {
+        match self.caller.standing {
+            Standing::Command => None,
+            Standing::Waiting(least) => Some(since + undisturbed.max(least)),
+            Standing::Poll => Some(since + undisturbed),
+        }
+    }
+
+    /// Reads until `until` at the latest.
+    fn receive(&mut self, until: Moment) {
+        // A timeout counts only from before a read. So bytes that came while this process was held up are not missed.
+        let (read_up_to, mut bytes) = (self.now(), Vec::new());
+        let outcome = self.line.connection.read(self.caller, &mut bytes, until);
+        let now = self.now();
+        if !bytes.is_empty() {
+            self.line.exchange.handle_bytes(now, &bytes);
+        }
+        match outcome {
+            Ok(()) => self.line.exchange.handle_timeout(read_up_to),
+            Err(cause) => self.close(&cause.to_string()),
+        }
+    }
+
+    /// Passes notices on, up to the next outcome.
+    fn next_outcome(&mut self) -> Option<Result<Answer, Failure>> {
+        let outcome = loop {
+            match self.line.exchange.poll_event()? {
+                Event::Notice { from, notices } => (self.caller.on_notice)(from, &notices),
+                Event::Answered(answer) => break Ok(answer),
+                Event::Failed(failure) => break Err(failure),
+            }
+        };
+        let now = self.now();
+        match &outcome {
+            Err(Failure::Refused(why @ (Refusal::Password | Refusal::LockedOut), words)) => {
+                return Some(Err(self.log_in_refused(*why, words)));
+            }
+            Ok(Answer { reply: Some(_), .. })
+            | Err(Failure::Refused(..) | Failure::NoValue(_) | Failure::Unreadable(_)) => {
+                self.line.connection.note_answer(now);
+            }
+            _ => {}
+        }
+        // A reflex must go even though the request that met it has ended.
+        if let Some(Transmit::Reflex(bytes)) = self.line.exchange.poll_transmit(now) {
+            self.line.connection.write(self.caller, &bytes).ok();
+        }
+        Some(outcome)
+    }
+
+    fn log_in_refused(&mut self, why: Refusal, words: &str) -> Failure {
+        let (had_worked, words) = (self.line.connection.has_worked(), printable(words));
+        self.line.exchange.abandon();
+        self.close("");
+        let error = match why {
+            Refusal::LockedOut => Kind::Auth
+                .error(format!("the projector is locked after wrong passwords (it said {words})"))
+                .hint("wait that many seconds, and check the password meanwhile"),
+            // Another controller can void the log-in of a connection that has worked.
+            _ if had_worked => return Failure::Lost { sent: false, cause: words },
+            _ => Kind::Auth.error(format!("the projector refused the password (it said {words})")).hint(
+                "correct user and password; it is not tried again for 5 minutes, as wrong tries can lock the projector",
+            ),
+        };
+        self.remember_refused_password(error)
+    }
+
+    fn remember_refused_password(&mut self, error: Error) -> Failure {
+        let credentials = self.caller.endpoint.credentials.clone();
+        self.line.refused_password = Some(RefusedPassword { credentials, error: error.clone(), at: self.now() });
+        Failure::Rejected(Rejection::Password, error)
+    }
+
+    /// Polls never try a refused password again; a user's command does after a pause. This is asked with the turn
+    /// held, so that of many waiting calls only the first makes a try.
+    fn check_password(&mut self) -> Result<(), Failure> {
+        match &self.line.refused_password {
+            Some(refused) if refused.credentials != self.caller.endpoint.credentials => {}
+            Some(refused) if self.caller.standing == Standing::Poll || self.now() < refused.at + PASSWORD_PAUSE => {
+                return Err(Failure::Rejected(Rejection::Password, refused.error.clone()));
+            }
+            _ => self.line.refused_password = None,
+        }
+        Ok(())
+    }
+
+    fn open(&mut self, request: &Request, limits: Limits) -> Result<(), Failure> {
+        let (port, caller, clock) = (self.port, self.caller, &self.caller.endpoint.clock);
+        self.leave_room_for_others()?;
+        clock.sleep_until(self.line.exchange.free_at())?;
+        // A log-in can take two replies.
+        let overdue_at = self.gives_way_at(clock.now(), self.line.exchange.undisturbed(request) * 2);
+        let wait = |until: Moment| {
+            check_cancelled()?;
+            match overdue_at {
+                Some(at) if at <= clock.now() && port.is_wanted() => Err(Failure::GaveWay { sent: false }),
+                Some(at) => Ok(until.min(at.max(clock.now() + LOOK_UP))),
+                None => Ok(until),
+            }
+        };
+        match self.line.connection.open(caller, limits.deadline, &wait) {
+            Err(Failure::Rejected(Rejection::Password, error)) => Err(self.remember_refused_password(error)),
+            outcome => outcome,
+        }
+    }
+
+    /// A serial port that is opened again at once, command after command, would never let another program in.
+    fn leave_room_for_others(&mut self) -> Result<(), Cancelled> {
+        let (endpoint, held) = (self.caller.endpoint, self.line.held.clone());
+        if endpoint.keep_open || endpoint.dialect == Dialect::Network {
+            return Ok(());
+        }
+        if held.end - held.start >= LONGEST_HOLD {
+            endpoint.clock.sleep_until(held.end + OTHERS_TURN)?;
+        }
+        if self.now() >= held.end + OTHERS_TURN {
+            self.line.held.start = self.now();
+        }
+        Ok(())
+    }
+
+    /// A try that is under way fails with `cause`.
+    fn close(&mut self, cause: &str) {
+        let now = self.now();
+        self.line.exchange.handle_closed(now, cause.to_owned());
+        self.line.connection.close();
+        // A serial line has no connections, so there a reply can outlive the link that asked for it.
+        if self.caller.endpoint.dialect == Dialect::Network {
+            self.line.exchange.forget_connection();
+        }
+    }
+
+    fn bypass(&mut self, request: &Arc<Request>, bytes: &[u8]) -> Result<Vec<u8>, Failure> {
+        let (mut reply, end) = (Vec::new(), self.now() + request.timeout);
+        let mut outcome = self.line.connection.write(self.caller, bytes);
+        let mut until = end;
+        while outcome.is_ok() && reply.len() < LONGEST_REPLY && check_cancelled().is_ok() {
+            let (read_up_to, before) = (self.now(), reply.len());
+            outcome = self.line.connection.read(self.caller, &mut reply, until);
+            if reply.len() > before {
+                until = end.min(self.now() + RAW_QUIET);
+            }
+            if read_up_to >= until {
+                break;
+            }
+        }
+        let now = self.now();
+        self.line.exchange.handle_bypass(now, reply.is_empty().then_some(request));
+        if outcome.is_err() {
+            self.close("");
+        }
+        check_cancelled()?;
+        match outcome {
+            _ if !reply.is_empty() => Ok(reply),
+            Ok(()) => Err(Failure::Silent { sent: true, heard: Vec::new() }),
+            Err(cause) => Err(Failure::Lost { sent: true, cause: cause.to_string() }),
+        }
+    }
+}
