@@ -5,12 +5,12 @@
 
 mod cli;
 mod clock;
+mod device;
 mod error;
 mod link;
 mod model;
 #[allow(dead_code, unused_imports)]
 mod port;
-mod projector;
 mod protocol;
 mod remote;
 mod repl;

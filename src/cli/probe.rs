@@ -3,9 +3,9 @@
 use serde_json::json;
 
 use super::{Flags, Outcome, Verdict};
+use crate::device::{Finding, probe};
 use crate::error::Kind;
 use crate::link::Address;
-use crate::projector::{Finding, probe};
 use crate::terminal::{Style, complain, say, signals};
 
 #[derive(clap::Args)]

@@ -10,7 +10,7 @@ use serde_json::json;
 use super::setup::{Need, load_script};
 use super::{Flags, Outcome, Verdict};
 use crate::clock::{Clock, Moment};
-use crate::projector::Staging;
+use crate::device::Staging;
 use crate::report::Report;
 use crate::script::{Host, check};
 use crate::show::Show;

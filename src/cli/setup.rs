@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::Flags;
 use crate::clock::Clock;
+use crate::device::{Options, Site, Staging};
 use crate::model::{Catalog, Seconds};
-use crate::projector::{Options, Site, Staging};
 use crate::report::Reports;
 use crate::rig::{Rig, find_rig_file};
 use crate::script::is_script_word;

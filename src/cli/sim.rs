@@ -8,8 +8,8 @@ use parking_lot::Mutex;
 
 use super::{Flags, Outcome, Verdict};
 use crate::clock::Moment;
+use crate::device::Config;
 use crate::link::Address;
-use crate::projector::Config;
 use crate::protocol::Digest;
 use crate::rig::Rig;
 use crate::sim::{self, Fault, SharedStation, Station};

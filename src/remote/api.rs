@@ -17,8 +17,8 @@ use tokio::time::timeout;
 
 use super::http::REQUEST_TIME;
 use crate::clock::Stack;
+use crate::device::Projector;
 use crate::error::{Error, Kind, Result};
-use crate::projector::Projector;
 use crate::report::Report;
 use crate::show::{CueView, Interest, Show};
 

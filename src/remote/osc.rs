@@ -12,9 +12,9 @@ use rosc::{OscPacket, OscType};
 use serde_json::{Value as Json, json};
 
 use crate::clock::Stack;
+use crate::device::Projector;
 use crate::error::{Kind, Result};
 use crate::model::Role;
-use crate::projector::Projector;
 use crate::show::{Fired, Show};
 use crate::text::quote;
 use crate::value::Value;

@@ -82,7 +82,7 @@ impl Prompt {
             return Ok(format!(":{name} {argument}\n  {help}"));
         }
         let members = self.show.rig.default_target().map(|target| target.members().to_vec()).unwrap_or_default();
-        let on_member = |member: &std::sync::Arc<crate::projector::Projector>| {
+        let on_member = |member: &std::sync::Arc<crate::device::Projector>| {
             let setting = member.known_choices(member.model().setting(topic).ok()?);
             Some(format!(
                 "{} on {}: {}{}",

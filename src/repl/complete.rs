@@ -71,7 +71,7 @@ impl Knowledge {
         let names = |wanted: fn(&Target) -> bool| {
             rig.targets().iter().filter(|target| wanted(target)).map(|target| target.name().to_owned()).collect()
         };
-        let of_member = |member: &Arc<crate::projector::Projector>| -> Vec<String> {
+        let of_member = |member: &Arc<crate::device::Projector>| -> Vec<String> {
             let model = member.model();
             let settings = |wanted: &dyn Fn(&crate::model::Setting) -> bool| {
                 model.settings.values().filter(|setting| wanted(setting)).map(|setting| setting.name.clone()).collect()

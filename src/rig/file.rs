@@ -8,8 +8,8 @@ use jiff::tz::TimeZone;
 use serde::Deserialize;
 
 use super::{MOST_PROJECTORS, Rig, Target};
+use crate::device::{Config, Options};
 use crate::link::Address;
-use crate::projector::{Config, Options};
 use crate::text::{Diagnostic, Document, Source, closest, find_file, fold, suggest};
 
 /// The first `rig.toml` in `folders`.

@@ -11,10 +11,10 @@ use parking_lot::RwLock;
 pub use file::find_rig_file;
 
 use crate::clock::{Clock, Stack};
+use crate::device::{Config, Options, Projector, Site};
 use crate::error::{Error, Kind, Result};
 use crate::link::Address;
 use crate::model::{Catalog, Model};
-use crate::projector::{Config, Options, Projector, Site};
 use crate::text::{quote, same_name, suggest};
 
 const MOST_PROJECTORS: usize = 4096;

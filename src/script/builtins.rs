@@ -9,8 +9,8 @@ use super::closure::{Closure, run_side_by_side};
 use super::functions::{Function, Run};
 use super::types::Time;
 use super::{Host, convert, errors};
+use crate::device::{Options, Projector, RawReply};
 use crate::error::{Error, Kind, Result};
-use crate::projector::{Options, Projector, RawReply};
 use crate::report::Wait;
 use crate::rig::Target;
 use crate::show::{Action, Show, parse_event};
@@ -80,7 +80,7 @@ impl Arguments<'_> {
     }
 
     /// What `connect` is asked for.
-    pub fn connection(&self, rig: &crate::rig::Rig) -> Result<crate::projector::Config> {
+    pub fn connection(&self, rig: &crate::rig::Rig) -> Result<crate::device::Config> {
         let mut options = self.map(2)?;
         let name = options.remove("name").map(|name| name.to_string());
         options.retain(|_, value| !value.is_unit());

@@ -5,8 +5,8 @@ use std::ops::RangeInclusive;
 use rhai::Dynamic;
 
 use super::builtins::{self as run, Arguments, Call, Outcome};
+use crate::device::Projector;
 use crate::error::Result;
-use crate::projector::Projector;
 
 /// What an argument is, as far as completion and the checker care.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

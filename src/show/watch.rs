@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::Show;
 use crate::clock::{Cancelled, Stack};
-use crate::projector::Projector;
+use crate::device::Projector;
 
 /// A poll is put off while the projector has had a user's command this recently...
 const BUSY: Duration = Duration::from_secs(1);

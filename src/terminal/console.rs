@@ -15,7 +15,7 @@ use unicode_width::UnicodeWidthChar;
 
 use super::signals::{self, Signal};
 use super::{Output, has_colour, paint, remark, say, tables};
-use crate::projector::Projector;
+use crate::device::Projector;
 use crate::report::Ending;
 use crate::show::{CueView, Interest, Show};
 use crate::text::{printable, table};

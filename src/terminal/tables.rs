@@ -48,7 +48,7 @@ impl Status {
     }
 
     pub fn to_json(&self) -> serde_json::Value {
-        let entry = |(projector, outcome): (&Arc<crate::projector::Projector>, &Result<IndexMap<String, Value>>)| {
+        let entry = |(projector, outcome): (&Arc<crate::device::Projector>, &Result<IndexMap<String, Value>>)| {
             projector.to_json(&COLUMNS, |name| outcome.as_ref().ok()?.get(name).cloned(), outcome.as_ref().err())
         };
         self.target.members().iter().zip(self.outcomes.values()).map(entry).collect()

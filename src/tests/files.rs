@@ -141,11 +141,11 @@ fn probe_finds_each_protocol_with_questions_alone() {
             let (rig, real) = (stage.lit().show.rig.clone(), stage.projector().config.clone());
             stage.unit(|unit| unit.journal = Some(Vec::new()));
             let models: Vec<_> = rig.catalog.names().into_iter().map(|name| rig.model(name).unwrap()).collect();
-            let options = crate::projector::Options {
+            let options = crate::device::Options {
                 baud: port.starts_with("bridge").then_some(real.line.baud),
                 ..Default::default()
             };
-            let found = crate::projector::probe(&rig.site, &models, &port.parse().unwrap(), &options)
+            let found = crate::device::probe(&rig.site, &models, &port.parse().unwrap(), &options)
                 .unwrap()
                 .unwrap_or_else(|| panic!("{model} {port}\n{}", stage.trace()))
                 .config;

@@ -21,8 +21,8 @@ use parking_lot::Mutex;
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::clock::{Clock, Moment};
+use crate::device::{Projector, Site, Staging};
 use crate::model::Catalog;
-use crate::projector::{Projector, Site, Staging};
 use crate::report::{Direction, Report, Reports};
 use crate::rig::Rig;
 use crate::script::{Host, Session, is_script_word};

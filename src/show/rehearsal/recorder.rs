@@ -158,7 +158,7 @@ impl Recorder {
     pub fn summary(&mut self, cues: Vec<CueView>, failed: bool, ran_out: bool) -> Summary {
         self.catch_up();
         let now = self.rig.clock().now();
-        let describe = |projector: &Arc<crate::projector::Projector>| {
+        let describe = |projector: &Arc<crate::device::Projector>| {
             projector.with_unit(|unit| {
                 let changed = |name: &String, value: &Value| {
                     matches!(name.as_str(), "power" | "input")

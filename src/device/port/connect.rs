@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use super::{Attempt, Line, Trouble};
 use crate::clock::{Moment, check_cancelled};
+use crate::device::Projector;
 use crate::error::{Kind, Result};
 use crate::link::{Connector, Link, RealConnector};
 use crate::model::{LineSettings, ProtocolName};
-use crate::projector::Projector;
 use crate::protocol::{Credentials, Dialect, Login, Step};
 use crate::report::{Direction, Report};
 use crate::sim::MemoryConnector;

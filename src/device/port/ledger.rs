@@ -10,8 +10,8 @@ use std::time::Duration;
 
 use super::{Answer, Attempt};
 use crate::clock::Moment;
+use crate::device::Projector;
 use crate::model::Setting;
-use crate::projector::Projector;
 use crate::protocol::{Command, Reply, Verb};
 
 /// How long after its request a reply can still turn up.

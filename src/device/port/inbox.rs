@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::Trouble;
 use super::connect::Connection;
 use crate::clock::Moment;
-use crate::projector::Projector;
+use crate::device::Projector;
 use crate::protocol::{Command, Cut};
 
 const LONGEST_REPLY: usize = 4096;
