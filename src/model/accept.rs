@@ -137,7 +137,10 @@ impl Model {
                     {
                         Err(wrong())
                     }
-                    None => self.accept_choice(setting, &value.to_string()).map(Wanted::Value),
+                    None => match (self.accept_choice(setting, &value.to_string()), setting.unlisted_input(value)) {
+                        (Err(Error { kind: Kind::Invalid, .. }), Some(code)) => Ok(Wanted::Value(code)),
+                        (outcome, _) => outcome.map(Wanted::Value),
+                    },
                 }
             }
             (Shape::Text(_), Value::Text(_)) | (Shape::Faults { .. }, Value::List(_)) => {

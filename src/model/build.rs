@@ -115,18 +115,17 @@ impl<'a> Spot<'a> {
     fn choice(&self, key: &str, value: Value, code: &Code) -> Built<Choice> {
         Ok(match code {
             Code::Both(texts) => Choice {
-                value,
                 set: texts.as_slice().first().map(|code| self.wire(code)),
                 read: self.patterns(key, texts)?,
-                accepts: Vec::new(),
-                reads_as: None,
-                unreported: false,
+                ..Choice::named(value)
             },
             Code::Apart(table) => Choice {
                 value,
                 set: table.set.as_ref().map(|code| self.wire(code)),
                 read: self.patterns(key, &table.read)?,
                 accepts: self.patterns(key, &table.accepts)?,
+                may_read: self.patterns(key, &table.may_read)?,
+                guess: table.guess,
                 reads_as: table.reads_as.as_deref().map(Value::from),
                 unreported: table.unreported,
             },

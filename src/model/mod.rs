@@ -5,6 +5,7 @@
 mod accept;
 mod build;
 mod catalog;
+mod codes;
 mod number;
 mod role;
 mod schema;

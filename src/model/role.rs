@@ -13,17 +13,23 @@ pub enum Role {
     Plain,
 }
 
+const NAMES: [(Role, &str); 6] = [
+    (Role::Power, "power"),
+    (Role::PowerUnlocked, "power_unlocked"),
+    (Role::Input, "input"),
+    (Role::Blank, "blank"),
+    (Role::Lamp, "lamp"),
+    (Role::Faults, "faults"),
+];
+
 impl Role {
+    /// The shared name of a setting with this role.
+    pub fn name(self) -> Option<&'static str> {
+        NAMES.iter().find(|(role, _)| *role == self).map(|(_, name)| *name)
+    }
+
     /// A model file gives a setting or a key its role by using the shared name for it.
     pub(super) fn of(name: &str) -> Self {
-        match name {
-            "power" => Self::Power,
-            "power_unlocked" => Self::PowerUnlocked,
-            "input" => Self::Input,
-            "blank" => Self::Blank,
-            "lamp" => Self::Lamp,
-            "faults" => Self::Faults,
-            _ => Self::Plain,
-        }
+        NAMES.iter().find(|(_, known)| *known == name).map_or(Self::Plain, |(role, _)| *role)
     }
 }

@@ -119,6 +119,7 @@ pub struct Network {
     /// The projector closes a connection that has been idle this long.
     pub idle_close: Option<Seconds>,
     pub user: Option<String>,
+    pub silence_hint: Option<String>,
 }
 
 /// How the simulator behaves where protocols differ.
@@ -186,6 +187,10 @@ pub struct CodeTable {
     pub read: Texts,
     #[serde(default)]
     pub accepts: Texts,
+    #[serde(default)]
+    pub may_read: Texts,
+    #[serde(default)]
+    pub guess: bool,
     pub reads_as: Option<String>,
     #[serde(default)]
     pub unreported: bool,

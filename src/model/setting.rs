@@ -100,6 +100,34 @@ pub struct Choice {
     pub reads_as: Option<Value>,
     /// It has no answer of its own, so no reading can contradict it.
     pub unreported: bool,
+    /// Answers that mean this choice on some units, and another on others.
+    pub may_read: Vec<Template>,
+    /// Its code selects another choice on some units.
+    pub guess: bool,
+}
+
+impl Choice {
+    pub(super) fn named(value: Value) -> Self {
+        Self {
+            value,
+            set: None,
+            read: Vec::new(),
+            accepts: Vec::new(),
+            reads_as: None,
+            unreported: false,
+            may_read: Vec::new(),
+            guess: false,
+        }
+    }
+
+    /// A choice that is written and read as `code`.
+    pub fn with_code(name: &str, code: &str) -> Self {
+        Self { set: Some(code.to_owned()), read: Template::parse(code).into_iter().collect(), ..Self::named(name.into()) }
+    }
+
+    pub fn may_read_as(&self, code: &str) -> bool {
+        self.may_read.iter().any(|pattern| pattern.matches(code))
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -184,6 +212,11 @@ impl Setting {
     /// The value in a reply, if the reply has this setting's form.
     pub fn read(&self, payload: &str) -> Option<Value> {
         self.captures(payload).find_map(|parts| self.decode(&parts))
+    }
+
+    /// The part of a reply that holds the value.
+    pub fn code(&self, payload: &str) -> Option<String> {
+        self.captures(payload).find_map(|parts| parts.get(VALUE)).map(|code| code.trim().to_owned())
     }
 
     /// A choice that the model does not list, named by its code.

@@ -36,6 +36,8 @@ struct Open {
     written_at: Moment,
     answered_at: Moment,
     answers: u32,
+    /// Since the last answer.
+    timeouts: u32,
 }
 
 #[derive(Default)]
@@ -61,10 +63,15 @@ impl Connection {
         self.open.as_ref().is_some_and(|open| open.answers > 0)
     }
 
+    pub fn has_timed_out(&self) -> bool {
+        self.open.as_ref().is_some_and(|open| open.timeouts > 0)
+    }
+
     pub fn note_answer(&mut self, now: Moment) {
         if let Some(open) = &mut self.open {
             open.answers = open.answers.saturating_add(1);
             open.answered_at = now;
+            open.timeouts = 0;
         }
     }
 
@@ -87,10 +94,18 @@ impl Connection {
         self.is_for(caller) && !is_about_to_close && !(resend == Resend::Never && may_be_dying)
     }
 
-    /// After a whole timeout on a socket: whether a new connection has a better chance. One that has worked may have
-    /// died unnoticed. A new one is kept, as the reply of a slow unit would be lost with it.
-    pub fn may_be_dead(&self, now: Moment) -> bool {
-        self.open.as_ref().is_some_and(|open| open.answers > 0 || now - open.opened_at >= LONGEST_SILENCE)
+    /// A request that went at `asked_at` has timed out on a socket. True if a new connection has the better chance.
+    /// The reply of a slow unit would be lost with this one. So one timeout is enough only if the connection had been
+    /// idle, and there is time until `deadline` to wait longer on the next.
+    pub fn note_timeout(&mut self, now: Moment, asked_at: Moment, deadline: Moment) -> bool {
+        let Some(open) = &mut self.open else { return false };
+        open.timeouts += 1;
+        match open.answers {
+            0 => now - open.opened_at >= LONGEST_SILENCE,
+            _ => {
+                open.timeouts > 1 || (asked_at - open.answered_at >= FRESH && deadline - now > (now - asked_at) * 5 / 4)
+            }
+        }
     }
 
     /// The start of `bytes`, fit to be shown in an error.
@@ -158,7 +173,7 @@ impl Connection {
             let link = endpoint.connector.open(caller.line, by);
             check_cancelled()?;
             let (link, now) = (link.map_err(Failure::NotOpened)?, endpoint.clock.now());
-            self.open = Some(Open { link, opened_at: now, written_at: now, answered_at: now, answers: 0 });
+            self.open = Some(Open { link, opened_at: now, written_at: now, answered_at: now, answers: 0, timeouts: 0 });
             let Some(mut login) = self.login.take() else { return Ok(()) };
             // A new connection would not hurry a slow greeting, so it gets the time of two tries.
             let step = self.log_in(caller, login.as_mut(), deadline.min(now + endpoint.timeout * 2), wait);

@@ -9,10 +9,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::framer::Framer;
-use super::matcher::{LATEST_COPY, Matcher, Owner};
+use super::matcher::{InFlight, LATEST_COPY, Matcher, Owed, Owner};
 use super::pace::Pace;
 use super::trust::{Arrival, Shape, Trust};
-use super::{Answer, Codec, Expect, Failure, Limits, Request, Resend};
+use super::{Answer, Codec, Expect, Failure, Limits, Request, Resend, Wait};
 use crate::clock::Moment;
 use crate::model::Notice;
 use crate::protocol::{Refusal, Reply};
@@ -122,13 +122,14 @@ impl Exchange {
     }
 
     /// Starts a try at `request`. It ends with one [`Event::Answered`] or [`Event::Failed`], or by [`Self::abandon`].
-    pub fn submit(&mut self, now: Moment, request: &Arc<Request>, mut limits: Limits) {
+    pub fn submit(&mut self, now: Moment, request: &Request, mut limits: Limits) {
         self.codec = request.codec.clone();
         if self.free_at > now {
             limits.deadline = limits.deadline.max(self.free_at + LEAST_CHANCE);
         }
         let stage = self.queued(now, limits.deadline);
-        self.job = Some(Job { request: request.clone(), limits, markers_left: MOST_MARKERS, stage });
+        // Each try gets an allocation of its own, by which it is told from earlier tries and from markers.
+        self.job = Some(Job { request: Arc::new(request.clone()), limits, markers_left: MOST_MARKERS, stage });
     }
 
     fn queued(&self, now: Moment, deadline: Moment) -> Stage {
@@ -177,14 +178,14 @@ impl Exchange {
         }
         let job = self.job.as_mut()?;
         let Stage::Cleared(request) = &job.stage else { return None };
-        let (request, overdue) = (request.clone(), self.pace.overdue(request));
+        let (request, longest) = (request.clone(), self.pace.longest(request));
         let is_marker = !Arc::ptr_eq(&request, &job.request);
-        let wait = match overdue {
-            _ if is_marker => overdue.unwrap_or(UNKNOWN_PACE * 2),
-            Some(overdue) if request.expect == Expect::Answer => {
-                overdue.max(job.limits.short_wait.unwrap_or(request.timeout))
-            }
-            _ => request.timeout,
+        let wait = match job.limits.wait {
+            _ if is_marker => longest.unwrap_or(UNKNOWN_PACE * 2),
+            _ if request.expect == Expect::AnswerOrSilence => request.timeout,
+            Wait::Full => request.timeout.max(longest.unwrap_or_default()),
+            Wait::Short(least) => longest.map_or(request.timeout, |longest| longest.max(least)),
+            Wait::Share(share) => share.min(request.timeout.max(longest.unwrap_or_default())),
         };
         let until = job.limits.deadline.min(now + wait);
         let latest = job.limits.deadline.min(until + LONGEST_BABBLE);
@@ -257,10 +258,10 @@ impl Exchange {
     }
 
     /// Takes note of bytes that went and came without the exchange, for a request that has its own framing.
-    pub fn handle_bypass(&mut self, now: Moment, unanswered: Option<&Arc<Request>>) {
+    pub fn handle_bypass(&mut self, now: Moment, unanswered: Option<&Request>) {
         self.free_at = now + self.codec.gap;
         if let Some(request) = unanswered {
-            self.matcher.open(now, request);
+            self.matcher.open(now, &Arc::new(request.clone()));
         }
     }
 
@@ -285,8 +286,10 @@ impl Exchange {
             }
             Stage::Queued { latest, .. } => self.choose_next(now, &mut job, latest),
             Stage::Marking(_) => {
-                // The unit may lack that question, or answer only the request, as in standby.
-                job.markers_left = 0;
+                // The unit may lack that question, or answer only the request, as in standby. But if an earlier
+                // marker has been answered, this one was merely lost.
+                let was_answering = (1..MOST_MARKERS - 1).contains(&job.markers_left);
+                job.markers_left = if was_answering { job.markers_left - 1 } else { 0 };
                 self.queued(now, job.limits.deadline)
             }
             Stage::Awaiting(Flight { held: Some(outcome), .. }) => {
@@ -296,7 +299,6 @@ impl Exchange {
                 return self.finish(outcome);
             }
             Stage::Awaiting(flight) => {
-                self.free_at = self.free_at.max(self.framer.heard_at() + self.codec.gap);
                 if flight.request.expect == Expect::AnswerOrSilence {
                     return self.finish(Ok(Answer::SILENCE));
                 }
@@ -310,12 +312,13 @@ impl Exchange {
 
     /// A marker goes first if late replies are in the way. What must not meet a copy waits for that to pass.
     fn choose_next(&mut self, now: Moment, job: &mut Job, latest: Moment) -> Stage {
-        let marker = match job.markers_left {
-            0 => None,
-            _ => self.matcher.marker_for(now, &job.request, self.pace.is_silent(job.request.command.id)),
-        };
+        let is_blocked = self.matcher.is_blocked(now, &job.request);
+        let marker =
+            if is_blocked && job.markers_left > 0 { self.matcher.marker_for(&job.request, &self.pace) } else { None };
         let earliest = match (&marker, job.request.resend) {
+            // A frame that may be a copy closes nothing, so it could not unblock the request.
             (Some(marker), _) => self.matcher.lookalike_at(marker).map(|at| at + LATEST_COPY),
+            (None, _) if is_blocked => self.matcher.lookalike_at(&job.request).map(|at| at + LATEST_COPY),
             (None, Resend::Never) => self.matcher.lookalike_at(&job.request).map(|at| at + KEY_PAUSE),
             (None, Resend::Safe) => None,
         };
@@ -365,22 +368,26 @@ impl Exchange {
     fn handle_frame(&mut self, now: Moment, frame: &[u8], shape: Shape) {
         let heard_at = self.framer.heard_at();
         let in_flight = self.flight().map(|flight| (flight.request.clone(), flight.sent_at));
-        let is_copy = self.matcher.may_be_copy(frame, heard_at);
-        let in_flight = in_flight.as_ref().map(|(request, sent_at)| (request, *sent_at));
+        let is_alone = self.flight().is_some_and(|flight| self.matcher.is_alone(&flight.request));
+        let in_flight = in_flight.as_ref().map(|(request, sent_at)| InFlight { request, sent_at: *sent_at });
         let assignment = self.matcher.assign(heard_at, frame, in_flight, shape == Shape::MaybeTail);
-        let usual = in_flight.and_then(|(request, _)| self.pace.usual(request)).unwrap_or(UNKNOWN_PACE);
+        let usual = in_flight.and_then(|ours| self.pace.usual(ours.request)).unwrap_or(UNKNOWN_PACE);
         if let Some((request, round_trip)) = &assignment.measured {
             self.pace.record(request, *round_trip);
         }
         match &assignment.owner {
-            Owner::Nobody if !is_copy => {}
+            Owner::Nobody => {}
             // It is about the connection, whichever request drew it.
             Owner::Ours(Reply::Refused(why @ (Refusal::Password | Refusal::LockedOut), words))
             | Owner::Contested(Reply::Refused(why @ (Refusal::Password | Refusal::LockedOut), words), _)
             | Owner::Earlier(Reply::Refused(why @ (Refusal::Password | Refusal::LockedOut), words)) => {
                 return self.finish(Err(Failure::Refused(*why, words.clone())));
             }
-            _ => self.note_reply(now, heard_at),
+            _ => self.busy_until = Moment::START,
+        }
+        // The gap starts anew with each frame, unless they keep coming and would hold a request up for ever.
+        if !matches!(self.job, Some(Job { stage: Stage::Queued { latest, .. }, .. }) if now >= latest) {
+            self.free_at = self.free_at.max(heard_at + self.codec.gap);
         }
 
         let Some(mut job) = self.job.take() else { return };
@@ -392,6 +399,7 @@ impl Exchange {
                     shape,
                     elapsed: heard_at - flight.sent_at,
                     usual,
+                    is_alone,
                     seen_copies: self.matcher.has_seen_copies(),
                 };
                 if let Some(outcome) = self.weigh(now, flight, owner, &arrival, job.limits.deadline) {
@@ -413,14 +421,6 @@ impl Exchange {
         self.job = Some(job);
     }
 
-    /// The gap starts anew with each reply, unless replies keep coming and would hold a request up for ever.
-    fn note_reply(&mut self, now: Moment, heard_at: Moment) {
-        self.busy_until = Moment::START;
-        if !matches!(self.job, Some(Job { stage: Stage::Queued { latest, .. }, .. }) if now >= latest) {
-            self.free_at = heard_at + self.codec.gap;
-        }
-    }
-
     /// Gives the outcome if the frame is final, and otherwise holds it in `flight`.
     fn weigh(
         &mut self,
@@ -430,9 +430,11 @@ impl Exchange {
         arrival: &Arrival<'_>,
         deadline: Moment,
     ) -> Option<Result<Answer, Failure>> {
-        // Our request is closed, but a second frame may still replace the answer that we hold.
-        let owner = match (owner, &flight.held) {
-            (Owner::Nobody, Some(_)) => flight.request.fit(arrival.frame).map_or(Owner::Nobody, Owner::Ours),
+        // Our request may be closed, and a second frame can still replace the answer that we hold, or cast doubt on it.
+        let second = if flight.held.is_some() { flight.request.fit(arrival.frame) } else { None };
+        let owner = match (owner, second) {
+            (Owner::Nobody, Some(reply)) => Owner::Ours(reply),
+            (Owner::Earlier(theirs), Some(reply)) if theirs != Reply::Echo => Owner::Contested(reply, Owed::Surely),
             (owner, _) => owner,
         };
         let is_misfit = matches!(owner, Owner::Nobody);
@@ -446,7 +448,6 @@ impl Exchange {
         }
         let verdict = verdict?;
         self.pace.set_silent(flight.request.command.id, false);
-        self.free_at = self.free_at.max(self.framer.heard_at() + self.codec.gap);
         if arrival.shape == Shape::Unfinished && verdict.outcome.is_ok() && flight.request.is_read() {
             self.end_marks = EndMarks::Omitted;
         }

@@ -11,6 +11,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::pace::Pace;
 use super::{Expect, Request, Resend};
 use crate::clock::Moment;
 use crate::protocol::{Command, Reply};
@@ -21,13 +22,22 @@ const LATEST_REPLY: Duration = Duration::from_secs(30);
 pub const LATEST_COPY: Duration = Duration::from_millis(300);
 /// How long a reply that is probably not coming is still allowed for.
 const LATEST_UNLIKELY_REPLY: Duration = Duration::from_secs(10);
+/// A question that takes longer than this is a marker only if no other will do.
+const SLOW_MARKER: Duration = Duration::from_secs(1);
 const MOST_OPEN: usize = 64;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Owed {
-    Surely,
     /// Its answer is optional, or has probably come.
     Perhaps,
+    Surely,
+}
+
+/// The request that is being waited for.
+#[derive(Clone, Copy)]
+pub struct InFlight<'a> {
+    pub request: &'a Arc<Request>,
+    pub sent_at: Moment,
 }
 
 struct Open {
@@ -50,18 +60,19 @@ impl Open {
     }
 }
 
-/// The last frame that fitted a request.
-struct Latest {
+/// A frame that fitted a request.
+struct Heard {
     frame: Vec<u8>,
     at: Moment,
-    request: Arc<Request>,
+    /// The request that was waiting for it. `None` if it came late, and so tells nothing of the present.
+    answered: Option<Arc<Request>>,
 }
 
 /// Whose a frame is, as seen by the request in flight.
 pub enum Owner {
     Ours(Reply),
-    /// Ours, unless it is a copy of the reply to this other request.
-    OursOrCopy(Reply, Arc<Request>),
+    /// Ours, unless it is a copy: of the answer that this request was given, or of a late reply.
+    OursOrCopy(Reply, Option<Arc<Request>>),
     /// It fits ours, but an earlier request has the first claim.
     Contested(Reply, Owed),
     Earlier(Reply),
@@ -70,14 +81,16 @@ pub enum Owner {
 
 pub struct Assignment {
     pub owner: Owner,
-    /// The request that it closed and its round trip, if it can have been for no other.
+    /// The newest request that it fits, and the least that the round trip can have been.
     pub measured: Option<(Arc<Request>, Duration)>,
 }
 
 #[derive(Default)]
 pub struct Matcher {
     open: Vec<Open>,
-    latest: Option<Latest>,
+    last_reply: Option<Heard>,
+    /// The copy of a reply can bring the echo of its command along.
+    last_echo: Option<Heard>,
     /// A frame has turned out to be a copy.
     seen_copies: bool,
 }
@@ -97,7 +110,8 @@ impl Matcher {
     /// No reply to anything sent so far can come any more.
     pub fn close_all(&mut self) {
         self.open.clear();
-        self.latest = None;
+        self.last_reply = None;
+        self.last_echo = None;
     }
 
     /// Closes the first try of `request`, whose answer has been accepted although it did not fit.
@@ -116,105 +130,121 @@ impl Matcher {
         self.open.iter().any(|open| open.owed == Owed::Surely)
     }
 
+    /// Whether no other command is owed a reply.
+    pub fn is_alone(&self, request: &Request) -> bool {
+        self.open.iter().all(|open| open.owed == Owed::Perhaps || open.request.command == request.command)
+    }
+
     pub fn has_seen_copies(&self) -> bool {
         self.seen_copies
     }
 
     /// When the last reply came, if its copy would pass for the answer to `request`.
     pub fn lookalike_at(&self, request: &Request) -> Option<Moment> {
-        let latest = self.latest.as_ref()?;
+        let latest = self.last_reply.as_ref()?;
         request.fit(&latest.frame).map(|_| latest.at)
     }
 
-    /// Whether `frame` is the same as the last reply, for a request that went at `asked_at`.
-    pub fn may_be_copy(&self, frame: &[u8], asked_at: Moment) -> bool {
-        // A copy can bring the echo of its command along, which differs from the reply only in letter case.
-        self.latest
-            .as_ref()
-            .is_some_and(|latest| asked_at < latest.at + LATEST_COPY && latest.frame.eq_ignore_ascii_case(frame))
+    /// The last reply or echo, if `frame` is the same and came for a request that went at `asked_at`.
+    fn original_of(&self, frame: &[u8], asked_at: Moment) -> Option<&Heard> {
+        let mut recent = [&self.last_reply, &self.last_echo].into_iter().flatten();
+        recent.find(|heard| asked_at < heard.at + LATEST_COPY && heard.frame == frame)
     }
 
-    /// Finds the owner of `frame`. `in_flight` is the request that is being waited for, and when it went.
-    /// A frame that `may_be_tail` of a reply that was cut short is trusted no more than a copy.
+    /// Finds the owner of `frame`. A frame that `may_be_tail` of a reply that was cut short is trusted no more than
+    /// a copy.
     pub fn assign(
         &mut self,
         now: Moment,
         frame: &[u8],
-        in_flight: Option<(&Arc<Request>, Moment)>,
+        in_flight: Option<InFlight<'_>>,
         may_be_tail: bool,
     ) -> Assignment {
-        let may_be_copy = self.may_be_copy(frame, in_flight.map_or(now, |(_, sent_at)| sent_at));
-        let first_fit = |(index, open): (usize, &Open)| Some((index, open.request.fit(frame)?));
-        let Some((index, reply)) = self.open.iter().enumerate().find_map(first_fit) else {
-            self.seen_copies |= may_be_copy;
+        let asked_at = in_flight.map_or(now, |ours| ours.sent_at);
+        let copy_of = self.original_of(frame, asked_at).map(|original| original.answered.clone());
+        let fit = |(index, open): (usize, &Open)| Some((index, open.request.fit(frame)?));
+        let mut fits: Vec<(usize, Reply)> = self.open.iter().enumerate().filter_map(fit).collect();
+        let Some(&(first, _)) = fits.first() else {
+            self.seen_copies |= copy_of.is_some();
             return Assignment { owner: Owner::Nobody, measured: None };
         };
-        let first = &self.open[index];
-        let (claimant, claim, round_trip) = (first.request.clone(), first.owed, now - first.sent_at);
-        let ours = match in_flight {
-            Some((request, _)) if Arc::ptr_eq(request, &claimant) => Some((request, reply.clone(), true)),
-            Some((request, sent_at)) => {
-                request.fit(frame).map(|reply| (request, reply, first.serves(request, sent_at)))
-            }
-            None => None,
-        };
-        // After an echo, the real reply is still to come.
-        if let Some((_, Reply::Echo, _)) = ours {
-            return Assignment { owner: Owner::Ours(Reply::Echo), measured: None };
-        } else if reply == Reply::Echo {
-            return Assignment { owner: Owner::Earlier(reply), measured: None };
-        }
+        let Open { request: newest, sent_at, .. } = &self.open[fits[fits.len() - 1].0];
+        let ours = if in_flight.is_some_and(|ours| Arc::ptr_eq(ours.request, newest)) { fits.pop() } else { None };
+        // Whichever request the frame is for, the unit took at least this long, not counting time spent on another reply.
+        let began = self.last_reply.as_ref().map_or(*sent_at, |last| last.at.max(*sent_at));
+        let round_trip = (newest.clone(), now - began);
+        let is_copy = copy_of.is_some();
+        let is_suspect = is_copy || may_be_tail;
 
-        let is_suspect = may_be_copy || may_be_tail;
-        let is_only_fit = self.open[index + 1..].iter().all(|later| later.request.fit(frame).is_none());
-        let mut measured = (is_only_fit && !is_suspect).then(|| (claimant.clone(), round_trip));
-        let heard_for = ours.as_ref().map_or(&claimant, |(request, ..)| request).clone();
-        let original = self.latest.replace(Latest { frame: frame.to_vec(), at: now, request: heard_for });
-        let last = self.open.len() - 1;
-        let owner = match ours {
-            None => {
-                self.settle(index, frame, is_suspect);
-                Owner::Earlier(reply)
-            }
-            Some((_, reply, false)) if claim == Owed::Surely => {
-                self.settle(index, frame, is_suspect);
-                Owner::Contested(reply, claim)
-            }
-            // The earlier request has probably had its answer, and this one names the very value that we wrote.
-            Some((request, reply, false)) if !is_suspect && request.is_echoed_by(&reply) && self.is_last(request) => {
-                measured = Some((request.clone(), now - self.open[last].sent_at));
-                self.settle(last, frame, false);
-                Owner::Ours(reply)
-            }
-            Some((request, reply, serves)) => {
-                if claim == Owed::Perhaps && index < last && self.is_last(request) {
-                    // If the frame was the earlier request's after all, it is ours that is still owed.
-                    self.open[last].owed = Owed::Perhaps;
-                    self.settle(index, frame, false);
-                } else {
-                    self.settle(index, frame, is_suspect);
+        let (owner, index) = match ours {
+            Some((own, Reply::Echo)) => (Owner::Ours(Reply::Echo), own),
+            _ if fits.iter().any(|(_, reply)| *reply == Reply::Echo) => (Owner::Earlier(Reply::Echo), first),
+            Some((own, reply)) => match self.rival_claim(own, &fits) {
+                None => {
+                    (copy_of.map_or(Owner::Ours(reply.clone()), |original| Owner::OursOrCopy(reply, original)), first)
                 }
-                match original {
-                    Some(original) if may_be_copy => Owner::OursOrCopy(reply, original.request),
-                    _ if serves => Owner::Ours(reply),
-                    _ => Owner::Contested(reply, claim),
+                // The rival has probably had its answer, and this one names the very value that we wrote.
+                Some(Owed::Perhaps)
+                    if !is_suspect && fits.iter().all(|(_, theirs)| self.open[own].request.is_echoed_by(theirs)) =>
+                {
+                    (Owner::Ours(reply), own)
                 }
-            }
+                Some(claim) => (Owner::Contested(reply, claim), first),
+            },
+            None => (Owner::Earlier(fits.remove(0).1), first),
         };
+        let answered = match (&owner, in_flight) {
+            (Owner::Earlier(_) | Owner::Contested(..), _) | (_, None) => None,
+            (_, Some(ours)) => Some(ours.request.clone()),
+        };
+        let heard = Some(Heard { frame: frame.to_vec(), at: now, answered });
+        let is_last_reply = self.last_reply.as_ref().is_some_and(|last| last.frame == frame);
+        // After an echo, the real reply is still to come.
+        if matches!(owner, Owner::Ours(Reply::Echo) | Owner::Earlier(Reply::Echo)) {
+            self.last_echo = heard;
+            return Assignment { owner, measured: None };
+        } else if is_copy && !is_last_reply {
+            self.last_echo = heard;
+        } else {
+            self.last_reply = heard;
+        }
+        // Without a request in flight, nobody was listening, and the frame may have come long before.
+        let measured = (in_flight.is_some() && !is_suspect).then_some(round_trip);
+        self.settle(index, frame, &owner, is_suspect);
         Assignment { owner, measured }
     }
 
-    fn is_last(&self, request: &Arc<Request>) -> bool {
-        self.open.last().is_some_and(|open| Arc::ptr_eq(&open.request, request))
+    /// The strongest claim on a frame by the `earlier` requests that it fits, leaving out those that are as good as ours.
+    /// One that went between two of our tries has a claim too, as the first of them may have been lost.
+    fn rival_claim(&self, own: usize, earlier: &[(usize, Reply)]) -> Option<Owed> {
+        let (ours, earlier) = (&self.open[own], earlier.iter().map(|(index, _)| &self.open[*index]));
+        earlier.filter(|open| !open.serves(&ours.request, ours.sent_at)).map(|open| open.owed).max()
     }
 
-    /// Closes the request at `index` and those before it, or only doubts it if the frame may be no reply at all.
-    fn settle(&mut self, index: usize, frame: &[u8], is_suspect: bool) {
-        if is_suspect {
-            self.open[index].owed = Owed::Perhaps;
+    /// Books a frame to the request at `index`.
+    fn settle(&mut self, index: usize, frame: &[u8], owner: &Owner, is_suspect: bool) {
+        let last = self.open.len() - 1;
+        let is_taken_as_ours = match owner {
+            Owner::Earlier(_) | Owner::Contested(_, Owed::Surely) => false,
+            Owner::Contested(Reply::Value(_), Owed::Perhaps) => !self.open[last].request.is_read(),
+            _ => true,
+        };
+        if is_taken_as_ours && index < last && self.open[index].owed == Owed::Perhaps {
+            // If the frame was the earlier request's after all, it is ours that is still owed.
+            self.open[last].owed = Owed::Perhaps;
+        } else if is_suspect {
+            // It may be no reply at all, so it closes nothing.
+            if is_taken_as_ours && index == last {
+                self.open[last].owed = Owed::Perhaps;
+            }
             return;
         }
         let request = self.open[index].request.clone();
+        if request.takes_any_text() {
+            // It may be a message of the unit's own, which says nothing of the requests before.
+            self.open.remove(index);
+            return;
+        }
         // Units that sign their replies keep order only each for itself.
         let is_signed = request.codec.protocol.sender(frame).is_some();
         let later = self.open.split_off(index + 1);
@@ -222,24 +252,28 @@ impl Matcher {
         self.open.extend(later);
     }
 
-    /// The question to ask first, if the answer to `request` could go to an open one. For a unit that `is_silent`
-    /// it is always the same, so that other questions stay unused until one can be answered.
-    pub fn marker_for(&mut self, now: Moment, request: &Request, is_silent: bool) -> Option<Request> {
+    /// Whether the answer to `request` could go to an open one.
+    pub fn is_blocked(&mut self, now: Moment, request: &Request) -> bool {
         self.expire(now);
         let is_in_the_way = |open: &Open| match open.owed {
             _ if open.serves(request, now) => false,
             // What cannot be sent twice must not even have its refusal mistaken.
             Owed::Surely if request.resend == Resend::Never && open.request.command.id == request.command.id => true,
+            Owed::Surely if request.takes_any_text() => true,
             Owed::Perhaps if !request.is_read() => false,
             _ => open.request.could_take_answer_to(request),
         };
-        if !self.open.iter().any(is_in_the_way) {
-            return None;
-        }
+        self.open.iter().any(is_in_the_way)
+    }
+
+    /// The question to ask ahead of a request that is blocked. For a unit that is silent it is always the same, so that
+    /// other questions stay unused until one can be answered.
+    pub fn marker_for(&self, request: &Request, pace: &Pace) -> Option<Request> {
         let markers = request.codec.markers.iter().filter_map(|setting| request.marker(setting));
         let is_taken = |marker: &Request| self.open.iter().any(|open| open.request.could_take_answer_to(marker));
-        markers
-            .filter(|marker| !marker.could_take_answer_to(request))
-            .min_by_key(|marker| !is_silent && is_taken(marker))
+        let is_silent = pace.is_silent(request.command.id);
+        let is_slow = |marker: &Request| pace.longest(marker).is_some_and(|longest| longest > SLOW_MARKER);
+        let distinct = markers.filter(|marker| !marker.could_take_answer_to(request));
+        distinct.min_by_key(|marker| (is_slow(marker), !is_silent && is_taken(marker)))
     }
 }

@@ -18,7 +18,7 @@ mod turn;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use request::{Answer, CallId, Codec, Expect, Failure, Limits, Request, Resend};
+pub use request::{Answer, CallId, Codec, Expect, Failure, Limits, Request, Resend, Wait};
 use turn::Line;
 pub use turn::Turn;
 
@@ -108,7 +108,7 @@ impl Port {
     }
 
     /// Closes the link, unless somebody has the turn.
-    pub fn close(&self) {
-        self.0.peek(|line| line.connection.close());
+    pub fn close(&self, endpoint: &Endpoint) {
+        self.0.peek(|line| line.close(endpoint, ""));
     }
 }

@@ -48,7 +48,6 @@ impl Subject {
 }
 
 impl Pace {
-    /// Only a reply that can be for no other request is a measurement.
     pub fn record(&mut self, request: &Request, round_trip: Duration) {
         if !request.is_read() && round_trip > SLOWEST_PLAIN_WRITE {
             return;
@@ -74,13 +73,27 @@ impl Pace {
         self.0.get(&id).is_some_and(|unit| unit.silent)
     }
 
-    /// A request that is new to the unit is expected to take as long as its slowest.
-    pub fn usual(&self, request: &Request) -> Option<Duration> {
+    /// A request that is new to the unit is expected to take as long as its others mostly do.
+    fn estimate(&self, request: &Request, measure: fn(&Subject) -> Duration) -> Option<Duration> {
         let subjects = &self.0.get(&request.command.id)?.subjects;
         match subjects.iter().find(|subject| subject.covers(request)) {
-            Some(subject) => Some(subject.usual()),
-            None => subjects.iter().map(Subject::usual).max(),
+            Some(subject) => Some(measure(subject)),
+            None => {
+                let mut usual: Vec<Duration> = subjects.iter().map(Subject::usual).collect();
+                usual.sort();
+                usual.get(usual.len() / 2).copied()
+            }
         }
+    }
+
+    pub fn usual(&self, request: &Request) -> Option<Duration> {
+        self.estimate(request, Subject::usual)
+    }
+
+    /// How long an answer is worth waiting for, going by the slowest that has lately come.
+    pub fn longest(&self, request: &Request) -> Option<Duration> {
+        let slowest = |subject: &Subject| subject.round_trips.iter().copied().max().unwrap_or_default();
+        self.estimate(request, slowest).map(|slowest| slowest * 5 / 4 + SLACK)
     }
 
     /// After how long an answer is overdue, if the unit's pace is known.

@@ -74,8 +74,18 @@ pub struct Request {
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
     pub deadline: Moment,
-    /// A shorter wait than the request's timeout, for a unit that is known to be quick.
-    pub short_wait: Option<Duration>,
+    pub wait: Wait,
+}
+
+/// How long a try waits for its answer.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Wait {
+    /// The request's timeout, or longer for a unit that has proved slower.
+    Full,
+    /// Only this long, if the unit is known to be quicker.
+    Short(Duration),
+    /// A later try's share of the time that is left. An answer to any try counts, so a slow unit loses nothing.
+    Share(Duration),
 }
 
 /// A reply of the wrong type for its request.
@@ -145,11 +155,13 @@ impl Request {
         }
     }
 
-    /// Whether a frame that fits may be followed by a better one: any text passes for the value, or several units answer.
+    pub(super) fn takes_any_text(&self) -> bool {
+        self.setting.as_ref().is_some_and(|setting| setting.is_free_text()) && self.tag().is_empty()
+    }
+
+    /// Whether a frame that fits may be followed by a better one.
     pub(super) fn may_draw_several(&self) -> bool {
-        let takes_any_text =
-            self.setting.as_ref().is_some_and(|setting| setting.is_free_text()) && self.tag().is_empty();
-        takes_any_text || (self.command.id == 0 && self.codec.protocol.all_answer_id_zero())
+        self.takes_any_text() || (self.command.id == 0 && self.codec.protocol.all_answer_id_zero())
     }
 
     /// Whether an answer to `other` could pass for an answer to this. Refusals are left out, as most fit anything.

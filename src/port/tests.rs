@@ -15,7 +15,7 @@ fn at(ms: u64) -> Moment {
     Moment::START + Duration::from_millis(ms)
 }
 
-/// `?name` reads, `name=number` writes, `!key` presses, and `again` is one more try of the last call.
+/// `?name` reads, `name=number` writes, `!key` presses, and `again` is one more try of the last or the first call.
 fn request(model: &Model, codec: &Arc<Codec>, what: &str) -> Request {
     let (verb, body, setting) = match (what.split_at(1), what.split_once('=')) {
         (("?", name), _) => (Verb::Read, model.settings[name].get.clone().unwrap(), Some(name)),
@@ -62,7 +62,7 @@ fn play(model: &str, rows: &[(u64, &str)]) -> Vec<String> {
         markers: model.settings.values().filter(|setting| !setting.is_free_text()).cloned().collect(),
     });
     let (mut exchange, mut rows) = (Exchange::new(codec.clone()), VecDeque::from(rows.to_vec()));
-    let (mut now, mut log, mut last) = (Moment::START, Vec::new(), None);
+    let (mut now, mut log, mut calls) = (Moment::START, Vec::new(), Vec::new());
     loop {
         let ms = (now - Moment::START).as_millis();
         while let Some(Transmit::Command(bytes) | Transmit::Reflex(bytes)) = exchange.poll_transmit(now) {
@@ -82,9 +82,13 @@ fn play(model: &str, rows: &[(u64, &str)]) -> Vec<String> {
             ("close", _) => exchange.handle_closed(now, "gone".to_owned()),
             ("abandon", _) => drop(exchange.abandon()),
             _ => {
-                let request = if row == "again" { last.unwrap() } else { request(&model, &codec, row) };
-                exchange.submit(now, &Arc::new(request.clone()), Limits { deadline: at(ms + 9000), short_wait: None });
-                last = Some(request);
+                let request = match row {
+                    "again" => calls.last().cloned().unwrap(),
+                    "first again" => calls.first().cloned().unwrap(),
+                    _ => request(&model, &codec, row),
+                };
+                exchange.submit(now, &request, Limits { deadline: at(ms + 9000), wait: Wait::Full });
+                calls.push(request);
             }
         }
     }
@@ -216,8 +220,8 @@ fn the_gap_runs_from_the_reply_even_to_an_abandoned_request() {
 
 #[test]
 fn a_unit_that_has_proved_slow_gets_longer_than_its_timeout() {
-    let rows = [(0, "?lamp"), (3000, "<77\r"), (4000, "?lamp"), (7000, "<77\r")];
-    check("tilde", &rows, "0 > ~qL, 2000 silent, 4000 > ~qL, 7000 = 77");
+    let rows = [(0, "?lamp"), (2000, "?power"), (3000, "<77\r"), (3010, "<On\r"), (4000, "?lamp"), (7000, "<77\r")];
+    assert_eq!(play("tilde", &rows)[3..], ["3010 = On", "4000 > ~qL", "7000 = 77"]);
 }
 
 #[test]
@@ -295,8 +299,36 @@ fn bytes_that_have_arrived_are_read_before_a_timeout_is_declared() {
             standing: Standing::Command,
             on_notice: &|_, _| {},
         };
-        let (port, request) = (Port::new(codec.clone()), Arc::new(request(&model, &codec, "?lamp")));
-        let answer = port.take_turn(&caller).unwrap().ask(&request, Limits { deadline: at(9000), short_wait: None });
+        let (port, request) = (Port::new(codec.clone()), request(&model, &codec, "?lamp"));
+        let answer = port.take_turn(&caller).unwrap().ask(&request, Limits { deadline: at(9000), wait: Wait::Full });
         assert_eq!(answer.unwrap().payload(), Some("77"));
     });
+}
+
+#[test]
+fn the_answer_to_a_question_between_two_tries_is_not_taken_for_the_first_try() {
+    let rows = [(0, "?lamp"), (2000, "?version"), (5000, "first again"), (6100, "<23\r")];
+    assert_eq!(play("tilde", &rows).last().unwrap(), "6860 Unsure");
+}
+
+#[test]
+fn the_copy_of_a_late_reply_is_no_more_an_answer_than_the_late_reply() {
+    let rows = [(0, "?power"), (3000, "?power"), (4100, "<a 01 OK00x"), (4115, "<a 01 OK00x")];
+    let log = play("lg-cf3d", &rows);
+    assert_eq!(log[3..], ["4000 > ka 01 FF", "4275 Unsure"]);
+}
+
+#[test]
+fn the_copy_of_an_echo_does_not_confirm_a_write() {
+    let reply = "<*con=47#\r\r\n*CON=47#\r\n";
+    let rows = [(0, "contrast=47"), (20, reply), (20, "?contrast"), (35, reply), (40, "<*con=?#\r\r\n*CON=48#\r\n")];
+    assert_eq!(play("benq", &rows).last().unwrap(), "40 = 48");
+}
+
+#[test]
+fn without_a_marker_a_blocked_request_waits_until_its_answer_cannot_be_a_copy() {
+    let (on, first) = ("<a 01 OK01x", [(0, "?power"), (2000, "again")]);
+    let rows = [(2010, on), (2010, "?power"), (2320, on), (2500, "again"), (2510, on), (2600, "again"), (2610, on)];
+    let log = play("lg-cf3d", &[&first[..], &rows].concat());
+    assert_eq!((log[5].as_str(), log.last().unwrap().as_str()), ("2310 > ka 01 FF", "2610 = 01"), "{log:?}");
 }

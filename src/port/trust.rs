@@ -40,6 +40,8 @@ pub struct Arrival<'a> {
     pub elapsed: Duration,
     /// The unit's usual round trip.
     pub usual: Duration,
+    /// Whether no other question is open.
+    pub is_alone: bool,
     /// Whether a reply has ever come twice on this port.
     pub seen_copies: bool,
 }
@@ -51,6 +53,10 @@ impl Arrival<'_> {
             reply => Ok(Answer { reply: Some(reply), frame: self.frame.to_vec() }),
         };
         Verdict { outcome, wait }
+    }
+
+    fn accept_sure(&self, reply: Reply) -> Verdict {
+        self.accept(reply, if self.request.may_draw_several() { SEVERAL_WAIT } else { Duration::ZERO })
     }
 
     /// Long enough for the unit to have worked out one more reply.
@@ -74,14 +80,21 @@ impl Arrival<'_> {
 
 #[derive(Default)]
 pub struct Trust {
-    /// A value that might have been cut short or meant for another question. It is believed if it comes again.
-    heard_once: Option<(Command, Vec<u8>)>,
+    /// For each question, a value that might have been cut short or meant for another. It is believed if it comes again.
+    heard_once: Vec<(Command, Vec<u8>)>,
 }
 
 impl Trust {
     fn has_heard_before(&mut self, arrival: &Arrival<'_>) -> bool {
-        let heard = (arrival.request.command.clone(), arrival.frame.to_vec());
-        self.heard_once.replace(heard) == self.heard_once
+        // Without end marks, it could be the replies to two questions run together.
+        if arrival.shape == Shape::Unfinished && !arrival.is_alone {
+            return false;
+        }
+        let command = &arrival.request.command;
+        let earlier =
+            self.heard_once.iter().position(|(asked, _)| asked == command).map(|index| self.heard_once.remove(index));
+        self.heard_once.push((command.clone(), arrival.frame.to_vec()));
+        earlier.is_some_and(|(_, frame)| frame == arrival.frame)
     }
 
     /// `None` if the frame says nothing about the request.
@@ -102,19 +115,28 @@ impl Trust {
                     arrival.ask_again()
                 }
             }
-            Owner::OursOrCopy(reply, original) if is_reading(&reply) && original.command != request.command => {
-                // On some protocols a read-back is meant to be the same as the acknowledgement before it.
-                if request.reads_back(&original) && !arrival.seen_copies {
-                    arrival.accept(reply, arrival.copy_wait())
-                } else {
+            Owner::OursOrCopy(reply, original) if is_reading(&reply) => match original {
+                Some(original) if std::ptr::eq(&*original, request) && !request.may_draw_several() => {
                     arrival.ask_again()
                 }
+                // The same question has just had the same answer, so it is true either way.
+                Some(original) if original.command == request.command => arrival.accept_sure(reply),
+                // On some protocols a read-back is meant to be the same as the acknowledgement before it.
+                Some(original) if request.reads_back(&original) && !arrival.seen_copies => {
+                    arrival.accept(reply, arrival.copy_wait())
+                }
+                _ => arrival.ask_again(),
+            },
+            Owner::OursOrCopy(Reply::Refused(..), original)
+                if arrival.seen_copies
+                    && request.resend == Resend::Safe
+                    && original.as_ref().is_none_or(|original| original.command != request.command) =>
+            {
+                arrival.ask_again()
             }
-            Owner::OursOrCopy(reply, _) if !is_reading(&reply) => arrival.accept(reply, arrival.copy_wait()),
+            Owner::OursOrCopy(reply, _) => arrival.accept(reply, arrival.copy_wait()),
             Owner::Ours(Reply::Echo) => arrival.accept(Reply::Echo, ECHO_WAIT.max(arrival.usual * 2)),
-            Owner::Ours(reply) | Owner::OursOrCopy(reply, _) => {
-                arrival.accept(reply, if request.may_draw_several() { SEVERAL_WAIT } else { Duration::ZERO })
-            }
+            Owner::Ours(reply) => arrival.accept_sure(reply),
         })
     }
 

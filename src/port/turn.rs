@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::connection::Connection;
 use super::exchange::{Event, Exchange, Transmit};
 use super::framer::LONGEST_REPLY;
-use super::{Answer, Caller, Codec, Failure, Limits, Port, Request, Standing};
+use super::{Answer, Caller, Codec, Endpoint, Failure, Limits, Port, Request, Standing};
 use crate::clock::{self, Cancelled, Moment, check_cancelled};
 use crate::error::{Error, Kind};
 use crate::protocol::{Credentials, Dialect, Refusal, Rejection};
@@ -48,6 +48,19 @@ impl Line {
             held: Range::default(),
         }
     }
+
+    pub(super) fn close(&mut self, endpoint: &Endpoint, cause: &str) {
+        let now = endpoint.clock.now();
+        if self.connection.is_open() {
+            self.held.end = now;
+        }
+        self.exchange.handle_closed(now, cause.to_owned());
+        self.connection.close();
+        // A serial line has no connections, so there a reply can outlive the link that asked for it.
+        if endpoint.dialect == Dialect::Network {
+            self.exchange.forget_connection();
+        }
+    }
 }
 
 pub struct Turn<'a> {
@@ -66,7 +79,7 @@ impl<'a> Turn<'a> {
     }
 
     /// One try at `request`.
-    pub fn ask(&mut self, request: &Arc<Request>, limits: Limits) -> Result<Answer, Failure> {
+    pub fn ask(&mut self, request: &Request, limits: Limits) -> Result<Answer, Failure> {
         self.submit_and(request, limits, |turn| {
             loop {
                 if let Some(answer) = turn.step()? {
@@ -77,7 +90,7 @@ impl<'a> Turn<'a> {
     }
 
     /// Sends `bytes` as they are in place of the request's command, and gives whatever comes until the line is quiet.
-    pub fn ask_raw(&mut self, request: &Arc<Request>, bytes: &[u8], limits: Limits) -> Result<Vec<u8>, Failure> {
+    pub fn ask_raw(&mut self, request: &Request, bytes: &[u8], limits: Limits) -> Result<Vec<u8>, Failure> {
         self.submit_and(request, limits, |turn| {
             while !turn.line.exchange.is_cleared() {
                 turn.step()?;
@@ -98,7 +111,7 @@ impl<'a> Turn<'a> {
     /// Submits `request` on a link that suits it, and has `work` see it through.
     fn submit_and<T>(
         &mut self,
-        request: &Arc<Request>,
+        request: &Request,
         limits: Limits,
         work: impl Fn(&mut Self) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
@@ -117,12 +130,20 @@ impl<'a> Turn<'a> {
         let outcome = work(self);
         self.line.exchange.abandon();
 
-        let (now, connection) = (self.now(), &self.line.connection);
-        let has_timed_out = matches!(outcome, Err(Failure::Silent { .. }))
-            && now >= limits.deadline.min(submitted_at + endpoint.timeout);
-        if !endpoint.keep_open || (endpoint.is_socket && has_timed_out && connection.may_be_dead(now)) {
+        let now = self.now();
+        let must_close = match outcome {
+            // A wait that was cut short says nothing of the connection, unless the one before it timed out too.
+            Err(Failure::Silent { .. }) if endpoint.is_socket => {
+                let has_timed_out = now >= limits.deadline.min(submitted_at + endpoint.timeout);
+                (has_timed_out || self.line.connection.has_timed_out())
+                    && self.line.connection.note_timeout(now, submitted_at, limits.deadline)
+            }
+            // The next try may still get this one's answer. After the last, the caller closes the port.
+            Err(Failure::Silent { .. }) => false,
+            _ => !endpoint.keep_open,
+        };
+        if must_close {
             self.close("");
-            self.line.held.end = now;
         }
         let connection = &self.line.connection;
         match outcome {
@@ -292,16 +313,10 @@ impl<'a> Turn<'a> {
 
     /// A try that is under way fails with `cause`.
     fn close(&mut self, cause: &str) {
-        let now = self.now();
-        self.line.exchange.handle_closed(now, cause.to_owned());
-        self.line.connection.close();
-        // A serial line has no connections, so there a reply can outlive the link that asked for it.
-        if self.caller.endpoint.dialect == Dialect::Network {
-            self.line.exchange.forget_connection();
-        }
+        self.line.close(self.caller.endpoint, cause);
     }
 
-    fn bypass(&mut self, request: &Arc<Request>, bytes: &[u8]) -> Result<Vec<u8>, Failure> {
+    fn bypass(&mut self, request: &Request, bytes: &[u8]) -> Result<Vec<u8>, Failure> {
         let (mut reply, end) = (Vec::new(), self.now() + request.timeout);
         let mut outcome = self.line.connection.write(self.caller, bytes);
         let mut until = end;
