@@ -43,7 +43,7 @@ impl Protocol for Lg {
         }
         let verdict = verdict.strip_suffix('x').unwrap_or(verdict);
         if let Some(data) = lines::after(verdict, "OK") {
-            return Some(Reply::Value(format!("{data:0>2}"))).filter(|_| !data.is_empty());
+            return Some(if data.is_empty() { Reply::Done } else { Reply::Value(format!("{data:0>2}")) });
         }
         let why = match lines::after(verdict, "NG")?.trim_start_matches('0') {
             "1" => Refusal::Unknown,
@@ -89,6 +89,7 @@ impl Responder for Lg {
     fn answer(&self, to: &Received<'_>, outcome: &Outcome) -> Vec<u8> {
         let verdict = match outcome {
             Outcome::Value(data) => format!("OK{data}"),
+            Outcome::Done(_) if to.body.ends_with(" FF") => "OK".to_owned(),
             Outcome::Done(_) => format!("OK{}", to.body.get(3..).unwrap_or_default()),
             Outcome::Refused(_, Refusal::Unknown) => "NG01".to_owned(),
             Outcome::Refused(_, Refusal::Busy) => "NG03".to_owned(),

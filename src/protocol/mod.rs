@@ -128,8 +128,8 @@ pub trait Protocol: Send + Sync {
         None
     }
 
-    /// What a unit must implement to understand `command`, if not every unit does.
-    fn requirement(&self, _command: &Command) -> Option<Requirement> {
+    /// What a unit must implement to understand the command with this body, if not every unit does.
+    fn requirement(&self, _body: &str) -> Option<Requirement> {
         None
     }
 

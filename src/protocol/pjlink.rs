@@ -8,6 +8,9 @@ use crate::error::Kind;
 
 const WRONG_PASSWORD: &str = "PJLINK ERRA";
 
+/// The questions whose answer could be the word OK.
+const FREE_TEXT: [&str; 5] = ["NAME", "INF1", "INF2", "INFO", "INNM"];
+
 pub struct Pjlink {
     pub credentials: Credentials,
 }
@@ -38,7 +41,7 @@ impl Protocol for Pjlink {
             "ERR3" => Reply::refused(Refusal::Busy, value),
             "ERR4" => Reply::refused(Refusal::Broken, value),
             "ERRA" => Reply::refused(Refusal::Password, value),
-            "OK" if !command.body.contains('?') => Some(Reply::Done),
+            "OK" if !FREE_TEXT.contains(&self.tag(command).as_str()) => Some(Reply::Done),
             _ if command.verb == Verb::Write => None,
             _ => Some(Reply::Value(value.to_owned())),
         }
@@ -49,14 +52,10 @@ impl Protocol for Pjlink {
     }
 
     /// A class 1 unit may ignore a class 2 line without a word.
-    fn requirement(&self, command: &Command) -> Option<Requirement> {
+    fn requirement(&self, body: &str) -> Option<Requirement> {
         // Some units say "Class 1" or "Version1".
         let is_met_by = |class: &str| class.chars().find(char::is_ascii_digit).is_none_or(|digit| digit >= '2');
-        command.body.starts_with("%2").then_some(Requirement {
-            name: "PJLink class 2",
-            question: "%1CLSS ?",
-            is_met_by,
-        })
+        body.starts_with("%2").then_some(Requirement { name: "PJLink class 2", question: "%1CLSS ?", is_met_by })
     }
 
     fn raw_body(&self, text: &str) -> Result<String, &'static str> {
@@ -79,6 +78,14 @@ impl Responder for Pjlink {
     fn hear(&self, frame: &[u8]) -> Heard {
         let text = lines::text(frame).to_ascii_uppercase();
         if text.starts_with('%') && text.len() >= 6 { Heard::by_all(&text) } else { Heard::Nothing }
+    }
+
+    fn hear_as_basic_unit(&self, frame: &[u8]) -> Option<Heard> {
+        match frame {
+            [b'%', b'2', ..] => Some(Heard::Nothing),
+            b"%1CLSS ?\r" => Some(Heard::Reflex(b"%1CLSS=1\r".to_vec())),
+            _ => None,
+        }
     }
 
     fn answer(&self, to: &Received<'_>, outcome: &Outcome) -> Vec<u8> {

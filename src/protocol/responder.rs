@@ -46,6 +46,11 @@ pub trait Responder: Send + Sync {
 
     fn hear(&self, frame: &[u8]) -> Heard;
 
+    /// What a unit with only the protocol's lowest class makes of `frame`, where that differs.
+    fn hear_as_basic_unit(&self, _frame: &[u8]) -> Option<Heard> {
+        None
+    }
+
     fn answer(&self, to: &Received<'_>, outcome: &Outcome) -> Vec<u8>;
 
     /// The bytes that carry one of the model's notices.

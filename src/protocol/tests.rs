@@ -53,9 +53,9 @@ proptest! {
         sizes in prop::collection::vec(1..9_usize, 1..8),
     ) {
         for (model, protocol) in protocols() {
-            let command = Command { verb: Verb::Read, body: model.power().get.clone().unwrap(), id: model.default_id };
+            let command = Command { verb: Verb::Read, body: model.settings["power"].get.clone().unwrap(), id: model.default_id };
             let request = protocol.encode(&command);
-            let value = model.power().replies(&"on".into(), '0').remove(0);
+            let value = model.settings["power"].replies(&"on".into(), '0').remove(0);
             let received = Received { frame: &request, body: &command.body, id: 1 };
             let reply = protocol.answer(&received, &super::Outcome::Value(value));
             let piece = |(kind, length, noise): &(u8, usize, Vec<u8>)| {

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::{Fault, SharedStation, Station};
 use crate::clock::Moment;
+use crate::model::Role;
 use crate::protocol::{Admission, Cut, Dialect, Gate, Heard, Received};
 
 const LONGEST_REQUEST: usize = 4096;
@@ -14,6 +15,7 @@ const STALL: Duration = Duration::from_millis(500);
 const DRIBBLE: Duration = Duration::from_millis(15);
 const BABBLE: Duration = Duration::from_millis(100);
 const FAULTY_IDLE: Duration = Duration::from_secs(5);
+const HOLD: Duration = Duration::from_secs(12);
 const REPLUG: Duration = Duration::from_millis(500);
 
 pub struct Connection {
@@ -41,18 +43,24 @@ impl Connection {
     /// Fails with the fault that keeps the port from opening.
     pub fn open(shared: &SharedStation, is_socket: bool, now: Moment) -> Result<Self, Fault> {
         let station = &mut *shared.lock();
-        let barred =
-            [(Fault::PortBusy, !is_socket), (Fault::PortDenied, !is_socket), (Fault::OneClient, station.clients > 0)];
+        let in_ten = |since: Moment| (now - since).div_f64(station.speed).as_secs() % 10;
+        let barred = [
+            (Fault::PortBusy, !is_socket),
+            (Fault::PortDenied, !is_socket),
+            (Fault::OneClient, station.clients > 0),
+            (Fault::PortShared, station.since(Fault::PortShared, now).is_some_and(|since| in_ten(since) == 0)),
+        ];
         if station.is_away(now) {
             return Err(Fault::Unplugged);
-        } else if let Some((fault, _)) = barred.iter().find(|(fault, applies)| *applies && station.has(*fault, now)) {
+        } else if let Some((fault, _)) = barred.iter().find(|(fault, applies)| *applies && station.strikes(*fault, now))
+        {
             return Err(*fault);
         }
         station.clients += 1;
         let mut state = State { is_socket, gate: station.gate(now), heard_at: now, ..State::default() };
         station.notices_after(&mut state.notices_seen, now);
         let greeting = state.gate.as_ref().map(|gate| gate.greeting());
-        state.dead = station.dialect == Dialect::Network && station.has(Fault::Silent, now);
+        state.dead = station.dialect == Dialect::Network && station.strikes(Fault::Silent, now);
         state.queue(now, greeting.unwrap_or_default());
         Ok(Self { station: shared.clone(), state })
     }
@@ -117,6 +125,9 @@ impl State {
 
     fn take(&mut self, station: &mut Station, now: Moment) -> io::Result<Vec<u8>> {
         let closed = self.closing(station, now).is_some_and(|at| at <= now);
+        if closed && self.closes_at.is_none() {
+            station.strikes(Fault::IdleClose, now);
+        }
         for (at, notice) in station.notices_after(&mut self.notices_seen, now).into_iter().filter(|_| !closed) {
             self.queue(at.max(self.replied_at.unwrap_or_default()), notice);
         }
@@ -128,7 +139,7 @@ impl State {
             self.input.clear();
             self.queue(now, complaint);
         }
-        if station.has(Fault::Babble, now) && now >= self.babbled_at + station.on_wire(BABBLE) {
+        if now >= self.babbled_at + station.on_wire(BABBLE) && station.strikes(Fault::Babble, now) {
             self.babbled_at = now;
             self.queue(now, vec![b'z'; 96]);
         }
@@ -142,7 +153,9 @@ impl State {
     }
 
     fn receive(&mut self, station: &mut Station, bytes: &[u8], now: Moment) {
-        if self.input.len() > LONGEST_REQUEST {
+        if station.strikes(Fault::LostRequest, now) {
+            return;
+        } else if self.input.len() > LONGEST_REQUEST {
             self.input.clear();
         }
         self.input.extend(bytes);
@@ -178,7 +191,11 @@ impl State {
         {
             return self.queue(now + station.delay, reply.clone());
         }
-        let (id, body) = match station.protocol.hear(frame) {
+        let heard = match station.protocol.hear_as_basic_unit(frame) {
+            Some(heard) if station.strikes(Fault::ClassOne, now) => heard,
+            _ => station.protocol.hear(frame),
+        };
+        let (id, body) = match heard {
             Heard::Command { id, body } => (id, body),
             Heard::Reflex(bytes) if !station.has(Fault::Silent, now) => {
                 return self.queue(now.max(self.replied_at.unwrap_or_default()), bytes);
@@ -195,40 +212,52 @@ impl State {
             let Some(outcome) = id.is_none_or(|id| id == unit.id).then(|| unit.execute(&body, now)).flatten() else {
                 continue;
             };
-            let reply = station.protocol.answer(&Received { frame, body: &body, id: unit.id }, &outcome);
+            let received = Received { frame, body: &body, id: unit.id };
+            let reply = station.protocol.answer(&received, &outcome);
             if !reply.is_empty() && !unit.faults.strikes(Fault::LostReply, now) {
-                self.reply(station, index, frame, reply, now);
+                self.reply(station, index, &received, reply, now);
             }
             station.follow_line(index, now);
         }
     }
 
-    fn reply(&mut self, station: &mut Station, index: usize, request: &[u8], mut reply: Vec<u8>, now: Moment) {
-        let [dribble, replug, delay, late] =
-            [DRIBBLE, REPLUG, station.delay, station.model.timing.timeout.0 * 5 / 4].map(|span| station.on_wire(span));
-        let (is_text, unit) = (!station.model.protocol.is_binary(), &mut station.units[index]);
-        let faults = &mut unit.faults;
-        if is_text && faults.has(Fault::LowerCase, now) {
+    fn reply(&mut self, station: &mut Station, index: usize, request: &Received<'_>, mut reply: Vec<u8>, now: Moment) {
+        let [dribble, replug, hold, delay, late] =
+            [DRIBBLE, REPLUG, HOLD, station.delay, station.model.timing.timeout.0 * 5 / 4]
+                .map(|span| station.on_wire(span));
+        let (is_text, unit) = (!station.model.protocol.is_binary(), &station.units[index]);
+        let faults = &unit.faults;
+        if is_text && reply.iter().any(u8::is_ascii_uppercase) && faults.strikes(Fault::LowerCase, now) {
             reply.make_ascii_lowercase();
         }
-        if is_text && faults.has(Fault::NoEndMark, now) {
-            let is_mark = |byte: &&u8| byte.is_ascii_control() || b"x#:".contains(byte);
+        if is_text && faults.strikes(Fault::NoEndMark, now) {
+            // An x is an end mark only where there is no other.
+            let marks: &[u8] = if reply.iter().any(u8::is_ascii_control) { b"#:" } else { b"x#:" };
+            let is_mark = |byte: &&u8| byte.is_ascii_control() || marks.contains(byte);
             reply.truncate((reply.len() - reply.iter().rev().take_while(is_mark).count()).max(1));
         }
         let before: [(Fault, &[u8]); 3] = [
-            (Fault::Echo, request),
+            (Fault::Echo, request.frame),
             (Fault::Unsolicited, &station.protocol.chatter()),
             (Fault::Noise, b"\xFE\x80\0\0"),
         ];
         let mut pieces: Vec<Vec<u8>> =
-            before.iter().filter(|(fault, _)| faults.has(*fault, now)).map(|(_, bytes)| bytes.to_vec()).collect();
+            before.iter().filter(|(fault, _)| faults.strikes(*fault, now)).map(|(_, bytes)| bytes.to_vec()).collect();
         pieces.push(reply.clone());
-        if faults.has(Fault::Dribble, now) {
+        if faults.strikes(Fault::Dribble, now) {
             pieces = pieces.concat().into_iter().map(|byte| vec![byte]).collect();
         }
         pieces.extend(faults.strikes(Fault::Duplicate, now).then_some(reply));
-        let lateness = if faults.strikes(Fault::Late, now) { late } else { Duration::ZERO };
-        let first = (now + delay + lateness).max(self.replied_at.unwrap_or_default()).max(unit.deaf_until);
+        let is_power_query =
+            unit.model.with_role(Role::Power).is_some_and(|power| power.get.as_deref() == Some(request.body));
+        let is_late = faults.strikes(Fault::Late, now) || (is_power_query && faults.strikes(Fault::SlowQuery, now));
+        let held_until = match faults.since(Fault::HeldReplies, now) {
+            Some(since) if now < since + hold && faults.strikes(Fault::HeldReplies, now) => since + hold,
+            _ => unit.deaf_until,
+        };
+        let first = (now + delay + if is_late { late } else { Duration::ZERO })
+            .max(self.replied_at.unwrap_or_default())
+            .max(held_until);
         let mut at = first;
         for (count, piece) in pieces.into_iter().enumerate() {
             at = first + dribble * count as u32;
@@ -238,11 +267,11 @@ impl State {
         if unit.deaf_until <= now {
             self.replied_at = Some(at);
         }
+        self.dead = self.is_socket && faults.strikes(Fault::HalfOpen, now);
         if faults.strikes(Fault::Replug, now) {
             (self.closes_at, station.away_until) = (Some(at), at + replug);
-        } else if self.is_socket && faults.has(Fault::CloseAfterReply, now) {
+        } else if self.is_socket && faults.strikes(Fault::CloseAfterReply, now) {
             self.closes_at = Some(at);
         }
-        self.dead = self.is_socket && faults.strikes(Fault::HalfOpen, now);
     }
 }

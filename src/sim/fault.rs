@@ -1,5 +1,6 @@
 //! The ways in which a simulated projector can misbehave.
 
+use std::cell::Cell;
 use std::str::FromStr;
 
 use crate::clock::Moment;
@@ -32,31 +33,53 @@ faults! {
     RefusingStandby "refusing-standby" "refuses even the power query in standby",
     EcoStandby "eco-standby" "is wholly deaf in standby",
     HiddenWarmup "hidden-warmup" "reports warming and cooling as off",
-    NoEffect "no-effect" "acknowledges every third write and does nothing",
+    NoEffect "no-effect" "acknowledges one write in three and does nothing",
     Stuck "stuck" "acknowledges every write but power and does nothing",
-    Busy "busy" "says \"try later\" to every third command",
+    Busy "busy" "says \"try later\" to one command in three",
     Dribble "dribble" "sends replies a byte at a time",
-    Duplicate "duplicate" "sends every third reply twice",
-    Late "late" "sends every third reply after its timeout",
+    Duplicate "duplicate" "sends one reply in three twice",
+    Late "late" "sends one reply in three after its timeout",
     Echo "echo" "echoes each request before the reply",
     Noise "noise" "puts NULs and noise before each reply",
     LowerCase "lower-case" "replies in lower case",
     NoEndMark "no-end-mark" "leaves the end mark off its replies",
     Unsolicited "unsolicited" "sends a message of its own before each reply",
     Babble "babble" "never stops sending, and answers nothing",
-    LostReply "lost-reply" "obeys every third command without answering",
+    LostReply "lost-reply" "obeys one command in three without answering",
     Silent "silent" "neither obeys nor answers, as with a loose cable",
     IdleClose "idle-close" "closes a connection after 5 s of quiet",
     CloseAfterReply "close-after-reply" "closes the connection after each reply",
-    HalfOpen "half-open" "lets a connection die unnoticed after every seventh reply",
+    HalfOpen "half-open" "lets a connection die unnoticed after one reply in seven",
     OneClient "one-client" "takes one connection at a time",
     Unplugged "unplugged" "has no port: the adapter or the network cable is out",
-    Replug "replug" "loses its port for half a second after every seventh reply",
+    Replug "replug" "loses its port for half a second after one reply in seven",
     PortBusy "port-busy" "has a serial port that another program holds",
     PortDenied "port-denied" "has a serial port that the user may not open",
     WrongPassword "wrong-password" "wants another password, and locks after three tries",
     NarrowRange "narrow-range" "takes only the lower half of each range",
+    FailedStrike "failed-strike" "starts, and falls back to standby two seconds later",
+    BlockedStandby "blocked-standby" "refuses everything in standby, power-on too",
+    SlowQuery "slow-query" "takes longer than its timeout over the power query",
+    HeldReplies "held-replies" "holds its replies back for the first 12 s, and then sends them all",
+    LostRequest "lost-request" "misses one command in three, and any digest with it",
+    BareAck "bare-ack" "acknowledges the input query, and gives no value",
+    IgnoredQuery "ignored-query" "ignores the input query",
+    ClassOne "class-1" "has only PJLink class 1, and ignores the rest",
+    PortShared "port-shared" "has a port that another program holds for one second in ten",
     FanFailure "fan-failure" "reports a fan fault",
+}
+
+impl Fault {
+    /// Whether it strikes at its `chance`th chance. One that comes and goes strikes at the first, and later twice running.
+    fn strikes_at(self, chance: u32) -> bool {
+        match self {
+            Self::NoEffect | Self::Busy | Self::Duplicate | Self::Late | Self::LostReply | Self::LostRequest => {
+                matches!(chance % 23, 1 | 5 | 6 | 9 | 13 | 16 | 17 | 21)
+            }
+            Self::HalfOpen | Self::Replug => matches!(chance % 21, 1 | 11 | 12),
+            _ => true,
+        }
+    }
 }
 
 impl FromStr for Fault {
@@ -76,7 +99,7 @@ struct Spell {
     fault: Fault,
     from: Moment,
     until: Option<Moment>,
-    chances: u32,
+    chances: Cell<u32>,
 }
 
 impl Spell {
@@ -91,7 +114,7 @@ pub struct Faults(Vec<Spell>);
 
 impl Faults {
     pub fn add(&mut self, fault: Fault, from: Moment, until: Option<Moment>) {
-        self.0.push(Spell { fault, from, until, chances: 0 });
+        self.0.push(Spell { fault, from, until, chances: Cell::new(0) });
     }
 
     #[cfg(test)]
@@ -108,11 +131,16 @@ impl Faults {
         self.since(fault, now).is_some()
     }
 
-    /// For a fault that comes and goes: true the first time, and then at a steady rate.
-    pub fn strikes(&mut self, fault: Fault, now: Moment) -> bool {
-        self.0.iter_mut().find(|spell| spell.holds(fault, now)).is_some_and(|spell| {
-            spell.chances += 1;
-            spell.chances % if matches!(fault, Fault::HalfOpen | Fault::Replug) { 7 } else { 3 } == 1
+    /// Whether the fault acts now. It is asked only where it would make a difference, so that tests can tell that it did.
+    pub fn strikes(&self, fault: Fault, now: Moment) -> bool {
+        self.0.iter().find(|spell| spell.holds(fault, now)).is_some_and(|spell| {
+            spell.chances.set(spell.chances.get().wrapping_add(1));
+            fault.strikes_at(spell.chances.get())
         })
+    }
+
+    #[cfg(test)]
+    pub fn has_struck(&self, fault: Fault) -> bool {
+        self.0.iter().any(|spell| spell.fault == fault && spell.chances.get() > 0)
     }
 }

@@ -83,7 +83,7 @@ pub fn serve_pty(
         let connection = Connection::open(station, false, clock.now());
         let mut pty = (!matches!(connection, Err(Fault::Unplugged))).then(|| Pty::create(link, clock)).transpose()?;
         match (&connection, &pty) {
-            (Err(Fault::PortBusy), Some(pty)) => pty.slave.try_lock()?,
+            (Err(Fault::PortBusy | Fault::PortShared), Some(pty)) => pty.slave.try_lock()?,
             (Err(Fault::PortDenied), Some(pty)) => fs::set_permissions(&pty.device, Permissions::from_mode(0o000))?,
             _ => {}
         }
@@ -93,6 +93,7 @@ pub fn serve_pty(
             (Ok(mut connection), Some(pty)) => {
                 pump(pty, &mut connection, clock, reports).map_or(LOOK_AGAIN, |()| Duration::ZERO)
             }
+            (Err(Fault::PortShared), _) => Duration::from_secs(1),
             (_, Some(_)) => Duration::MAX,
             (_, None) => LOOK_AGAIN,
         };

@@ -72,12 +72,21 @@ impl Station {
         self.units.iter().any(|unit| unit.faults.has(fault, now))
     }
 
+    pub(super) fn strikes(&self, fault: Fault, now: Moment) -> bool {
+        self.units.iter().any(|unit| unit.faults.strikes(fault, now))
+    }
+
+    /// When a fault of the port began, if it holds.
+    pub(super) fn since(&self, fault: Fault, now: Moment) -> Option<Moment> {
+        self.units.iter().find_map(|unit| unit.faults.since(fault, now))
+    }
+
     pub(super) fn on_wire(&self, span: Duration) -> Duration {
         if self.speed == 1.0 { span } else { span.mul_f64(self.speed) }
     }
 
     pub(super) fn is_away(&self, now: Moment) -> bool {
-        now < self.away_until || self.has(Fault::Unplugged, now)
+        now < self.away_until || self.strikes(Fault::Unplugged, now)
     }
 
     pub(super) fn gate(&self, now: Moment) -> Option<Box<dyn Gate>> {
@@ -90,8 +99,9 @@ impl Station {
             random,
             locked_out: wrong >= WRONG_PASSWORDS_ALLOWED && now < last + PASSWORD_LOCKOUT,
         };
-        if !self.has(Fault::WrongPassword, now) {
-            return self.protocol.gate(&lock);
+        let gate = self.protocol.gate(&lock)?;
+        if !self.strikes(Fault::WrongPassword, now) {
+            return Some(gate);
         }
         let other = Credentials { password: Some(hex::encode(&random[8..])), ..self.credentials.clone() };
         protocol::responder_for(&self.model, self.dialect, &other).gate(&lock)

@@ -13,6 +13,7 @@ use crate::value::{Power, Value};
 
 const FAULTY_LOCKOUT: Duration = Duration::from_secs(90);
 const SLOW_ACK: Duration = Duration::from_secs(40);
+const FAILED_STRIKE: Duration = Duration::from_secs(2);
 /// Marks the places in a reply that one setting leaves to others.
 const UNFILLED: char = '\0';
 
@@ -39,6 +40,8 @@ pub struct Unit {
     switched: Option<Moment>,
     lit_before: Duration,
     fan_failed: bool,
+    /// This warm-up ends in standby.
+    is_doomed: bool,
     #[cfg(test)]
     pub keys_pressed: u64,
     /// Bytes to send in place of the reply to a request.
@@ -60,6 +63,7 @@ impl Unit {
             switched: None,
             lit_before: Duration::ZERO,
             fan_failed: false,
+            is_doomed: false,
             #[cfg(test)]
             keys_pressed: 0,
             #[cfg(test)]
@@ -82,7 +86,7 @@ impl Unit {
             (Role::Power, _) => self.power.into(),
             (Role::PowerUnlocked, _) => Value::Bool(!self.is_locked(now)),
             (Role::Lamp, Value::Int(hours)) => Value::Int(hours + (self.time_lit(now).as_secs() / 3600) as i64),
-            (Role::Faults, _) if self.fan_failed => Value::List(vec!["fan".to_owned()]),
+            (Role::Faults, _) if self.faults.strikes(Fault::FanFailure, now) => Value::List(vec!["fan".to_owned()]),
             _ => held.clone(),
         })
     }
@@ -95,14 +99,20 @@ impl Unit {
     /// When warming or cooling ends.
     pub(super) fn change_ends(&self) -> Option<Moment> {
         let timing = &self.model.timing;
-        let length = if self.power == Power::Warming { timing.warm_up } else { timing.cool_down };
-        self.switched.filter(|_| self.power.is_changing()).map(|switched| switched + length.0)
+        let length = match self.power {
+            Power::Warming if self.is_doomed => FAILED_STRIKE,
+            Power::Warming => timing.warm_up.0,
+            Power::Cooling => timing.cool_down.0,
+            Power::On | Power::Off => return None,
+        };
+        Some(self.switched? + length)
     }
 
     /// Catches up with the clock.
     pub fn advance(&mut self, now: Moment) {
         if let Some(end) = self.change_ends().filter(|end| *end <= now) {
-            self.enter(self.power.destination(), end);
+            let reached = if std::mem::take(&mut self.is_doomed) { Power::Off } else { self.power.destination() };
+            self.enter(reached, end);
         }
         let failed = self.faults.has(Fault::FanFailure, now);
         if std::mem::replace(&mut self.fan_failed, failed) != failed {
@@ -111,16 +121,19 @@ impl Unit {
     }
 
     fn announce(&mut self, notice: &Notice, at: Moment) {
-        let text = self.model.notices.iter().find(|(_, known)| known == notice);
-        self.notices.extend(text.map(|(text, _)| (at, text.example())));
+        let Some((text, _)) = self.model.notices.iter().find(|(_, known)| known == notice) else { return };
+        let is_sent = match notice {
+            Notice::Power(_) => !self.faults.strikes(Fault::HiddenWarmup, at),
+            Notice::Fault(_) => self.faults.strikes(Fault::FanFailure, at),
+            Notice::Clear => true,
+        };
+        self.notices.extend(is_sent.then(|| (at, text.example())));
     }
 
     fn enter(&mut self, power: Power, at: Moment) {
         self.power = power;
         self.record("power", power.into(), at);
-        if !self.faults.has(Fault::HiddenWarmup, at) {
-            self.announce(&Notice::Power(power), at);
-        }
+        self.announce(&Notice::Power(power), at);
     }
 
     fn record(&mut self, name: &str, value: Value, at: Moment) {
@@ -137,15 +150,16 @@ impl Unit {
             .faults
             .since(Fault::Lockout, now)
             .map(|began| began.max(self.switched.unwrap_or_default()) + FAULTY_LOCKOUT);
-        self.switched.is_some_and(|switched| now < switched + usual.0) || faulty.is_some_and(|end| now < end)
+        self.switched.is_some_and(|switched| now < switched + usual.0)
+            || (faulty.is_some_and(|end| now < end) && self.faults.strikes(Fault::Lockout, now))
     }
 
     /// Carries a command out. `None` is silence.
     pub(super) fn execute(&mut self, body: &str, now: Moment) -> Option<Outcome> {
         self.advance(now);
         let (model, asleep) = (self.model.clone(), self.power.destination() == Power::Off);
-        let deaf = [Fault::Silent, Fault::Babble].iter().any(|fault| self.faults.has(*fault, now));
-        if deaf || now < self.deaf_until || (self.power == Power::Off && self.faults.has(Fault::EcoStandby, now)) {
+        let deaf = [Fault::Silent, Fault::Babble].iter().any(|fault| self.faults.strikes(*fault, now));
+        if deaf || now < self.deaf_until || (self.power == Power::Off && self.faults.strikes(Fault::EcoStandby, now)) {
             return None;
         }
         let action = recognise(&model, body);
@@ -156,14 +170,19 @@ impl Unit {
             Action::Key(key) if model.key_role(key) == Role::Power => Some(if asleep { Power::On } else { Power::Off }),
             _ => None,
         };
-        if asleep && goal != Some(Power::On) && self.faults.has(Fault::SilentStandby, now) {
+        if asleep && goal != Some(Power::On) && self.faults.strikes(Fault::SilentStandby, now) {
             return None;
-        } else if asleep && goal.is_none() && self.faults.has(Fault::RefusingStandby, now) {
+        } else if asleep && goal.is_none() && self.faults.strikes(Fault::RefusingStandby, now) {
             return refuse(Refusal::Standby);
+        } else if asleep && self.faults.strikes(Fault::BlockedStandby, now) {
+            return refuse(Refusal::NotNow);
         } else if self.faults.strikes(Fault::Busy, now) {
             return refuse(Refusal::Busy);
         }
+        let is_input_query = matches!(&action, Action::Read(ways) if ways.iter().any(|way| way.role == Role::Input));
         match (action, goal) {
+            _ if is_input_query && self.faults.strikes(Fault::IgnoredQuery, now) => None,
+            _ if is_input_query && self.faults.strikes(Fault::BareAck, now) => Some(Outcome::Done(None)),
             (_, Some(goal)) => Some(self.switch(goal, now)),
             (Action::Refuse(why), _) => refuse(why),
             (Action::Tell(answer), _) => Some(Outcome::Value(answer)),
@@ -202,14 +221,15 @@ impl Unit {
                 return Outcome::Refused(Verb::Write, Refusal::Busy);
             }
             (self.lit_before, self.switched) = (self.time_lit(now), Some(now));
+            self.is_doomed = goal == Power::On && self.faults.strikes(Fault::FailedStrike, now);
             self.enter(if goal == Power::On { Power::Warming } else { Power::Cooling }, now);
-            if self.faults.has(Fault::SlowPower, now) {
+            if self.faults.strikes(Fault::SlowPower, now) {
                 self.deaf_until = now + SLOW_ACK;
             } else if self.model.sim.late_power_ack {
                 self.deaf_until = self.change_ends().unwrap_or(now);
             }
         }
-        self.done(&self.model.power().clone(), now)
+        self.model.with_role(Role::Power).map_or(Outcome::Done(None), |power| self.done(power, now))
     }
 
     fn input(&self) -> &str {
@@ -227,8 +247,8 @@ impl Unit {
                 let Some(range) = level.range_by_input.get(self.input()).copied().or(level.range) else {
                     return Some(value);
                 };
-                let top = if self.faults.has(Fault::NarrowRange, now) { range.share(50.0) } else { range.max };
-                (range.min..=top).contains(number).then(|| Value::Int(level.snap(*number, 0)))
+                let is_too_high = *number > range.share(50.0) && self.faults.strikes(Fault::NarrowRange, now);
+                (range.contains(*number) && !is_too_high).then(|| Value::Int(level.snap(*number, 0)))
             }
             (Shape::Record(fields, _), Value::Record(given)) => {
                 given.iter().all(|(name, number)| fields[name].contains(*number)).then_some(value)
@@ -247,7 +267,7 @@ impl Unit {
         let admitted: Option<Vec<_>> =
             writes.into_iter().map(|(way, value)| Some((way, self.admit(way, value, now)?))).collect();
         let Some(admitted) = admitted else { return Outcome::Refused(Verb::Write, Refusal::BadValue) };
-        let idle = self.faults.has(Fault::Stuck, now) || self.faults.strikes(Fault::NoEffect, now);
+        let idle = self.faults.strikes(Fault::Stuck, now) || self.faults.strikes(Fault::NoEffect, now);
         let is_record = matches!(admitted[0].1, Value::Record(_));
         // A reply that repeats a record as the value in force cannot be given without effect.
         if !self.suits_input(first) || (idle && is_record && self.model.ack == Ack::Value) {
@@ -274,14 +294,14 @@ impl Unit {
     fn reported(&self, way: &Setting, now: Moment) -> Value {
         let held = self.value(&way.name, now).unwrap_or_else(|| way.initial.clone());
         if way.role != Role::Power || !self.power.is_changing() {
-            held
-        } else if self.faults.has(Fault::HiddenWarmup, now) || self.model.sim.warming_reads_off {
-            Power::Off.into()
-        } else if way.choice(&held).is_some() {
-            held
-        } else {
-            self.power.destination().into()
+            return held;
         }
+        let usual = match way.choice(&held) {
+            _ if self.model.sim.warming_reads_off => Power::Off,
+            Some(_) => self.power,
+            None => self.power.destination(),
+        };
+        if usual != Power::Off && self.faults.strikes(Fault::HiddenWarmup, now) { Power::Off } else { usual }.into()
     }
 
     /// One reply that reports all of `ways` rightly.
