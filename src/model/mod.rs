@@ -132,11 +132,6 @@ impl Model {
         self.serial.map(|line| line.to_string()).into_iter().chain(network).collect::<Vec<_>>().join(", ")
     }
 
-    /// Every model has this setting; the loader sees to it.
-    pub fn power(&self) -> &Arc<Setting> {
-        &self.settings["power"]
-    }
-
     pub fn with_role(&self, role: Role) -> Option<&Arc<Setting>> {
         self.settings.values().find(|setting| setting.role == role)
     }

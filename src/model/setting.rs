@@ -122,7 +122,16 @@ impl Choice {
 
     /// A choice that is written and read as `code`.
     pub fn with_code(name: &str, code: &str) -> Self {
-        Self { set: Some(code.to_owned()), read: Template::parse(code).into_iter().collect(), ..Self::named(name.into()) }
+        Self {
+            set: Some(code.to_owned()),
+            read: Template::parse(code).into_iter().collect(),
+            ..Self::named(name.into())
+        }
+    }
+
+    /// Whether `code` means this choice only by a guess: it is the guessed code itself, or an answer that others share.
+    pub fn is_guessed_from(&self, code: &str) -> bool {
+        self.guess && (self.set.as_ref().is_some_and(|set| set.eq_ignore_ascii_case(code)) || self.may_read_as(code))
     }
 
     pub fn may_read_as(&self, code: &str) -> bool {
