@@ -58,6 +58,15 @@ impl Error {
         Self { hint: Some(hint.into()), ..self }
     }
 
+    /// Adds to the message what the failed call changed all the same.
+    pub fn and(self, change: impl fmt::Display) -> Self {
+        if self.kind == Kind::Cancelled {
+            self
+        } else {
+            Self { message: format!("{}; {change}", self.message), ..self }
+        }
+    }
+
     pub fn on(self, projector: &str) -> Self {
         Self { projector: Some(projector.to_owned()), ..self }
     }

@@ -9,7 +9,6 @@ mod device;
 mod error;
 mod link;
 mod model;
-#[allow(dead_code, unused_imports)]
 mod port;
 mod protocol;
 mod remote;

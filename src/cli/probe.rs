@@ -3,10 +3,10 @@
 use serde_json::json;
 
 use super::{Flags, Outcome, Verdict};
-use crate::device::{Finding, probe};
-use crate::error::Kind;
+use crate::device::{Finding, Told, probe};
 use crate::link::Address;
 use crate::terminal::{Style, complain, say, signals};
+use crate::text::printable;
 
 #[derive(clap::Args)]
 pub struct Probe {
@@ -25,13 +25,7 @@ impl Probe {
             Some(name) => vec![rig.catalog.load(name)?],
             None => rig.catalog.names().into_iter().filter_map(|name| rig.catalog.load(name).ok()).collect(),
         };
-        let nothing = || {
-            Kind::Timeout.error(format!("no projector answered on {address}")).hint(
-                "switch it on with its remote, since many are silent in standby; try the other kind of cable (crossed \
-                 or straight); for a slow unit raise --timeout",
-            )
-        };
-        match probe(&rig.site, &models, &address, &options).and_then(|finding| finding.ok_or_else(nothing)) {
+        match probe(&rig.site, &models, &address, &options) {
             Ok(finding) => say(&describe(&finding, flags.json)),
             Err(error) => {
                 complain(&error.into(), flags.json);
@@ -57,21 +51,27 @@ fn describe(finding: &Finding, as_json: bool) -> String {
     }
     entry.extend((config.id != 0).then(|| ("id".to_owned(), config.id.into())));
     entry.extend(
-        (finding.needs_password || config.credentials.password.is_some())
+        (matches!(finding.told, Told::NeedsPassword(_)) || config.credentials.password.is_some())
             .then(|| ("password_env".to_owned(), "BEAMCUE_PASSWORD".into())),
     );
     if as_json {
         let mut fields = json!(entry);
-        fields["power"] = json!(finding.power);
+        fields["power"] = json!(if let Told::Power(power) = &finding.told { Some(power) } else { None });
+        if let Told::NeedsPassword(error) | Told::Refusal(error) = &finding.told {
+            fields["refusal"] = error.to_json();
+        }
         return fields.to_string();
     }
-    let state = match &finding.power {
-        Some(power) => format!("its power is {power}"),
-        None if finding.needs_password => "it wants a password".to_owned(),
-        None => "it will not say its state now".to_owned(),
+    let (state, refusal) = match &finding.told {
+        Told::Power(power) => (format!("its power is {power}"), None),
+        Told::NeedsPassword(error) => {
+            ("it wants a password".to_owned(), config.credentials.password.as_ref().and(Some(error)))
+        }
+        Told::Refusal(error) => ("it will not say its state now".to_owned(), Some(error)),
     };
+    let note = refusal.map(|error| format!("# Note: {}\n", printable(&error.to_string()))).unwrap_or_default();
     format!(
-        "# It answers as {} does, and {state}. For rig.toml:\n[projector.main]\n{}",
+        "{note}# It answers as {} does, and {state}. For rig.toml:\n[projector.main]\n{}",
         config.model.name,
         entry.to_string().trim_end()
     )

@@ -79,5 +79,6 @@ pub fn finish(show: &Arc<Show>) -> Verdict {
     if signals::received().is_none() {
         show.rig.projectors().iter().for_each(|projector| projector.rest());
     }
+    show.rig.projectors().iter().for_each(|projector| projector.release());
     Verdict::of(failed)
 }

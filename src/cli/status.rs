@@ -11,6 +11,9 @@ pub fn run(flags: &Flags) -> Outcome {
     crate::terminal::Output::attach(&rig, if flags.json { Style::Json } else { Style::Plain }, true);
     let status = Status::ask(&rig, if flags.projector.is_some() { rig.default_target()? } else { rig.all()? });
     say(&if flags.json { status.to_json().to_string() } else { status.to_text() });
-    rig.projectors().iter().for_each(|projector| projector.rest());
+    for projector in rig.projectors() {
+        projector.rest();
+        projector.release();
+    }
     Ok(Verdict::of(!status.all_reached()))
 }

@@ -3,145 +3,185 @@
 use std::sync::Arc;
 
 use super::Projector;
-use super::call::Effort;
-use super::port::Trouble;
+use super::abilities::Listed;
+use super::retry::{Effort, Setback};
 use crate::error::Result;
-use crate::model::{Choice, Setting, Shape, Template, input_name, is_shared_input};
+use crate::model::{Choice, Setting, input_name, is_shared_input};
+use crate::port::Failure;
 use crate::protocol::{Refusal, Verb};
-use crate::value::{Power, Value};
+use crate::value::Power;
 
 const MOST_CHOICES: usize = 64;
 
+/// What came of a question about the choices.
 enum Told {
     Text(String),
-    Refused,
-    Nothing,
+    /// It does not know the question, or this code.
+    Never,
+    /// It is on, and ignores the question.
+    Ignored,
+    /// A refusal that may pass, as in standby.
+    NotNow,
 }
 
-impl Told {
-    fn text(self) -> Option<String> {
-        if let Self::Text(text) = self { Some(text) } else { None }
-    }
-}
-
-fn choice(name: &str, code: &str) -> Choice {
-    Choice {
-        value: name.into(),
-        set: Some(code.to_owned()),
-        read: Template::parse(code).into_iter().collect(),
-        accepts: Vec::new(),
-        reads_as: None,
-        unreported: false,
-    }
+/// A code that the unit lists, and our name for what the unit calls it.
+struct Entry {
+    code: String,
+    label: Option<String>,
 }
 
 fn is_code(text: &str) -> bool {
     (1..=4).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_alphanumeric())
 }
 
-fn with_choices(setting: &Setting, choices: &[Choice]) -> Arc<Setting> {
-    let fallback = setting.fallback.as_ref().map(|fallback| with_choices(fallback, choices));
-    Arc::new(Setting { shape: Shape::Choice(choices.to_vec()), fallback, ..setting.clone() })
-}
-
 impl Projector {
-    /// The setting with the unit's own choices, or as the model has it if the unit will not list them.
+    /// The setting with the unit's own choices, or as the model has it if the unit cannot list them.
     pub(super) fn with_own_choices(&self, setting: &Arc<Setting>) -> Result<Arc<Setting>> {
         let list = || {
-            self.own_choices(setting, Effort::BRIEF)
-                .or_else(|trouble| Err(self.explain(&self.ask_read(setting)?, trouble, None)))
+            self.list_choices(setting, Effort::FULL)
+                .map_err(|failure| self.give_up(&self.ask_read(setting), failure, None))
         };
-        let own = list()?;
-        if setting.list.is_empty() || self.state.lock().own_choices.contains_key(&setting.name) {
+        if let Some(own) = list()? {
             return Ok(own);
         }
         // It will not tell just now. The model's names could mean other codes, so wait until it works, and ask again.
         self.read(setting)?;
-        list()
+        Ok(list()?.unwrap_or_else(|| setting.clone()))
     }
 
-    /// Like `with_own_choices`, for a user's `value`, which may be a code that nobody has listed.
-    pub(super) fn with_choice(&self, setting: &Arc<Setting>, value: &Value) -> Result<Arc<Setting>> {
-        let (setting, typed) = (self.with_own_choices(setting)?, value.to_string().to_uppercase());
-        let unlisted_code =
-            !setting.list.is_empty() && is_code(&typed) && typed.starts_with(|first: char| first.is_ascii_digit());
-        if unlisted_code && self.model().accept(&setting, value).is_err() {
-            return Ok(with_choices(&setting, &[setting.choices(), &[choice(&typed.to_lowercase(), &typed)]].concat()));
-        }
-        Ok(setting)
+    /// Like `with_own_choices`, without waiting or failing.
+    pub(super) fn choices_at_hand(&self, setting: &Arc<Setting>, effort: Effort) -> Arc<Setting> {
+        self.list_choices(setting, effort).ok().flatten().unwrap_or_else(|| setting.clone())
     }
 
     /// The names that the unit has listed so far, for completion.
     pub fn known_choices(&self, setting: &Arc<Setting>) -> Arc<Setting> {
-        self.state.lock().own_choices.get(&setting.name).unwrap_or(setting).clone()
+        self.state.lock().abilities.listed(&setting.name).unwrap_or(setting).clone()
     }
 
-    pub(super) fn own_choices(&self, setting: &Arc<Setting>, effort: Effort) -> Result<Arc<Setting>, Trouble> {
-        if setting.list.is_empty() || self.state.lock().own_choices.contains_key(&setting.name) {
-            return Ok(self.known_choices(setting));
+    /// `None` if the unit will not tell just now.
+    fn list_choices(&self, setting: &Arc<Setting>, effort: Effort) -> Result<Option<Arc<Setting>>, Failure> {
+        if setting.list.is_empty() || self.state.lock().abilities.listed(&setting.name).is_some() {
+            return Ok(Some(self.known_choices(setting)));
         }
-        // A refusal that may pass, as in standby, means that the question is asked again next time.
-        let mut lasting = true;
-        let mut tell = |body: String| {
-            let mut deadline = self.deadline();
-            match self.exchange(&self.ask(Verb::Read, body, None, String::new()), effort, &mut deadline) {
-                Ok(answer) => Ok(Told::Text(answer.payload().unwrap_or_default().to_owned())),
-                Err(Trouble::Refused(why, _)) if why != Refusal::Password => {
-                    lasting &= matches!(why, Refusal::Unknown | Refusal::BadValue);
-                    Ok(Told::Refused)
+        let (mut codes, mut is_withheld) = (None, false);
+        for question in &setting.list {
+            match self.ask_about_choices(question.clone(), effort)? {
+                Told::Text(text) => {
+                    codes = Some(text.to_uppercase());
+                    break;
                 }
-                // One that is on, and has had a second chance, simply lacks the command.
-                Err(Trouble::Silent { sent: true, .. })
-                    if effort.tries > 1 && self.diagnose(deadline)? == Some(Power::On) =>
-                {
-                    Ok(Told::Nothing)
-                }
-                Err(trouble) => Err(trouble),
+                Told::NotNow => is_withheld = true,
+                Told::Never | Told::Ignored => {}
             }
+        }
+        let codes = match codes {
+            None if is_withheld => return Ok(None),
+            codes => codes.unwrap_or_default(),
         };
-        let listed = setting
-            .list
-            .iter()
-            .find_map(|command| tell(command.clone()).map(Told::text).transpose())
-            .transpose()?
-            .unwrap_or_default();
-        let (mut labels, mut ask_label) = (Vec::new(), setting.label.as_ref());
-        for code in listed.to_uppercase().split_whitespace().filter(|code| is_code(code)).take(MOST_CHOICES) {
-            let told = ask_label.map(|label| tell(label.with(code))).transpose()?;
-            ask_label.take_if(|_| matches!(told, Some(Told::Nothing)));
-            let label = told.and_then(Told::text);
-            labels.push((code.to_owned(), label.map(|label| input_name(&label)).filter(|name| !name.is_empty())));
+        let codes = codes.split_whitespace().filter(|code| is_code(code)).take(MOST_CHOICES);
+        let mut entries: Vec<Entry> = codes.map(|code| Entry { code: code.to_owned(), label: None }).collect();
+        let mut labels_withheld = false;
+        if let Some(question) = &setting.label {
+            for entry in &mut entries {
+                match self.ask_about_choices(question.with(&entry.code), effort)? {
+                    Told::Text(label) => entry.label = Some(input_name(&label)).filter(|name| !name.is_empty()),
+                    Told::Never => {}
+                    Told::NotNow => labels_withheld = true,
+                    Told::Ignored => break,
+                }
+            }
+        }
+        // A unit that is on and still withholds the names will not give them in this power state.
+        if labels_withheld && self.check_power(effort.standing, self.deadline())? != Some(Power::On) {
+            return Ok(None);
         }
         let own =
-            if labels.is_empty() { setting.clone() } else { with_choices(setting, &name_codes(setting, &labels)) };
-        if lasting {
-            self.state.lock().own_choices.insert(setting.name.clone(), own.clone());
+            if entries.is_empty() { setting.clone() } else { setting.with_choices(&name_codes(setting, &entries)) };
+        let is_complete = !entries.is_empty() && entries.iter().all(|entry| entry.label.is_some());
+        self.state.lock().abilities.note_listed(Listed { setting: own.clone(), is_complete });
+        Ok(Some(own))
+    }
+
+    fn ask_about_choices(&self, question: String, effort: Effort) -> Result<Told, Failure> {
+        const BUSY_PAUSE: std::time::Duration = std::time::Duration::from_millis(100);
+        let ask = self.ask(Verb::Read, question, None, String::new());
+        let mut deadline = self.deadline();
+        let mut outcome = self.send(&ask, effort, &mut deadline);
+        // What is learnt here is kept, so a passing "busy" must not leave a gap in it.
+        for _ in 1..effort.tries {
+            if matches!(outcome, Err(Failure::Refused(Refusal::Busy, _))) {
+                self.clock().sleep(BUSY_PAUSE)?;
+                outcome = self.send(&ask, effort, &mut deadline);
+            }
         }
-        Ok(own)
+        match outcome {
+            Ok(response) => Ok(Told::Text(response.answer.payload().unwrap_or_default().to_owned())),
+            Err(Failure::Refused(Refusal::Unknown | Refusal::BadValue, _)) => Ok(Told::Never),
+            Err(Failure::Refused(..)) => Ok(Told::NotNow),
+            // One that is on, and has had a second chance, simply lacks the command.
+            Err(failure)
+                if Setback::of(&failure).is_some()
+                    && effort.tries > 1
+                    && self.check_power(effort.standing, deadline)? == Some(Power::On) =>
+            {
+                Ok(Told::Ignored)
+            }
+            Err(failure) => Err(failure),
+        }
     }
 }
 
-/// Each code goes by its label. The model's name for it serves too, unless a label says otherwise.
-fn name_codes(setting: &Setting, labels: &[(String, Option<String>)]) -> Vec<Choice> {
+/// Each code goes by its label, then by the model's name for it unless a label says otherwise, or else by itself.
+fn name_codes(setting: &Setting, entries: &[Entry]) -> Vec<Choice> {
     let mut choices: Vec<Choice> = Vec::new();
-    let mut add = |name: &str, code: &str| {
+    let mut add = |name: &str, code: &str, guess: bool| {
         if choices.iter().all(|known| known.value.as_text() != Some(name)) {
-            let reads_as =
-                choices.iter().find(|known| known.set.as_deref() == Some(code)).map(|known| known.value.clone());
-            choices.push(Choice { reads_as, ..choice(name, code) });
+            let first_name = choices.iter().find(|known| known.set.as_deref() == Some(code));
+            let reads_as = first_name.map(|known| known.value.clone());
+            choices.push(Choice { reads_as, guess, ..Choice::with_code(name, code) });
         }
     };
-    for (code, label) in labels {
-        label.iter().for_each(|name| add(name, code));
+    for Entry { code, label } in entries {
+        label.iter().for_each(|name| add(name, code, false));
     }
-    for (code, _) in labels.iter().filter(|(_, label)| !label.as_deref().is_some_and(is_shared_input)) {
-        let usual = setting.choices().iter().find(|known| known.set.as_ref() == Some(code));
-        usual.iter().for_each(|known| add(&known.value.to_string(), code));
+    for entry in entries {
+        match model_choice(setting, entries, entry) {
+            Some(choice) => add(&choice.value.to_string(), &entry.code, choice.guess),
+            None if entry.label.is_none() => add(&entry.code.to_lowercase(), &entry.code, false),
+            None => {}
+        }
     }
-    let nameless: Vec<Choice> = labels
+    choices
+}
+
+/// The model's choice for a code that has no label of a known meaning.
+///
+/// A code is a kind of input and a number, and makers start the numbers where they like. So where a unit lacks the
+/// code guessed for the first of a series (hdmi, hdmi2), its own codes of that kind take the series in order.
+fn model_choice<'a>(setting: &'a Setting, entries: &[Entry], entry: &Entry) -> Option<&'a Choice> {
+    let is_known = |entry: &Entry| entry.label.as_deref().is_some_and(is_shared_input);
+    if is_known(entry) {
+        return None;
+    }
+    let is_same_kind = |code: &str| code.get(..1) == entry.code.get(..1);
+    let kind: Vec<&Entry> = entries.iter().filter(|other| is_same_kind(&other.code)).collect();
+    let guesses: Vec<&Choice> = setting
+        .choices()
         .iter()
-        .filter(|(code, _)| choices.iter().all(|known| known.set.as_ref() != Some(code)))
-        .map(|(code, _)| choice(&code.to_lowercase(), code))
+        .filter(|choice| choice.guess && choice.set.as_deref().is_some_and(is_same_kind))
         .collect();
-    [choices, nameless].concat()
+    let is_shifted = match guesses[..] {
+        [first, second, ..] => {
+            second.value.to_string() == format!("{}2", first.value)
+                && kind.iter().all(|other| first.set.as_ref() != Some(&other.code) && !is_known(other))
+        }
+        _ => false,
+    };
+    let by_code = setting.choices().iter().find(|choice| choice.set.as_ref() == Some(&entry.code));
+    match by_code {
+        Some(stated) if !stated.guess => Some(stated),
+        _ if is_shifted => guesses.get(kind.iter().filter(|other| other.code < entry.code).count()).copied(),
+        guessed => guessed,
+    }
 }

@@ -1,37 +1,48 @@
-//! One projector: pacing, retries, confirmation and power, the same for every protocol.
+//! One projector: confirmation, retries and power, the same for every protocol.
 //!
-//! From the top down: `read`, `write`, `level`, `power` and `keys` are the operations; `call` tries
-//! again and explains failures; `port` makes one exchange on a link.
+//! From the top down: `read`, `survey`, `write`, `level`, `fade`, `keys`, `raw` and `power` are the operations;
+//! `call` gets one command through a [`crate::port`], as `retry` decides; `explain` words what went wrong.
+//! `state` holds what is known of the unit, and `abilities` what it has shown that it lacks.
 
+mod abilities;
+mod ask;
 mod call;
 mod choices;
 mod config;
+mod confirm;
 mod explain;
+mod fade;
 mod keys;
 mod level;
-mod port;
 mod power;
 mod probe;
+mod raw;
+mod reached;
 mod read;
+mod retry;
+mod site;
 mod state;
-mod switchboard;
+mod survey;
 mod write;
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use serde_json::json;
 
 pub use config::{Config, Options};
-pub use keys::RawReply;
-pub use probe::{Finding, probe};
-pub use switchboard::{Site, Staging};
+pub use probe::{Finding, Told, probe};
+pub use raw::RawReply;
+pub use site::{Site, Staging};
+pub use survey::Survey;
 
 use crate::clock::{Clock, Turnstile};
 use crate::error::{Error, Result};
-use crate::model::Model;
-use crate::protocol::{self, Protocol};
+use crate::model::{Model, Role, Setting};
+use crate::port::Endpoint;
+use crate::protocol::Protocol;
 use crate::report::{Report, Wait, Waiting};
 use crate::sim::{SharedStation, Unit};
 use crate::value::Value;
@@ -39,12 +50,12 @@ use crate::value::Value;
 pub struct Projector {
     pub config: Config,
     site: Arc<Site>,
-    protocol: Box<dyn Protocol>,
-    port: Mutex<Arc<port::Port>>,
+    endpoint: Endpoint,
+    bus: Mutex<Arc<site::Bus>>,
     /// The simulated port, and this unit's place on it.
     sim: Option<(SharedStation, usize)>,
     state: Mutex<state::State>,
-    /// Writes to one setting take turns, or each would spoil the other's read-back.
+    /// Writes to one setting take turns, in the order of their calls.
     turns: HashMap<String, Turnstile<()>>,
 }
 
@@ -52,13 +63,14 @@ impl Projector {
     /// Opens nothing: the first command does.
     pub fn new(config: Config, site: &Arc<Site>) -> Self {
         let writable = config.model.settings.values().filter(|setting| setting.is_writable() || setting.up.is_some());
-        let (port, sim) = site.plug_in(&config);
+        let sim = site.simulator(&config);
+        let endpoint = site.endpoint(&config, sim.as_ref().map(|(station, _)| station));
         Self {
-            protocol: protocol::for_model(&config.model, config.dialect, &config.credentials),
             turns: writable.map(|setting| (write::register(setting).to_owned(), Turnstile::default())).collect(),
             state: Mutex::new(state::State::new(config.line)),
-            port: Mutex::new(port),
+            bus: Mutex::new(site.bus(&config, &endpoint)),
             site: site.clone(),
+            endpoint,
             sim,
             config,
         }
@@ -112,6 +124,15 @@ impl Projector {
         &self.site.clock
     }
 
+    fn protocol(&self) -> &dyn Protocol {
+        &*self.endpoint.codec.protocol
+    }
+
+    /// The power setting, if there is one that can be asked for.
+    fn power_query(&self) -> Option<&Arc<Setting>> {
+        self.model().with_role(Role::Power).filter(|power| power.is_readable())
+    }
+
     /// Runs an operation, and puts this projector's name on its error.
     fn named<T>(&self, operation: impl FnOnce() -> Result<T>) -> Result<T> {
         operation().map_err(|error| error.on(self.name()))
@@ -121,7 +142,7 @@ impl Projector {
         self.site.reports.send(Report::Warning { projector: Some(self.name().to_owned()), text });
     }
 
-    fn waiting(&self, what: String, limit: std::time::Duration, lockout: bool) -> Waiting {
+    fn waiting(&self, what: String, limit: Duration, lockout: bool) -> Waiting {
         self.site.reports.waiting(Wait { projector: Some(self.name().to_owned()), what, limit, lockout })
     }
 }

@@ -3,14 +3,15 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::call::Effort;
-use super::port::Trouble;
+use super::retry::Effort;
 use super::{Config, Options, Projector, Site};
-use crate::error::{Kind, Result};
-use crate::link::Address;
-use crate::model::{Baud, LineSettings, Model, ProtocolName, Seconds};
-use crate::protocol::Refusal;
+use crate::error::{Error, Kind, Result};
+use crate::link::{Address, OpenError};
+use crate::model::{Baud, LineSettings, Model, Role, Seconds, Setting};
+use crate::port::{CallId, Failure};
+use crate::protocol::{self, Credentials, Dialect, Protocol, Refusal, Rejection};
 use crate::report::Wait;
+use crate::text::printable;
 use crate::value::Value;
 
 const SERIAL_TIMEOUT: Duration = Duration::from_millis(400);
@@ -19,20 +20,33 @@ const NETWORK_TIMEOUT: Duration = Duration::from_secs(1);
 /// A model and line settings, and what came of trying them.
 pub struct Finding {
     pub config: Config,
-    /// `None` if the projector wants a password first, or will not tell.
-    pub power: Option<Value>,
-    pub needs_password: bool,
+    pub told: Told,
+}
+
+/// What the projector said when it was asked for its power state.
+pub enum Told {
+    Power(Value),
+    NeedsPassword(Error),
+    Refusal(Error),
+}
+
+/// What came of trying one model.
+enum Trial {
+    Found(Box<Finding>),
+    /// With the words of a refusal that several protocols would give to a stranger.
+    Perhaps(String),
+    Nothing,
+    /// The port that this protocol has on the network is closed.
+    Closed(Error),
+}
+
+fn protocol_of(model: &Model) -> Box<dyn Protocol> {
+    protocol::for_model(model, Dialect::Serial, &Credentials::default())
 }
 
 /// Line settings besides its own that a protocol's manuals offer.
 fn other_lines(model: &Model) -> Vec<LineSettings> {
-    let rates: &[u32] = match model.protocol {
-        ProtocolName::Benq => &[9600, 19_200, 38_400, 57_600, 4800, 2400, 14_400],
-        ProtocolName::Optoma => &[115_200, 19_200],
-        ProtocolName::Nec => &[9600, 19_200, 115_200, 4800],
-        ProtocolName::Panasonic => &[19_200, 38_400],
-        _ => &[],
-    };
+    let rates = protocol_of(model).other_baud_rates();
     let listed =
         model.settings.values().filter(|setting| setting.changes_line).flat_map(|setting| setting.choice_names(true));
     let usual = model.serial.unwrap_or_default();
@@ -43,33 +57,33 @@ fn other_lines(model: &Model) -> Vec<LineSettings> {
         .collect()
 }
 
-/// The order of trying. A wrong baud rate can move a Hitachi to 1200 7N1, so that goes first and
-/// again last. Other protocols' questions are undefined codes to it, so it also goes first at each rate.
+/// The order of trying. A unit that noise upsets may move to its factory settings, so those go first and again last.
+/// Other protocols' questions are noise to it, so it also goes first at the rate that most of them use.
 fn plan(models: &[Arc<Model>], address: &Address) -> Vec<(Arc<Model>, LineSettings)> {
-    let is_hitachi = |model: &Model| model.protocol == ProtocolName::Hitachi;
+    let is_touchy = |model: &Model| protocol_of(model).is_upset_by_noise();
     let mut usual: Vec<_> = models.iter().map(|model| (model.clone(), model.serial.unwrap_or_default())).collect();
-    usual.sort_by_key(|(model, _)| !is_hitachi(model));
+    usual.sort_by_key(|(model, _)| !is_touchy(model));
     if !matches!(address, Address::Serial(_)) {
         return usual;
     }
     let others = usual.iter().flat_map(|(model, own)| {
         other_lines(model).into_iter().filter(move |line| line != own).map(|line| (model.clone(), line))
     });
-    let (hitachi_first, rest): (Vec<_>, Vec<_>) =
-        others.partition(|(model, line)| is_hitachi(model) && line.baud == LineSettings::default().baud);
-    let (factory, usual) = usual.split_at(usual.partition_point(|(model, _)| is_hitachi(model)));
-    [factory, &hitachi_first, usual, &rest, factory].concat()
+    let (touchy_first, rest): (Vec<_>, Vec<_>) =
+        others.partition(|(model, line)| is_touchy(model) && line.baud == LineSettings::default().baud);
+    let (factory, usual) = usual.split_at(usual.partition_point(|(model, _)| is_touchy(model)));
+    [factory, &touchy_first, usual, &rest, factory].concat()
 }
 
 /// Tries one model of each protocol until one answers. `options` fixes what the user already knows.
-pub fn probe(site: &Arc<Site>, models: &[Arc<Model>], address: &Address, options: &Options) -> Result<Option<Finding>> {
-    let (mut tried, mut unreachable, mut reached) = (Vec::new(), None, false);
+pub fn probe(site: &Arc<Site>, models: &[Arc<Model>], address: &Address, options: &Options) -> Result<Finding> {
+    let (mut tried, mut outcomes) = (Vec::new(), Vec::new());
     for (model, line) in plan(models, address) {
         let line =
             LineSettings { baud: options.baud.unwrap_or(line.baud), framing: options.framing.unwrap_or(line.framing) };
-        let question = (model.protocol, model.power().get.clone(), line);
+        let question = (model.protocol, model.with_role(Role::Power).and_then(|power| power.get.clone()), line);
         let may_have_moved =
-            model.protocol == ProtocolName::Hitachi && model.serial == Some(line) && tried.last() != Some(&question);
+            protocol_of(&model).is_upset_by_noise() && model.serial == Some(line) && tried.last() != Some(&question);
         if tried.contains(&question) && !may_have_moved {
             continue;
         }
@@ -91,53 +105,108 @@ pub fn probe(site: &Arc<Site>, models: &[Arc<Model>], address: &Address, options
             limit: timeout.0 * 2,
             lockout: false,
         });
-        match Projector::new(config, site).identify(models) {
-            Ok(Some(found)) => return Ok(Some(found)),
-            Ok(None) => reached = true,
-            // Each protocol has its own network port, so one that is closed says nothing of the rest.
-            Err(error) if error.kind == Kind::Unreachable && matches!(address, Address::Tcp { .. }) => {
-                unreachable = Some(error)
-            }
-            Err(error) => return Err(error),
+        match Projector::new(config, site).identify(models)? {
+            Trial::Found(finding) => return Ok(*finding),
+            trial => outcomes.push((model, trial)),
         }
     }
-    unreachable.filter(|_| !reached).map_or(Ok(None), Err)
+    Err(explain_nothing(address, outcomes))
+}
+
+fn explain_nothing(address: &Address, mut outcomes: Vec<(Arc<Model>, Trial)>) -> Error {
+    for (model, trial) in &outcomes {
+        if let Trial::Perhaps(words) = trial {
+            return Kind::Refused
+                .error(format!(
+                    "something on {address} said {} to {}'s question, and answered no other",
+                    printable(words),
+                    model.name
+                ))
+                .hint("switch it on with its remote and probe again, since some refuse everything in standby");
+        }
+    }
+    let were_all_closed = outcomes.iter().all(|(_, trial)| matches!(trial, Trial::Closed(_)));
+    match outcomes.pop() {
+        Some((_, Trial::Closed(error))) if were_all_closed => error,
+        _ => Kind::Timeout.error(format!("no projector answered on {address}")).hint(match address {
+            Address::Tcp { .. } => {
+                "switch it on with its remote, since many are silent in standby; allow network control in its menu; for \
+                 a slow unit raise --timeout"
+            }
+            _ => {
+                "switch it on with its remote, since many are silent in standby; try the other kind of cable (crossed or \
+                 straight); for a slow unit raise --timeout"
+            }
+        }),
+    }
 }
 
 impl Projector {
-    fn identify(&self, models: &[Arc<Model>]) -> Result<Option<Finding>> {
-        // The first try may be spoilt by what other protocols have left in the projector's buffer.
-        let power = self.model().power();
-        let found =
-            |power: Option<Value>, needs_password: bool| Finding { config: self.config.clone(), power, needs_password };
-        let reading = match self.look(power, Effort::BRIEF, &mut self.deadline()) {
-            Ok(reading) => reading,
-            Err(Trouble::Refused(Refusal::Password, _)) => return Ok(Some(found(None, true))),
-            Err(Trouble::Failed(error)) if error.kind == Kind::Auth => return Ok(Some(found(None, true))),
-            Err(Trouble::Failed(error)) if error.kind != Kind::Unsupported => return Err(error),
-            // A bare `N`, `F` or `ERR` is what several protocols say to a stranger, so only a named refusal counts.
-            Err(Trouble::Refused(Refusal::NotNow | Refusal::Busy, _)) if !self.model().protocol.is_binary() => {
-                return Ok(Some(found(None, false)));
+    fn identify(&self, models: &[Arc<Model>]) -> Result<Trial> {
+        let Some(power) = self.power_query() else { return Ok(Trial::Nothing) };
+        let found = |config: Config, told: Told| Ok(Trial::Found(Box::new(Finding { config, told })));
+        // The first try may be spoilt by what other protocols have left in the projector's buffer. On the network, most
+        // of the ports that are tried are closed for good.
+        let effort = Effort { waits_for_others: !matches!(self.config.address, Address::Tcp { .. }), ..Effort::BRIEF };
+        let (ask, failure) = match self.try_read_within(CallId::fresh(), power, effort, &mut self.deadline()) {
+            Ok(reading) => {
+                let config = Config {
+                    model: self.closest_relative(models, &reading.value, &reading.payload),
+                    id: self.own_id(power),
+                    ..self.config.clone()
+                };
+                return found(config, Told::Power(reading.value));
             }
-            Err(_) => return Ok(None),
+            Err(failed) => failed,
         };
-        let mut finding = found(Some(reading.value.clone()), false);
-        let relatives =
-            models.iter().filter(|model| model.protocol == self.model().protocol && model.name != self.model().name);
-        for relative in relatives {
-            let own_code = |model: &Model| model.power().replies(&reading.value, '0').first() == Some(&reading.payload);
-            let mut extras =
-                relative.settings.values().filter(|setting| !self.model().settings.contains_key(&setting.name));
-            let has_extra =
-                extras.next().is_some_and(|setting| self.look(setting, Effort::ONCE, &mut self.deadline()).is_ok());
-            if has_extra || (own_code(relative) && !own_code(self.model())) {
-                finding.config.model = relative.clone();
+        let error = self.explain(&ask, failure.clone(), None);
+        match failure {
+            Failure::Rejected(Rejection::Password, _) => found(self.config.clone(), Told::NeedsPassword(error)),
+            Failure::Rejected(Rejection::Occupied | Rejection::Barred, _) => {
+                found(self.config.clone(), Told::Refusal(error))
             }
+            // A bare `N`, `F` or `ERR` is what several protocols say to a stranger, so only a named refusal counts.
+            Failure::Refused(Refusal::NotNow | Refusal::Busy | Refusal::Broken | Refusal::Standby, _) => {
+                found(self.config.clone(), Told::Refusal(error))
+            }
+            Failure::Refused(_, words) => Ok(Trial::Perhaps(words)),
+            // Each protocol has its own network port, so one that is closed says nothing of the rest.
+            Failure::NotOpened(OpenError::TurnedAway(_) | OpenError::Failed(_))
+                if matches!(self.config.address, Address::Tcp { .. }) =>
+            {
+                Ok(Trial::Closed(error))
+            }
+            Failure::NotOpened(_) | Failure::Cancelled => Err(error),
+            _ => Ok(Trial::Nothing),
         }
-        if self.protocol.all_answer_id_zero() {
-            let answer = self.exchange(&self.ask_read(power)?, Effort::BRIEF, &mut self.deadline()).ok();
-            finding.config.id = answer.and_then(|answer| self.protocol.sender(&answer.frame)).unwrap_or(self.config.id);
+    }
+
+    /// The model of this protocol that has a setting more which the unit answers, or whose own code it used for its power.
+    fn closest_relative(&self, models: &[Arc<Model>], power: &Value, payload: &str) -> Arc<Model> {
+        let is_own_code = |model: &Model| {
+            model
+                .with_role(Role::Power)
+                .is_some_and(|setting| setting.replies(power, '0').first().is_some_and(|code| code == payload))
+        };
+        let fits_better = |relative: &&Arc<Model>| {
+            let extra = relative
+                .settings
+                .values()
+                .find(|setting| setting.is_readable() && !self.model().settings.contains_key(&setting.name));
+            extra.is_some_and(|setting| self.try_read(setting, Effort::ONCE, &mut self.deadline()).is_ok())
+                || (is_own_code(relative) && !is_own_code(self.model()))
+        };
+        let mut relatives =
+            models.iter().filter(|model| model.protocol == self.model().protocol && model.name != self.model().name);
+        relatives.rfind(fits_better).unwrap_or(self.model()).clone()
+    }
+
+    /// The id under which the unit answers, where every unit answers id 0 under its own.
+    fn own_id(&self, power: &Arc<Setting>) -> u8 {
+        if !self.protocol().all_answer_id_zero() {
+            return self.config.id;
         }
-        Ok(Some(finding))
+        let response = self.send(&self.ask_read(power), Effort::BRIEF, &mut self.deadline()).ok();
+        response.and_then(|response| self.protocol().sender(&response.answer.frame)).unwrap_or(self.config.id)
     }
 }

@@ -1,17 +1,18 @@
-//! Reading settings: one, all, again and again, or in the background.
+//! Reading one setting.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use indexmap::IndexMap;
-
 use super::Projector;
-use super::call::Effort;
-use super::port::{Answer, Trouble};
-use crate::clock::{Moment, Priority};
+use super::ask::Ask;
+use super::call::Response;
+use super::reached::{Reached, Reason};
+use super::retry::Effort;
+use crate::clock::{Moment, check_cancelled};
 use crate::error::{Error, Kind, Result};
-use crate::model::{Amount, Range, Setting, Wanted};
-use crate::protocol::Refusal;
+use crate::model::{Amount, Setting, Wanted};
+use crate::port::{CallId, Failure};
+use crate::protocol::{Refusal, Verb};
 use crate::text::span;
 use crate::value::{Power, Value};
 
@@ -21,179 +22,140 @@ pub(super) struct Reading {
     pub value: Value,
     /// The reply as it came.
     pub payload: String,
-    pub range: Option<Range>,
+    /// The form of the setting that was read.
+    pub form: Arc<Setting>,
+}
+
+impl Reading {
+    pub fn code(&self) -> Option<String> {
+        self.form.code(&self.payload)
+    }
+}
+
+/// One form of a setting, with its place among the setting's fallbacks.
+pub(super) type Form<'a> = (usize, &'a Arc<Setting>);
+
+impl Response {
+    fn into_reading(self) -> Reading {
+        self.reading.expect("the port takes nothing for the answer to a read that the setting cannot read")
+    }
 }
 
 impl Projector {
     pub fn query(&self, name: &str) -> Result<Value> {
-        self.named(|| Ok(self.read(&self.with_own_choices(self.model().setting(name)?)?)?.value))
+        self.named(|| {
+            let setting = self.with_own_choices(self.model().setting(name)?)?;
+            let reading = self.read(&setting)?;
+            // Once is enough for a name that a loop may ask for.
+            if let Some(code) = reading.code()
+                && setting.choice(&reading.value).is_some_and(|choice| choice.is_guessed_from(&code))
+                && self.state.lock().abilities.tell_guess(&code)
+            {
+                let what = format!("reading {} as {}", setting.name, reading.value);
+                self.conclude(&what, Reached::Assumed(Reason::GuessedCode(code)));
+            }
+            Ok(reading.value)
+        })
     }
 
-    /// A setting's ways, numbered, from the one that last worked; those that repeat a command are left out.
-    pub(super) fn ways<'a>(&self, setting: &'a Arc<Setting>, writing: bool) -> Vec<(usize, &'a Arc<Setting>)> {
-        let mut ways: Vec<_> = setting.ways().enumerate().collect();
-        if !writing {
-            ways.dedup_by(|(_, way), (_, earlier)| way.get == earlier.get);
-        }
-        if ways.len() > 1 {
-            let last = self.state.lock().ways.get(&(setting.name.clone(), writing)).copied();
-            ways.sort_by_key(|(index, _)| Some(*index) != last);
-        }
-        ways
-    }
-
-    fn prefer(&self, setting: &Setting, writing: bool, index: usize) {
-        self.state.lock().ways.insert((setting.name.clone(), writing), index);
-    }
-
-    /// Tries each way until one is not turned down. The error is that of the first way that the unit knows.
-    pub(super) fn try_ways<T>(
+    /// A setting's forms, from the one that last worked. Of those that `send` the same, only the first is kept.
+    pub(super) fn forms<'a, T: PartialEq>(
         &self,
-        ways: Vec<(usize, &Arc<Setting>)>,
-        writing: bool,
-        mut work: impl FnMut(&Arc<Setting>) -> Result<T>,
-    ) -> Result<T> {
-        let mut first_error = None;
-        for (index, way) in ways {
-            match work(way) {
-                Err(error) if matches!(error.kind, Kind::Unsupported | Kind::Refused) => {
-                    first_error
-                        .take_if(|first: &mut Error| first.kind == Kind::Unsupported && error.kind == Kind::Refused);
-                    first_error.get_or_insert(error);
-                }
-                Ok(outcome) if first_error.is_some() => {
-                    self.prefer(way, writing, index);
-                    return Ok(outcome);
-                }
-                outcome => return outcome,
+        setting: &'a Arc<Setting>,
+        verb: Verb,
+        send: impl Fn(&Setting) -> T,
+    ) -> Vec<Form<'a>> {
+        let mut forms: Vec<Form<'a>> = setting.ways().enumerate().collect();
+        if forms.len() == 1 {
+            return forms;
+        }
+        let preferred = self.state.lock().abilities.preferred_form(&setting.name, verb);
+        forms.sort_by_key(|(index, _)| Some(*index) != preferred);
+        let mut distinct: Vec<Form<'a>> = Vec::new();
+        for (index, form) in forms {
+            if distinct.iter().all(|(_, earlier)| send(earlier) != send(form)) {
+                distinct.push((index, form));
             }
         }
-        Err(first_error.expect("a setting has at least one way"))
+        distinct
     }
 
-    fn reading(&self, way: &Setting, answer: &Answer) -> Reading {
-        let payload = answer.payload().unwrap_or_default().to_owned();
-        // The port takes nothing for an answer that the setting cannot read.
-        let value =
-            way.read(&payload).or_else(|| way.read_unlisted(&payload)).unwrap_or_else(|| payload.as_str().into());
-        Reading { value: self.observe(&way.name, value), range: way.read_range(&payload), payload }
+    fn forms_to_read<'a>(&self, setting: &'a Arc<Setting>) -> Vec<Form<'a>> {
+        let mut forms = self.forms(setting, Verb::Read, |form| form.get.clone());
+        forms.retain(|(_, form)| form.is_readable());
+        forms
+    }
+
+    /// Whether the unit has shown that it lacks every query for the setting.
+    pub(super) fn lacks_query(&self, setting: &Arc<Setting>) -> bool {
+        let abilities = &self.state.lock().abilities;
+        setting.ways().filter_map(|form| form.get.as_ref()).all(|query| abilities.lacks(query))
     }
 
     /// Reads a setting, waiting out whatever can be waited out.
     pub(super) fn read(&self, setting: &Arc<Setting>) -> Result<Reading> {
-        self.try_ways(
-            self.ways(setting, false),
-            false,
-            |way| Ok(self.reading(way, &self.insist(&self.ask_read(way)?)?)),
-        )
+        self.model().check_readable(setting)?;
+        let mut turned_down: Option<Error> = None;
+        for (index, form) in self.forms_to_read(setting) {
+            let ask = self.ask_read(form);
+            let error = match self.call(&ask) {
+                Ok(response) => {
+                    if turned_down.is_some() {
+                        self.state.lock().abilities.prefer_form(&setting.name, Verb::Read, index);
+                    }
+                    return Ok(response.into_reading());
+                }
+                Err(error) => error,
+            };
+            let is_ignored = error.kind == Kind::Timeout && self.state.lock().abilities.lacks(&ask.ability());
+            if !matches!(error.kind, Kind::Unsupported | Kind::Refused) && !is_ignored {
+                return Err(error);
+            }
+            turned_down = Some(more_telling(turned_down, error));
+        }
+        Err(turned_down.expect("a readable setting has a form to read"))
     }
 
-    /// Reads a setting if that can be done now.
-    pub(super) fn look(
+    /// Reads a readable setting if that can be done now.
+    pub(super) fn try_read(
         &self,
         setting: &Arc<Setting>,
         effort: Effort,
         deadline: &mut Moment,
-    ) -> Result<Reading, Trouble> {
-        let mut refused = None;
-        for (index, way) in self.ways(setting, false) {
-            match self.exchange(&self.ask_read(way)?, effort, deadline) {
-                Ok(answer) => {
-                    if matches!(refused, Some(Trouble::Refused(Refusal::Unknown, _))) {
-                        self.prefer(way, false, index);
+    ) -> Result<Reading, Failure> {
+        self.try_read_within(CallId::fresh(), setting, effort, deadline).map_err(|(_, failure)| failure)
+    }
+
+    /// Like `try_read`, as one more try of `call`. A failure comes with the question that met it.
+    pub(super) fn try_read_within(
+        &self,
+        call: CallId,
+        setting: &Arc<Setting>,
+        effort: Effort,
+        deadline: &mut Moment,
+    ) -> Result<Reading, (Box<Ask>, Failure)> {
+        let mut turned_down = None;
+        for (index, form) in self.forms_to_read(setting) {
+            let ask = self.ask_read(form).within(call);
+            let is_lacking = self.state.lock().abilities.lacks(&ask.ability());
+            match self.send(&ask, if is_lacking { effort.cheap() } else { effort }, deadline) {
+                Ok(response) => {
+                    // Any other refusal may pass, and the first form may tell more.
+                    if matches!(turned_down, Some((_, Failure::Refused(Refusal::Unknown, _)))) {
+                        self.state.lock().abilities.prefer_form(&setting.name, Verb::Read, index);
                     }
-                    return Ok(self.reading(way, &answer));
+                    return Ok(response.into_reading());
                 }
-                Err(trouble @ Trouble::Refused(Refusal::Unknown | Refusal::BadValue | Refusal::Unexplained, _)) => {
-                    refused.get_or_insert(trouble);
+                Err(
+                    failure @ (Failure::Refused(Refusal::Unknown | Refusal::BadValue | Refusal::Unexplained, _)
+                    | Failure::NoValue(_)),
+                ) => {
+                    turned_down.get_or_insert((Box::new(ask), failure));
                 }
-                Err(trouble) => return Err(trouble),
+                Err(failure) => return Err((Box::new(ask), failure)),
             }
         }
-        Err(refused.expect("a setting has at least one way"))
-    }
-
-    /// Like `look`, with the trouble explained.
-    fn glance(&self, setting: &Arc<Setting>, effort: Effort) -> Result<Value> {
-        let setting = self.own_choices(setting, effort).unwrap_or_else(|_| setting.clone());
-        let ask = self.ask_read(&setting)?;
-        let alive = (setting.name != "power" && !self.is_out_of_touch()).then_some(Power::On);
-        Ok(self
-            .look(&setting, effort, &mut self.deadline())
-            .map_err(|trouble| self.explain(&ask, trouble, alive))?
-            .value)
-    }
-
-    /// Reads power, then those of `names` that the present state allows. Only power must succeed.
-    fn survey<'a>(&self, names: impl IntoIterator<Item = &'a str>, effort: Effort) -> Result<IndexMap<String, Value>> {
-        let mut values = IndexMap::new();
-        let power = self.model().power();
-        match power.is_readable().then(|| self.glance(power, effort)).transpose() {
-            Ok(value) => values.extend(value.map(|value| ("power".to_owned(), value))),
-            Err(error) if error.kind.is_outage() || error.kind == Kind::Cancelled => return Err(error),
-            Err(_) => {}
-        }
-        let lit = !power.is_readable() || values.get("power").and_then(Power::of) == Some(Power::On);
-        let settings = names.into_iter().filter_map(|name| self.model().settings.get(name));
-        let mut silences = 0;
-        for setting in
-            settings.filter(|setting| setting.name != "power" && setting.is_readable() && (lit || setting.standby))
-        {
-            match self.glance(setting, effort) {
-                Ok(value) => {
-                    silences = 0;
-                    values.insert(setting.name.clone(), value);
-                }
-                Err(error) if error.kind == Kind::Cancelled => return Err(error),
-                Err(error) => silences += u32::from(error.kind.is_outage()),
-            }
-            if silences == 3 {
-                break;
-            }
-        }
-        Ok(values)
-    }
-
-    /// Those of `names` that can be read now, or with `None` all that can.
-    pub fn status(&self, names: Option<&[&str]>) -> Result<IndexMap<String, Value>> {
-        let all = || self.model().settings.keys().map(String::as_str).collect();
-        self.named(|| self.survey(names.map_or_else(all, <[&str]>::to_vec), Effort::BRIEF))
-    }
-
-    /// A health poll of power and `names`. What it learns comes out as events.
-    pub fn poll(&self, names: &[&str]) {
-        // A projector that will probably not answer must not keep a user's command waiting.
-        let gives_way = self.is_out_of_touch().then_some(Duration::from_millis(300));
-        let effort = Effort { priority: Priority::Poll, gives_way, ..Effort::BRIEF };
-        self.survey(names.iter().copied(), effort).ok();
-    }
-
-    /// Brings the snapshot up to date, unless that would mean waiting out a power change.
-    pub fn refresh(&self, names: &[&str]) {
-        let is_held = self.is_starting() || self.port().peek(|_| ()).is_none() && self.state.lock().unseen;
-        if !is_held {
-            self.poll(names);
-        }
-    }
-
-    /// Takes in any unsolicited messages, without sending anything.
-    pub fn listen(&self) {
-        if let Ok(mut line) = self.port().enter(self.clock(), Priority::Poll) {
-            line.listen(self);
-        }
-    }
-
-    /// How long ago a user's command last ended.
-    pub fn idle_for(&self) -> Duration {
-        self.state.lock().used_at.map_or(Duration::MAX, |used| self.clock().now() - used)
-    }
-
-    /// Waits out the gap that the protocol demands, so that the next program cannot break it.
-    pub fn rest(&self) {
-        let free_at = self.port.lock().peek(|line| line.free_at());
-        if let Some(free_at) = free_at.filter(|_| !self.is_simulated() && self.model().sim.strict_gap) {
-            self.clock().sleep_until(free_at).ok();
-        }
+        Err(turned_down.expect("a readable setting has a form to read"))
     }
 
     pub fn wait_until(&self, name: &str, value: &Value, limit: Duration) -> Result<()> {
@@ -201,18 +163,26 @@ impl Projector {
             let (clock, setting) = (self.clock(), self.model().setting(name)?);
             self.model().check_readable(setting)?;
             // The unit may name its choices only once it is on, which may be the very thing awaited.
-            let setting = match self.with_choice(setting, value) {
+            let setting = match self.with_own_choices(setting) {
                 Err(error) if error.kind == Kind::Standby || error.kind.is_outage() => setting.clone(),
                 own => own?,
             };
-            let (wanted, end) = (self.model().accept(&setting, value)?, clock.now() + limit);
+            let odd_value = self.state.lock().abilities.odd_value(&setting.name, value);
+            let wanted = match odd_value {
+                Some(value) => Wanted::Value(value),
+                None => self.model().accept(&setting, value)?,
+            };
+            let end = clock.now() + limit;
             let _waiting = self.waiting(format!("waiting until {} is {value}", setting.name), limit, false);
+            // One call, so that the answer of a unit that is slower than its timeout still counts.
+            let call = CallId::fresh();
             loop {
                 let asked_at = clock.now();
-                let seen = self
-                    .glance(&setting, Effort::ONCE)
-                    .and_then(|found| Ok((self.is_wanted(&setting, &wanted, &found)?, found)));
-                let last = match seen {
+                let last = match self.read_now(call, &setting, Effort::ONCE) {
+                    Ok(found) => self.is_wanted(&setting, &wanted, &found).map(|is_wanted| (is_wanted, found)),
+                    Err(error) => Err(error),
+                };
+                let last = match last {
                     Ok((true, _)) => return Ok(()),
                     Ok((false, found)) => format!("it is {found}"),
                     Err(error) if matches!(error.kind, Kind::Cancelled | Kind::Auth | Kind::Unsupported) => {
@@ -242,15 +212,25 @@ impl Projector {
     pub fn describe(&self, name: &str) -> Result<serde_json::Value> {
         self.named(|| {
             let setting = self.model().setting(name)?;
-            let asks_unit =
+            let depends_on_unit =
                 setting.reports_range() || setting.level().is_some_and(|level| !level.range_by_input.is_empty());
-            let awake = asks_unit
-                && self.glance(self.model().power(), Effort::ONCE).is_ok_and(|power| power == Power::On.into());
-            let range =
-                awake.then(|| self.range_in_force(setting).ok()).flatten().map(|(range, _)| range).or(setting.range());
-            let described = self.own_choices(setting, Effort::ONCE).unwrap_or_else(|_| setting.clone()).describe(range);
-            crate::clock::check_cancelled()?;
+            let is_on = |power| self.read_now(CallId::fresh(), power, Effort::ONCE) == Ok(Power::On.into());
+            let own_range = match self.power_query() {
+                Some(power) if depends_on_unit && is_on(power) => self.range_in_force(setting).ok(),
+                _ => None,
+            };
+            let range = own_range.map(|(range, _)| range).or(setting.range());
+            let described = self.choices_at_hand(setting, Effort::ONCE).describe(range);
+            check_cancelled()?;
             Ok(described)
         })
+    }
+}
+
+/// Of two forms that were turned down, the error of the first that the unit knows.
+pub(super) fn more_telling(first: Option<Error>, next: Error) -> Error {
+    match first {
+        Some(first) if first.kind != Kind::Unsupported || next.kind != Kind::Refused => first,
+        _ => next,
     }
 }

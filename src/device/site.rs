@@ -1,19 +1,21 @@
 //! What all projectors of a run share, and which of them share a port.
 
-use std::collections::HashMap;
-use std::sync::atomic::AtomicBool;
+use std::collections::{BTreeSet, HashMap};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::port::Port;
 use super::{Config, Projector};
 use crate::clock::Clock;
 use crate::error::{Kind, Result};
-use crate::link::Address;
+use crate::link::{Address, Connector, RealConnector};
+use crate::model::Role;
+use crate::port::{Codec, Endpoint, Port};
+use crate::protocol;
 use crate::report::Reports;
-use crate::sim::{SharedStation, Station};
+use crate::sim::{MemoryConnector, SharedStation, Station};
 
 /// How long a simulated unit takes to reply: about what a short exchange takes at 9600 baud.
 const SIMULATED_DELAY: Duration = Duration::from_millis(20);
@@ -27,13 +29,35 @@ pub enum Staging {
     Rehearsal,
 }
 
+/// A port, and the units that share it.
+pub(super) struct Bus {
+    pub port: Port,
+    ids: Mutex<BTreeSet<u8>>,
+    /// How many notices have come that could be any unit's.
+    rumours: AtomicU64,
+}
+
+impl Bus {
+    pub fn is_shared(&self) -> bool {
+        self.ids.lock().len() > 1
+    }
+
+    pub fn add_rumour(&self) {
+        self.rumours.fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub fn rumours(&self) -> u64 {
+        self.rumours.load(Ordering::Relaxed)
+    }
+}
+
 pub struct Site {
     pub clock: Clock,
     pub reports: Reports,
     /// Whether a script watches inputs, so that a change must be told from a first reading.
     pub watching_inputs: AtomicBool,
     staging: Staging,
-    ports: Mutex<HashMap<Address, Weak<Port>>>,
+    buses: Mutex<HashMap<Address, Weak<Bus>>>,
     stations: Mutex<HashMap<Address, SharedStation>>,
 }
 
@@ -44,7 +68,7 @@ impl Site {
             reports,
             staging,
             watching_inputs: AtomicBool::default(),
-            ports: Mutex::default(),
+            buses: Mutex::default(),
             stations: Mutex::default(),
         })
     }
@@ -59,51 +83,103 @@ impl Site {
             .hint("add --sim"))
     }
 
-    pub(super) fn plug_in(&self, config: &Config) -> (Arc<Port>, Option<(SharedStation, usize)>) {
+    /// The simulated port that stands in for this projector's, and the unit's place on it.
+    pub(super) fn simulator(&self, config: &Config) -> Option<(SharedStation, usize)> {
         let new_station = || {
             let mut station =
                 Station::new(config.model.clone(), config.dialect, config.line, config.credentials.clone());
             station.delay = SIMULATED_DELAY;
             Arc::new(Mutex::new(station))
         };
-        let (port, station) = match &config.address {
-            Address::Sim => (Arc::default(), Some(new_station())),
-            address if self.staging != Staging::Live => (
-                self.port(address),
-                Some(self.stations.lock().entry(address.resolved()).or_insert_with(new_station).clone()),
-            ),
-            address => (self.port(address), None),
+        let station = match &config.address {
+            Address::Sim => new_station(),
+            _ if self.staging == Staging::Live => return None,
+            address => self.stations.lock().entry(address.resolved()).or_insert_with(new_station).clone(),
         };
-        let attach = |station: SharedStation| {
-            let index = station.lock().attach(&config.model, config.id);
-            if self.staging == Staging::Rehearsal {
-                station.lock().units[index].journal.get_or_insert_default();
-            }
-            (station, index)
-        };
-        (port, station.map(attach))
+        let index = station.lock().attach(&config.model, config.id);
+        if self.staging == Staging::Rehearsal {
+            station.lock().units[index].journal.get_or_insert_default();
+        }
+        Some((station, index))
     }
 
-    fn port(&self, address: &Address) -> Arc<Port> {
-        let mut ports = self.ports.lock();
-        let known = ports.entry(address.resolved()).or_default();
-        known.upgrade().unwrap_or_else(|| {
-            let port = Arc::default();
-            *known = Arc::downgrade(&port);
-            port
-        })
+    pub(super) fn endpoint(&self, config: &Config, station: Option<&SharedStation>) -> Endpoint {
+        let (model, address, clock) = (&config.model, config.address.clone(), self.clock.clone());
+        let connector: Box<dyn Connector> = match station {
+            Some(station) => Box::new(MemoryConnector { station: station.clone(), address, clock }),
+            None => Box::new(RealConnector { address, clock }),
+        };
+        let readable = model.settings.values().filter(|setting| setting.is_readable());
+        let mut markers: Vec<_> =
+            readable.filter(|setting| !setting.optional && !setting.is_free_text()).cloned().collect();
+        let protocol = protocol::for_model(model, config.dialect, &config.credentials);
+        markers.retain(|setting| setting.get.as_ref().is_some_and(|get| protocol.requirement(get).is_none()));
+        markers.sort_by_key(|setting| (setting.role != Role::Power, !setting.standby));
+        Endpoint {
+            name: config.name.clone(),
+            clock: self.clock.clone(),
+            reports: self.reports.clone(),
+            connector,
+            codec: Arc::new(Codec { protocol, gap: config.gap, notices: model.notices.clone(), markers }),
+            protocol: model.protocol,
+            dialect: config.dialect,
+            is_socket: config.address.is_socket(),
+            credentials: config.credentials.clone(),
+            timeout: config.timeout,
+            byte_gap: model.timing.byte_gap.0,
+            idle_close: config.idle_close,
+            keep_open: config.keep_open,
+        }
+    }
+
+    /// The bus that the projector's address leads to now, with the projector on it.
+    pub(super) fn bus(&self, config: &Config, endpoint: &Endpoint) -> Arc<Bus> {
+        let new_bus = || {
+            Arc::new(Bus {
+                port: Port::new(endpoint.codec.clone()),
+                ids: Mutex::default(),
+                rumours: AtomicU64::default(),
+            })
+        };
+        let bus = if config.address == Address::Sim {
+            new_bus()
+        } else {
+            let mut buses = self.buses.lock();
+            let known = buses.entry(config.address.resolved()).or_default();
+            let bus = known.upgrade().unwrap_or_else(new_bus);
+            *known = Arc::downgrade(&bus);
+            bus
+        };
+        bus.ids.lock().insert(config.id);
+        bus
     }
 }
 
 impl Projector {
     /// While a serial port is closed its name is resolved afresh, since a replugged adapter may
     /// have another number, and may turn out to be one that another projector has open.
-    pub(super) fn port(&self) -> Arc<Port> {
-        let mut port = self.port.lock();
+    pub(super) fn bus(&self) -> Arc<Bus> {
+        let mut bus = self.bus.lock();
         let is_device = matches!(self.config.address, Address::Serial(_)) && !self.is_simulated();
-        if is_device && port.peek(|line| !line.is_open()) == Some(true) {
-            *port = self.site.port(&self.config.address);
+        if is_device && bus.port.is_unused() {
+            *bus = self.site.bus(&self.config, &self.endpoint);
         }
-        port.clone()
+        bus.clone()
+    }
+
+    /// Waits out the gap that the protocol demands, so that the next program cannot break it.
+    pub fn rest(&self) {
+        let free_at = self.bus.lock().port.free_at();
+        if let Some(free_at) = free_at
+            && self.model().sim.strict_gap
+            && !self.is_simulated()
+        {
+            self.clock().sleep_until(free_at).ok();
+        }
+    }
+
+    /// Closes the port for the next program. A later command would open it again.
+    pub fn release(&self) {
+        self.bus.lock().port.close(&self.endpoint);
     }
 }

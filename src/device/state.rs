@@ -2,60 +2,87 @@
 //!
 //! No query is ever answered from here.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::Projector;
-use super::call::Ask;
-use super::port::{Answer, Trouble};
-use crate::clock::{Cancel, Moment, Priority};
-use crate::error::{Error, Kind, Result};
-use crate::model::{LineSettings, Notice, Setting};
+use super::abilities::Abilities;
+use super::ask::Ask;
+use super::call::Response;
+use super::fade::Fades;
+use super::power::{Goal, PowerChange, Tracker};
+use super::read::Reading;
+use super::site::Bus;
+use crate::clock::Moment;
+use crate::error::{Error, Kind};
+use crate::model::{Ack, LineSettings, Notice, Role, Setting, Shape};
+use crate::port::{Answer, Failure, Standing};
 use crate::protocol::Verb;
 use crate::report::{Change, Event, Report};
 use crate::value::{Power, Value};
-
-/// How long a refused password is not tried again.
-const PASSWORD_PAUSE: Duration = Duration::from_secs(300);
-/// How long an announced warm-up or cool-down outweighs a power query that lags behind it.
-const LONGEST_CHANGE: Duration = Duration::from_secs(120);
 
 #[derive(Default)]
 pub(super) struct State {
     pub line: LineSettings,
     /// Nothing may be sent before this.
     pub quiet_until: Moment,
-    /// Until this, a projector that will not work is taken to be warming up.
-    pub starting_until: Moment,
-    /// The last power command that should have been obeyed, and when it went.
-    pub switched: Option<(Power, Moment)>,
-    /// That command's effect has not been seen yet.
-    pub unseen: bool,
-    /// It acknowledged power-off and has been silent since.
-    pub asleep: bool,
-    pub power_request: Option<(Power, Cancel)>,
-    pub fades: HashMap<String, Cancel>,
-    /// Which of a setting's ways last worked, for reading (`false`) and for writing (`true`).
-    pub ways: HashMap<(String, bool), usize>,
-    /// Settings with the choices that the unit itself has listed.
-    pub own_choices: HashMap<String, Arc<Setting>>,
-    /// The settings whose query has been answered at some time.
-    pub answered: HashSet<String>,
-    pub power_seen_at: Moment,
-    pub used_at: Option<Moment>,
+    pub power: Tracker,
+    pub goal: Option<Goal>,
+    pub abilities: Abilities,
+    pub fades: Fades,
+    /// How many of its bus's rumours it has been polled for.
+    pub rumours_seen: u64,
+    contact: Contact,
+    /// The latest values of the settings that a display shows, power and faults aside.
+    shown: Vec<(Role, Value)>,
+    faults: Faults,
+}
+
+#[derive(Default)]
+struct Contact {
     heard_at: Option<Moment>,
-    known: HashMap<String, Value>,
-    polled_faults: Vec<String>,
-    announced_faults: BTreeSet<String>,
-    announced_change: Option<(Power, Moment)>,
+    /// When a user's command last ended.
+    used_at: Option<Moment>,
     outage: Option<Error>,
-    refused_password: Option<(Error, Moment)>,
+}
+
+#[derive(Default)]
+struct Faults {
+    polled: Vec<String>,
+    announced: BTreeSet<String>,
+    /// Both together, as last reported. `None` until the unit has said anything about faults.
+    reported: Option<Vec<String>>,
+}
+
+impl Faults {
+    /// The old and the new list, if they differ. A fault that is there from the start is news too.
+    fn change(&mut self) -> Option<(Value, Value)> {
+        let all: BTreeSet<&String> = self.polled.iter().chain(&self.announced).collect();
+        let new: Vec<String> = all.into_iter().cloned().collect();
+        let old = self.reported.replace(new.clone()).unwrap_or_default();
+        (old != new).then_some((Value::List(old), Value::List(new)))
+    }
 }
 
 impl State {
     pub fn new(line: LineSettings) -> Self {
         Self { line, ..Self::default() }
+    }
+
+    pub fn shown(&self, role: Role) -> Option<&Value> {
+        self.shown.iter().find(|(known, _)| *known == role).map(|(_, value)| value)
+    }
+
+    /// Gives the value that it replaces.
+    fn show(&mut self, role: Role, value: Value) -> Option<Value> {
+        match self.shown.iter_mut().find(|(known, _)| *known == role) {
+            Some((_, old)) => Some(std::mem::replace(old, value)),
+            None => {
+                self.shown.push((role, value));
+                None
+            }
+        }
     }
 }
 
@@ -69,172 +96,206 @@ pub struct Snapshot {
 impl Projector {
     pub fn snapshot(&self) -> Snapshot {
         let state = self.state.lock();
-        Snapshot { known: state.known.clone(), outage: state.outage.clone() }
+        let power = state.power.last_seen().map(|power| (Role::Power, power.into()));
+        let faults = state.faults.reported.clone().map(|names| (Role::Faults, Value::List(names)));
+        let known = state.shown.iter().cloned().chain(power).chain(faults);
+        Snapshot {
+            known: known.filter_map(|(role, value)| Some((role.name()?.to_owned(), value))).collect(),
+            outage: state.contact.outage.clone(),
+        }
+    }
+
+    /// How long ago a user's command last ended.
+    pub fn idle_for(&self) -> Duration {
+        self.state.lock().contact.used_at.map_or(Duration::MAX, |used| self.clock().now() - used)
     }
 
     pub(super) fn line(&self) -> LineSettings {
         self.state.lock().line
     }
 
-    pub(super) fn known_power(&self) -> Option<Power> {
-        self.state.lock().known.get("power").and_then(Power::of)
-    }
-
     pub(super) fn is_starting(&self) -> bool {
-        self.clock().now() < self.state.lock().starting_until
-    }
-
-    pub(super) fn is_out_of_touch(&self) -> bool {
-        let state = self.state.lock();
-        state.outage.is_some() || state.asleep || state.heard_at.is_none()
+        self.state.lock().power.is_starting(self.clock().now())
     }
 
     pub(super) fn was_just_heard(&self) -> bool {
-        self.state.lock().heard_at.is_some_and(|heard| self.clock().now() < heard + Duration::from_secs(1))
+        self.state.lock().contact.heard_at.is_some_and(|heard| self.clock().now() < heard + Duration::from_secs(1))
     }
 
-    /// Polls never try a refused password again; a user's command does after a pause.
-    pub(super) fn check_not_locked_out(&self, priority: Priority) -> Result<()> {
-        match &self.state.lock().refused_password {
-            Some((error, at)) if priority == Priority::Poll || self.clock().now() < *at + PASSWORD_PAUSE => {
-                Err(error.clone())
-            }
-            _ => Ok(()),
-        }
+    /// Whether it was answering a short while ago, so that a missing port may be a passing thing.
+    pub(super) fn was_in_touch(&self) -> bool {
+        let contact = &self.state.lock().contact;
+        contact.outage.is_none()
+            && contact.heard_at.is_some_and(|heard| self.clock().now() < heard + Duration::from_secs(30))
     }
 
     fn announce(&self, event: Event, old: Value, new: Value, cause: Option<String>) {
         self.site.reports.send(Report::Change(Change { event, projector: self.name().to_owned(), old, new, cause }));
     }
 
-    pub(super) fn note_outcome(&self, ask: &Ask, outcome: &Result<Answer, Trouble>, priority: Priority) {
+    pub(super) fn announce_power(&self, change: Option<PowerChange>) {
+        if let Some(PowerChange { old, new }) = change {
+            self.state.lock().abilities.power_changed();
+            self.announce(Event::Power, old.map_or("unknown".into(), Value::from), new.into(), None);
+        }
+    }
+
+    fn announce_faults(&self) {
+        let change = self.state.lock().faults.change();
+        if let Some((old, new)) = change {
+            self.announce(Event::Fault, old, new, None);
+        }
+    }
+
+    /// Learns what it can from one try.
+    pub(super) fn note_outcome(
+        &self,
+        ask: &Ask,
+        outcome: Result<Answer, Failure>,
+        standing: Standing,
+    ) -> Result<Response, Failure> {
         let (now, mut state) = (self.clock().now(), self.state.lock());
-        if priority == Priority::User {
-            state.used_at = Some(now);
+        if standing != Standing::Poll {
+            state.contact.used_at = Some(now);
         }
-        match outcome {
-            Ok(answer) if answer.is_acknowledged() => {
-                let read = ask.request.setting.as_ref().filter(|_| ask.request.command.verb == Verb::Read);
-                // A setting that standby would refuse shows that warm-up is over.
-                if read.is_some_and(|setting| !setting.standby) && !state.unseen {
-                    state.starting_until = Moment::START;
-                }
-            }
-            Err(Trouble::Refused(why, _)) if *why != crate::protocol::Refusal::Password => {}
-            _ => return,
+        if !ask.quiet_after.is_zero() && outcome.as_ref().err().is_none_or(Failure::may_have_acted) {
+            state.quiet_until = now + ask.quiet_after;
         }
-        (state.heard_at, state.asleep, state.refused_password) = (Some(now), false, None);
-        if state.outage.take().is_some() {
-            state.own_choices.clear();
+        let has_spoken = match &outcome {
+            Ok(answer) => answer.is_acknowledged(),
+            Err(failure) => matches!(failure, Failure::Refused(..) | Failure::NoValue(_)),
+        };
+        if has_spoken && outcome.is_ok() {
+            state.abilities.note_has(&ask.ability());
+        }
+        drop(state);
+        if has_spoken {
+            self.note_heard(now);
+        }
+        let answer = outcome?;
+        let reports_value = ask.verb() == Verb::Read || self.model().ack == Ack::Value;
+        let reading = match (ask.setting(), answer.payload()) {
+            (Some(form), Some(payload)) if reports_value => self.decode(form, payload),
+            _ => None,
+        };
+        // The answer to a power command says where the unit is going, and not where it is.
+        let is_power_command = ask.verb() != Verb::Read && ask.setting().is_some_and(|form| form.role == Role::Power);
+        let reading = match (ask.setting(), reading) {
+            (Some(form), Some(reading)) if !is_power_command => Some(self.observe(form, reading, ask.verb())),
+            (_, reading) => reading,
+        };
+        Ok(Response { answer, reading })
+    }
+
+    fn note_heard(&self, now: Moment) {
+        let mut state = self.state.lock();
+        state.contact.heard_at = Some(now);
+        state.power.note_awake();
+        if state.contact.outage.take().is_some() {
+            state.abilities.came_back();
             drop(state);
             self.announce(Event::Online, "offline".into(), "online".into(), None);
         }
     }
 
-    pub(super) fn note_failure(&self, error: &Error) {
+    fn decode(&self, form: &Arc<Setting>, payload: &str) -> Option<Reading> {
+        let abilities = &self.state.lock().abilities;
+        let own_meaning = match abilities.has_meanings() {
+            true => form.code(payload).and_then(|code| abilities.meaning(&form.name, &code).cloned()),
+            false => None,
+        };
+        let value = own_meaning.or_else(|| form.read(payload)).or_else(|| form.read_unlisted(payload))?;
+        Some(Reading { value, payload: payload.to_owned(), form: form.clone() })
+    }
+
+    /// Records a value that the projector has reported, and gives it as the user should see it.
+    fn observe(&self, form: &Setting, mut reading: Reading, verb: Verb) -> Reading {
         let (now, mut state) = (self.clock().now(), self.state.lock());
-        if error.kind == Kind::Auth
-            && state
-                .refused_password
-                .as_ref()
-                .is_none_or(|(_, at)| now >= *at + PASSWORD_PAUSE && state.used_at >= Some(*at + PASSWORD_PAUSE))
-        {
-            state.refused_password = Some((error.clone(), now));
+        if verb == Verb::Read && !form.standby {
+            state.power.note_working();
         }
-        let expected = error.kind != Kind::Auth && (state.asleep || now < state.starting_until);
-        if error.kind.is_outage() && !expected && state.outage.replace(error.clone()).is_none() {
+        let is_odd = match (&form.shape, &reading.value) {
+            (Shape::Choice(_), value) => form.choice(value).is_none(),
+            (Shape::Level(level), Value::Int(number)) => level.range.is_some_and(|range| !range.contains(*number)),
+            _ => false,
+        };
+        if form.reports_range()
+            && let Some(range) = form.read_range(&reading.payload)
+        {
+            state.abilities.note_range(&form.name, range);
+        }
+        if is_odd {
+            state.abilities.note_odd_value(&form.name, &reading.value);
+        }
+        match (form.role, Power::of(&reading.value), &reading.value) {
+            (Role::Power, Some(power), _) => {
+                let change = state.power.observe(now, power);
+                reading.value = state.power.last_seen().unwrap_or(power).into();
+                drop(state);
+                self.announce_power(change);
+            }
+            (Role::Faults, _, Value::List(names)) => {
+                state.faults.polled.clone_from(names);
+                drop(state);
+                self.announce_faults();
+            }
+            (Role::Input | Role::Blank | Role::Lamp, _, new) => {
+                let old = state.show(form.role, new.clone());
+                drop(state);
+                // A first reading is no change.
+                match old {
+                    Some(old) if form.role == Role::Input && old != *new => {
+                        self.announce(Event::Input, old, new.clone(), None)
+                    }
+                    _ => {}
+                }
+            }
+            _ => {}
+        }
+        reading
+    }
+
+    /// The projector is offline, unless it has a reason to be silent.
+    pub(super) fn note_outage(&self, error: &Error) {
+        let (now, mut state) = (self.clock().now(), self.state.lock());
+        let is_expected = error.kind != Kind::Auth && (state.power.is_asleep() || state.power.is_starting(now));
+        if error.kind.is_outage() && !is_expected && state.contact.outage.replace(error.clone()).is_none() {
             drop(state);
             self.announce(Event::Offline, "online".into(), "offline".into(), Some(error.to_string()));
         }
     }
 
-    /// Records a value that the projector has reported, and gives it as the user should see it.
-    pub(super) fn observe(&self, name: &str, mut value: Value) -> Value {
-        let (now, mut state) = (self.clock().now(), self.state.lock());
-        if !state.answered.contains(name) {
-            state.answered.insert(name.to_owned());
-        }
-        match (name, Power::of(&value), &value) {
-            ("power", Some(power), _) => {
-                state
-                    .announced_change
-                    .take_if(|(change, at)| change.destination() == power || now > *at + LONGEST_CHANGE);
-                value = state.announced_change.map_or(power, |(change, _)| change).into();
+    /// Acts on unsolicited messages that came while this projector had the port.
+    pub(super) fn take_notices(&self, bus: &Bus, from: Option<u8>, notices: &[Notice]) {
+        if bus.is_shared() && from != Some(self.config.id) {
+            // It could be about any unit on the line, so each is polled. A poll may not show a fault, though.
+            bus.add_rumour();
+            for notice in notices {
+                if let Notice::Fault(name) = notice {
+                    let port = &self.config.address;
+                    self.site
+                        .reports
+                        .warn(format!("a projector on {port} reports the fault {name}, without saying which"));
+                }
             }
-            ("faults", _, Value::List(names)) => {
-                state.polled_faults.clone_from(names);
-                drop(state);
-                self.remember_faults();
-                return value;
-            }
-            ("input" | "blank" | "lamp", ..) => {}
-            _ => return value,
-        }
-        drop(state);
-        self.remember(name, value.clone());
-        value
-    }
-
-    fn remember_faults(&self) {
-        let state = self.state.lock();
-        let all: BTreeSet<String> = state.polled_faults.iter().chain(&state.announced_faults).cloned().collect();
-        drop(state);
-        self.remember("faults", Value::List(all.into_iter().collect()));
-    }
-
-    fn remember(&self, name: &str, value: Value) {
-        let mut state = self.state.lock();
-        if let Some(power) = Power::of(&value).filter(|_| name == "power") {
-            state.power_seen_at = self.clock().now();
-            state.unseen &= state.switched.is_some_and(|(goal, _)| goal != power.destination());
-        }
-        if state.known.get(name) == Some(&value) {
             return;
         }
-        let old = state.known.insert(name.to_owned(), value.clone());
-        drop(state);
-        // A first reading is no change, but a fault that is there from the start is news.
-        let (event, old) = match (name, old) {
-            ("power", Some(old)) => (Event::Power, old),
-            ("input", Some(old)) => (Event::Input, old),
-            ("faults", old) => (Event::Fault, old.unwrap_or(Value::List(Vec::new()))),
-            _ => return,
-        };
-        if old != value {
-            self.announce(event, old, value, None);
-        }
-    }
-
-    /// Acts on `frame` if it is one of the model's unsolicited messages, and says whether it was.
-    pub(super) fn take_notice(&self, frame: &[u8]) -> bool {
-        let known = &self.model().notices;
-        let texts = if known.is_empty() { Vec::new() } else { self.protocol.notices(frame) };
-        let notices: Vec<&Notice> = texts
-            .iter()
-            .filter_map(|text| known.iter().find(|(pattern, _)| pattern.matches(text)))
-            .map(|(_, notice)| notice)
-            .collect();
-        for notice in &notices {
+        for notice in notices {
             let mut state = self.state.lock();
             match notice {
-                Notice::Clear => state.announced_faults.clear(),
-                Notice::Fault(name) => drop(state.announced_faults.insert(name.clone())),
+                Notice::Clear => state.faults.announced.clear(),
+                Notice::Fault(name) => drop(state.faults.announced.insert(name.clone())),
                 Notice::Power(power) => {
                     // A fault that is still there will be announced again after a new start.
                     if *power == Power::Warming {
-                        state.announced_faults.clear();
+                        state.faults.announced.clear();
                     }
-                    // An announcement is a change in itself, even from a state that was never read.
-                    state.known.entry("power".to_owned()).or_insert_with(|| "unknown".into());
-                    state.announced_change = power.is_changing().then(|| (*power, self.clock().now()));
+                    let change = state.power.announce(self.clock().now(), *power);
                     drop(state);
-                    self.remember("power", (*power).into());
+                    self.announce_power(change);
                 }
             }
         }
-        if !notices.is_empty() {
-            self.remember_faults();
-        }
-        !notices.is_empty()
+        self.announce_faults();
     }
 }

@@ -48,7 +48,8 @@ impl Link for Serial {
 fn open_alone(path: &str, settings: SerialPortBuilder) -> serialport::Result<Box<dyn SerialPort>> {
     use std::os::unix::fs::OpenOptionsExt;
     let device = std::fs::canonicalize(path).unwrap_or_default().display().to_string();
-    if !device.starts_with("/dev/pts/") && !(cfg!(target_os = "macos") && device.starts_with("/dev/ttys")) {
+    let ptys = if cfg!(target_os = "macos") { "/dev/ttys" } else { "/dev/pts/" };
+    if !device.starts_with(ptys) {
         return settings.open();
     }
     let flags = (rustix::fs::OFlags::NOCTTY | rustix::fs::OFlags::NONBLOCK).bits() as i32;

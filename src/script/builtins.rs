@@ -201,7 +201,7 @@ pub fn wait_until(projector: &Projector, args: &Arguments<'_>) -> Result<Dynamic
 
 pub fn status(projector: &Projector, _: &Arguments<'_>) -> Result<Dynamic> {
     Ok(projector
-        .status(None)?
+        .status()?
         .into_iter()
         .map(|(name, value)| (name.into(), convert::from_value(value)))
         .collect::<Map>()

@@ -113,10 +113,12 @@ impl Show {
             let next = clock.now() + period;
             projector.poll(&settings);
             // However slow the poll was, the port gets a rest.
-            let next = next.max(clock.now() + period / 2);
+            let mut next = next.max(clock.now() + period / 2);
             while !projector.model().notices.is_empty() && clock.now() + LISTEN_PACE < next {
                 clock.sleep(LISTEN_PACE)?;
-                projector.listen();
+                if projector.listen() {
+                    next = clock.now();
+                }
             }
             clock.sleep_until(next)?;
         }

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
+use crate::device::{Projector, Survey};
 use crate::error::Result;
 use crate::model::{Model, Setting};
 use crate::rig::{Rig, Target};
 use crate::show::CueView;
-use crate::text::table;
-use crate::value::Value;
+use crate::text::{printable, table};
 
 const COLUMNS: [&str; 4] = ["power", "input", "lamp", "faults"];
 
@@ -20,12 +20,12 @@ fn row<const N: usize>(cells: [&str; N]) -> Vec<String> {
 /// The state of some projectors, all asked at once.
 pub struct Status {
     target: Target,
-    outcomes: IndexMap<String, Result<IndexMap<String, Value>>>,
+    outcomes: IndexMap<String, Result<Survey>>,
 }
 
 impl Status {
     pub fn ask(rig: &Rig, target: Target) -> Self {
-        Self { outcomes: target.each(rig.clock(), |projector| projector.status(Some(&COLUMNS))), target }
+        Self { outcomes: target.each(rig.clock(), |projector| projector.survey(&COLUMNS)), target }
     }
 
     pub fn all_reached(&self) -> bool {
@@ -34,22 +34,34 @@ impl Status {
 
     pub fn to_text(&self) -> String {
         let mut rows = vec![row(["NAME", "MODEL", "POWER", "INPUT", "LAMP", "FAULTS"])];
+        let mut notes = Vec::new();
         for (projector, outcome) in self.target.members().iter().zip(self.outcomes.values()) {
             let model = format!("{}{}", projector.model().name, if projector.is_simulated() { " (sim)" } else { "" });
             let cells = match outcome {
-                Ok(values) => {
-                    COLUMNS.map(|name| values.get(name).map_or_else(|| "-".to_owned(), Value::to_string)).to_vec()
+                Ok(survey) => {
+                    let describe = |error| printable(&format!("{}: {error}", projector.name()));
+                    notes.extend(survey.failures.values().map(describe));
+                    let cell = |name: &str| match (survey.values.get(name), survey.failures.get(name)) {
+                        (Some(value), _) => value.to_string(),
+                        (None, Some(error)) => format!("({})", error.kind.name()),
+                        (None, None) => "-".to_owned(),
+                    };
+                    COLUMNS.map(cell).to_vec()
                 }
                 Err(error) => vec![format!("{}: {error}", error.kind.name())],
             };
             rows.push([row([projector.name(), &model]), cells].concat());
         }
-        table(&rows)
+        [vec![table(&rows)], notes].concat().join("\n")
     }
 
     pub fn to_json(&self) -> serde_json::Value {
-        let entry = |(projector, outcome): (&Arc<crate::device::Projector>, &Result<IndexMap<String, Value>>)| {
-            projector.to_json(&COLUMNS, |name| outcome.as_ref().ok()?.get(name).cloned(), outcome.as_ref().err())
+        let entry = |(projector, outcome): (&Arc<Projector>, &Result<Survey>)| {
+            let value = |name: &str| outcome.as_ref().ok()?.values.get(name).cloned();
+            let mut entry = projector.to_json(&COLUMNS, value, outcome.as_ref().err());
+            let failures = outcome.iter().flat_map(|survey| &survey.failures);
+            entry["unread"] = failures.map(|(name, error)| (name.clone(), error.to_json())).collect();
+            entry
         };
         self.target.members().iter().zip(self.outcomes.values()).map(entry).collect()
     }

@@ -1,87 +1,7 @@
-//! Every protocol under every fault, and the faults that need a closer look.
+//! The faults that need a closer look than the matrix gives them.
 
 use super::*;
 use crate::error::Kind;
-
-/// How a unit with the fault must fail a command, or `None` if the script must not notice.
-fn expected_failure(fault: Fault, model: &str, port: &str) -> Option<&'static str> {
-    let (is_socket, greets) =
-        (port.contains("://"), port.starts_with("tcp") && ["pjlink", "epson", "panasonic"].contains(&model));
-    match fault {
-        Fault::Silent | Fault::Babble | Fault::EcoStandby => Some("timeout"),
-        Fault::Unplugged => Some("unreachable"),
-        Fault::PortBusy | Fault::PortDenied if !is_socket => Some("unreachable"),
-        Fault::WrongPassword if greets => Some("auth"),
-        _ => None,
-    }
-}
-
-fn show_under_fault(stage: &mut Stage, fault: Fault) {
-    stage.run("power_on()");
-    assert_eq!(stage.holds("power"), Power::On.into());
-    if fault == Fault::Stuck {
-        assert_eq!(stage.outcome(r#"set("input", "video")"#), "refused");
-        return;
-    }
-    let model = stage.projector().model().clone();
-    for input in ["video", "rgb", "video"] {
-        stage.run(&format!(r#"set("input", "{input}"); wait(6)"#));
-        assert_eq!(stage.holds("input"), input.into());
-        for name in ["contrast", "brightness", "lamp", "input"].into_iter().filter(|name| model.supports(name)) {
-            assert_eq!(stage.run(&format!("query({name:?})")), stage.holds(name).quoted(), "{}", stage.trace());
-        }
-    }
-    if model.supports("contrast") {
-        stage.run(r#"set("contrast", "45%")"#);
-        let contrast = model.setting("contrast").unwrap();
-        assert!(
-            contrast.agrees(&Value::Int(contrast.range().unwrap().share(45.0)), &stage.holds("contrast")),
-            "{}",
-            stage.trace()
-        );
-        if fault == Fault::NarrowRange {
-            assert_eq!(stage.outcome(r#"set("contrast", "100%")"#), "refused");
-        }
-    }
-    if model.supports("blank") {
-        stage.run(r#"set("blank", true)"#);
-        assert_eq!(stage.holds("blank"), Value::Bool(true));
-    }
-    stage.run("power_off()");
-    assert_eq!(Power::of(&stage.holds("power")).unwrap().destination(), Power::Off);
-    assert_eq!(stage.warnings(), [""; 0]);
-}
-
-#[test]
-fn no_fault_on_any_protocol_gives_a_wrong_answer_a_hang_or_a_false_success() {
-    let mut failed = Vec::new();
-    for ((model, port), fault) in
-        DIALECTS.into_iter().flat_map(|dialect| Fault::ALL.iter().map(move |fault| (dialect, *fault)))
-    {
-        let cell = move |stage: &mut Stage| {
-            stage.fault("p", fault, 0.0, None);
-            let Some(kind) = expected_failure(fault, model, port) else { return show_under_fault(stage, fault) };
-            for code in [r#"query("power")"#, r#"set("input", "video")"#, r#"query("input")"#] {
-                let began = stage.seconds();
-                assert_eq!(stage.outcome(code), kind, "{code}\n{}", stage.trace());
-                assert!(
-                    stage.seconds() - began <= 10.0,
-                    "{code} took {} s\n{}",
-                    stage.seconds() - began,
-                    stage.trace()
-                );
-            }
-            assert_eq!(stage.outcome("power_on()"), kind);
-            stage.unit(|unit| unit.faults.clear());
-            stage.run("wait(301); power_on()");
-        };
-        // Each cell has a thread, since a failed one leaves that thread's virtual clock behind.
-        let thread = std::thread::Builder::new().name(format!("{model} {port} {}", fault.name()));
-        let outcome = thread.spawn(move || with_model(model, port, cell)).unwrap().join();
-        failed.extend(outcome.is_err().then(|| format!("{model} {port} {}", fault.name())));
-    }
-    assert_eq!(failed, [""; 0]);
-}
 
 #[test]
 fn a_late_reply_is_never_the_next_answer() {
@@ -172,8 +92,11 @@ fn a_hundred_slow_projectors_take_as_long_as_one() {
         (0..100).map(|number| format!("[projector.p{number}]\nmodel = 'lg-cf3d'\nport = 'COM{number}'\n")).collect();
     with_rig(&rig, |stage| {
         stage.lit().show.rig.projectors().iter().for_each(|projector| projector.station().lock().delay = secs(0.2));
-        let time = |target: &str| format!(r#"let t = timestamp(); {target}.set("blank", true); t.elapsed"#);
-        assert_eq!([stage.run(&time("p0")), stage.run(&time("all()"))], ["0.43", "0.43"]);
+        let time = |set: &str| format!("let t = timestamp(); {set}; t.elapsed");
+        assert_eq!(
+            [r#"p0.set("volume", 1)"#, r#"all().set("volume", 2)"#].map(|set| stage.run(&time(set))),
+            ["0.43", "0.43"]
+        );
     });
 }
 

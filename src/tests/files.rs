@@ -146,8 +146,7 @@ fn probe_finds_each_protocol_with_questions_alone() {
                 ..Default::default()
             };
             let found = crate::device::probe(&rig.site, &models, &port.parse().unwrap(), &options)
-                .unwrap()
-                .unwrap_or_else(|| panic!("{model} {port}\n{}", stage.trace()))
+                .unwrap_or_else(|_| panic!("{model} {port}\n{}", stage.trace()))
                 .config;
             assert_eq!(
                 (&found.model.name, found.line, found.id),

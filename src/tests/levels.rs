@@ -12,7 +12,7 @@ fn a_bad_name_or_value_sends_nothing() {
             (r#"set("brightness", 1.5)"#, "invalid"),
             (r#"set("input", "video\r1\x11>")"#, "invalid"),
             (r#"set("input", "hdmi")"#, "unsupported"),
-            (r#"set("power", "warming")"#, "invalid"),
+            (r#"set("power", "half")"#, "invalid"),
             (r#"set("mute", 2)"#, "invalid"),
             (r#"set("magnify", #{ x: 0, y: 0, width: 99 })"#, "invalid"),
             (r#"query("lamp")"#, "unsupported"),

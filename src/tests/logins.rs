@@ -64,3 +64,31 @@ fn a_security_code_is_hidden_even_in_an_echo_that_dribbles() {
         assert!(stage.bytes().iter().all(|(.., bytes)| !bytes.contains(&b'9')));
     });
 }
+
+#[test]
+fn a_wrong_password_is_one_try_however_many_calls_wait() {
+    for model in GUARDED {
+        with_rig(&rig(model), |stage| {
+            stage.fault("p", Fault::WrongPassword, 0.0, None);
+            stage.projector().station().lock().delay = secs(0.2);
+            let calls = r#"parallel([0, 1, 2, 3, 4].map(|n| || { let kind; try { query("lamp") } catch (e) { kind = e.kind } kind }))"#;
+            assert_eq!(stage.run(calls), format!("{:?}", ["auth"; 5]));
+            assert_eq!(stage.projector().station().lock().wrong_passwords(), 1);
+            stage.run(r#"wait(301); try { query("lamp") } catch { }"#);
+            assert_eq!(stage.projector().station().lock().wrong_passwords(), 2);
+        });
+    }
+}
+
+#[test]
+fn a_retry_carries_the_digest_that_the_lost_first_try_had() {
+    with_rig(&rig("pjlink"), |stage| {
+        stage.projector().station().lock().digest = Some(Digest::Md5);
+        // The first connection finds out that the unit lacks SHA-256.
+        stage.run(r#"query("power"); wait(60)"#);
+        stage.forget();
+        stage.fault("p", Fault::LostRequest, 0.0, Some(1.0));
+        assert_eq!(stage.run(r#"query("lamp")"#), "1200");
+        assert_eq!(stage.sent(), ["<hidden>%1LAMP ?\\r"; 2]);
+    });
+}

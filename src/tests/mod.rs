@@ -5,6 +5,7 @@ mod faults;
 mod files;
 mod levels;
 mod logins;
+mod matrix;
 mod pages;
 mod power;
 mod released;
@@ -66,6 +67,38 @@ pub fn in_project(path: &str) -> PathBuf {
 
 pub fn plain(diagnostic: &Diagnostic) -> String {
     anstream::adapter::strip_str(&diagnostic.render()).to_string()
+}
+
+/// Runs each named job on a thread of its own, since one that fails leaves its thread's virtual clock behind.
+pub fn each_apart<T: Send>(jobs: impl IntoIterator<Item = (String, impl FnOnce() -> T + Send)>) -> Vec<T> {
+    let (mut outcomes, mut failed) = (Vec::new(), Vec::new());
+    for (name, job) in jobs {
+        let thread = std::thread::Builder::new().name(name.clone());
+        match std::thread::scope(|scope| thread.spawn_scoped(scope, job).unwrap().join()) {
+            Ok(outcome) => outcomes.push(outcome),
+            Err(_) => failed.push(name),
+        }
+    }
+    assert_eq!(failed, [""; 0]);
+    outcomes
+}
+
+/// Runs `test` on one projector named `p`, in standby, for each of [`DIALECTS`].
+pub fn on_every_protocol(test: fn(&mut Stage)) {
+    each_apart(DIALECTS.map(|(model, port)| (format!("{model} {port}"), move || with_model(model, port, test))));
+}
+
+/// Gives each number in the unit a value that no other has, so that a swapped reply shows.
+pub fn make_distinct(unit: &mut Unit) {
+    let mut taken = vec![0, 1];
+    for setting in unit.model.clone().settings.values() {
+        let (Some(level), Some(initial)) = (setting.level(), setting.initial.as_int()) else { continue };
+        let downwards = (1..).map(|steps| level.snap(initial, -steps));
+        let is_free = |number: &i64| !taken.contains(number) && level.range.is_none_or(|range| range.contains(*number));
+        let number = downwards.take(40).find(is_free).unwrap_or(initial);
+        taken.push(number);
+        unit.preset(&setting.name, Value::Int(number));
+    }
 }
 
 pub fn empty_rig(clock: &Clock, folders: &[PathBuf]) -> Arc<Rig> {
@@ -141,6 +174,34 @@ impl Stage {
             .with_unit(|unit| unit.faults.add(fault, at(from), until.map(at)));
     }
 
+    /// Has the first unit give these replies to these requests, and its own to all others.
+    pub fn can(&self, replies: &[(&str, &str)]) {
+        self.unit(|unit| {
+            unit.canned = replies
+                .iter()
+                .map(|(request, reply)| (request.as_bytes().to_vec(), reply.as_bytes().to_vec()))
+                .collect()
+        });
+    }
+
+    /// The outcome, and the seconds that it took.
+    pub fn timed(&mut self, code: &str) -> (String, f64) {
+        let began = self.seconds();
+        (self.outcome(code), self.seconds() - began)
+    }
+
+    /// The message and the hint of an error.
+    #[track_caller]
+    pub fn error(&mut self, code: &str) -> String {
+        self.run(&format!(
+            "let said = \"no error\"; try {{ {code} }} catch (e) {{ said = `${{e.kind}}: ${{e.message}}` }} said"
+        ))
+    }
+
+    pub fn count_sent(&self, start: &str) -> usize {
+        self.sent().iter().filter(|sent| sent.starts_with(start)).count()
+    }
+
     pub fn seconds(&self) -> f64 {
         (self.clock.now() - Moment::START).as_secs_f64()
     }
@@ -213,7 +274,7 @@ impl Stage {
     /// The end of the trace, for a failing test to show.
     pub fn trace(&self) -> String {
         let bytes = self.bytes();
-        bytes[bytes.len().saturating_sub(40)..]
+        bytes[bytes.len().saturating_sub(200)..]
             .iter()
             .map(|(at, direction, bytes)| format!("{at:9.3} {direction:?} {}\n", bytes.escape_ascii()))
             .collect()

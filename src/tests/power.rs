@@ -130,7 +130,7 @@ fn an_acknowledgement_is_not_lost_to_an_earlier_power_query() {
     with_lit("lg-cf3d", |stage| {
         stage.fault("p", Fault::SilentStandby, 0.0, None);
         stage.run(r#"query("power"); power_off(); power_off();"#);
-        assert!(stage.seconds() < 25.0 && stage.warnings().len() == 1, "{}", stage.trace());
+        assert!(stage.seconds() < 25.0 && stage.warnings().len() == 2, "{}", stage.trace());
     });
 }
 
@@ -155,5 +155,69 @@ fn input_names_are_not_guessed_while_the_unit_will_not_list_them() {
             stage.sent().iter().filter(|sent| sent.starts_with("%1INPT 3")).collect::<Vec<_>>(),
             ["%1INPT 32\\r"]
         );
+    });
+}
+
+#[test]
+fn a_lamp_that_fails_to_strike_is_a_failure_and_is_tried_only_three_times() {
+    with_model("pjlink", "sim", |stage| {
+        stage.fault("p", Fault::FailedStrike, 0.0, None);
+        assert!(
+            stage
+                .error("power_on()")
+                .contains("refused: power-on: the projector began to start and went back to standby, 3 times")
+        );
+        assert_eq!(stage.count_sent("%1POWR 1"), 3);
+    });
+}
+
+#[test]
+fn a_lamp_that_strikes_the_second_time_is_a_success() {
+    on_every_protocol(|stage| {
+        stage.fault("p", Fault::FailedStrike, 0.0, Some(1.0));
+        stage.run("power_on()");
+        assert_eq!((stage.holds("power"), stage.warnings().len()), ("on".into(), 0), "{}", stage.trace());
+    });
+}
+
+#[test]
+fn running_out_of_time_during_warm_up_is_an_error() {
+    each_apart(DIALECTS.map(|(model, port)| {
+        let rig = format!("[projector.p]\nmodel = '{model}'\nport = '{port}'\npower_timeout = 3");
+        let test = |stage: &mut Stage| {
+            let outcome = stage.outcome("power_on()");
+            // Some must be left alone, or answer nothing, until the warm-up is over.
+            assert!(outcome == "timeout" || stage.holds("power") == "on".into(), "{outcome}\n{}", stage.trace());
+        };
+        (format!("{model} {port}"), move || with_rig(&rig, test))
+    }));
+}
+
+#[test]
+fn a_slow_answer_to_the_power_query_is_waited_for_on_a_connection_that_had_worked() {
+    on_every_protocol(|stage| {
+        stage.run(r#"query("power"); wait(3)"#);
+        stage.fault("p", Fault::SlowQuery, 0.0, None);
+        stage.run("power_on()");
+        assert_eq!(stage.holds("power"), "on".into());
+    });
+}
+
+#[test]
+fn a_device_without_power_is_read_and_set_all_the_same() {
+    Clock::simulate(|clock| {
+        let rig = empty_rig(&clock, &[]);
+        let mut config = rig.configure(None, "lg-cf3d", "COM1", Default::default()).unwrap();
+        rig.add(config.clone());
+        let stage = Stage::new(rig.clone());
+        stage.unit(|unit| unit.preset("power", "on".into()));
+        let loaded = Catalog::new(&[]).load("lg-cf3d").unwrap();
+        let mut model = Arc::into_inner(loaded).unwrap();
+        model.settings.shift_remove("power");
+        config.model = Arc::new(model);
+        let device = Projector::new(config, &rig.site);
+        assert_eq!((device.set("volume", &Value::Int(7)), device.query("volume")), (Ok(()), Ok(Value::Int(7))));
+        assert_eq!(device.switch(Power::On, true).unwrap_err().kind, crate::error::Kind::Unsupported);
+        assert!(device.status().unwrap().contains_key("volume") && stage.count_sent("ka") == 0);
     });
 }

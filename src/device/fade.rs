@@ -1,0 +1,146 @@
+//! Fades, and how a newer write of the setting ends one.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Projector;
+use super::reached::Reached;
+use super::write::Miss;
+use crate::clock::{Cancel, Moment, check_cancelled};
+use crate::error::{Kind, Result};
+use crate::model::{Amount, Setting, Wanted};
+use crate::report::Report;
+use crate::value::Value;
+
+/// A fade that skips values is called coarse below this many steps a second.
+const SMOOTH_RATE: f64 = 5.0;
+
+/// A call's place in the order of all writes to a projector.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(super) struct Ticket(u64);
+
+struct Running {
+    ticket: Ticket,
+    setting: String,
+    cancel: Cancel,
+}
+
+/// The fades that have been called, whether they are moving or still waiting for the projector.
+#[derive(Default)]
+pub(super) struct Fades {
+    tickets: u64,
+    running: Vec<Running>,
+}
+
+impl Fades {
+    pub fn ticket(&mut self) -> Ticket {
+        self.tickets += 1;
+        Ticket(self.tickets)
+    }
+
+    fn begin(&mut self, setting: &Setting, cancel: &Cancel) -> Ticket {
+        let ticket = self.ticket();
+        self.running.push(Running { ticket, setting: setting.name.clone(), cancel: cancel.clone() });
+        ticket
+    }
+}
+
+/// How far a fade has come.
+struct Ramp {
+    reached: i64,
+    steps: u64,
+}
+
+impl Projector {
+    pub(super) fn end_fades_before(&self, ticket: Ticket, setting: &Setting) {
+        let state = self.state.lock();
+        let older = state.fades.running.iter().filter(|fade| fade.ticket < ticket && fade.setting == setting.name);
+        older.for_each(|fade| fade.cancel.cancel());
+    }
+
+    /// Ramps a level to `to`, ending after `length`. A newer write of the setting ends it early, and that is no error.
+    pub fn fade(&self, name: &str, to: &Value, length: Duration) -> Result<()> {
+        self.named(|| {
+            let (end, setting) = (self.clock().now() + length, self.model().setting(name)?);
+            self.model().check_adjustable(setting)?;
+            let wanted = self.model().accept_write(setting, to)?;
+            let Wanted::Level(amount) = wanted else { unreachable!("only levels are adjustable") };
+            let cancel = Cancel::default();
+            let ticket = self.state.lock().fades.begin(setting, &cancel);
+            if !self.may_prove_invalid(setting, &wanted) {
+                self.end_fades_before(ticket, setting);
+            }
+            let outcome = cancel.scope(|| self.ramp(ticket, setting, amount, end));
+            self.state.lock().fades.running.retain(|fade| fade.ticket != ticket);
+            match outcome {
+                Err(error) if error.kind == Kind::Cancelled => Ok(check_cancelled()?),
+                outcome => outcome,
+            }
+        })
+    }
+
+    fn ramp(&self, ticket: Ticket, setting: &Arc<Setting>, amount: Amount, end: Moment) -> Result<()> {
+        let (clock, reports) = (self.clock(), &self.site.reports);
+        // An older write that is still waiting lands first.
+        let turn = self.turn(setting)?;
+        let goal = self.level_for(setting, amount)?;
+        self.end_fades_before(ticket, setting);
+        let began = clock.now();
+        let from = self.read_level(setting)?;
+        drop(turn);
+
+        let (projector, name, length) = (self.name().to_owned(), setting.name.clone(), end - began);
+        reports.send(Report::FadeBegan { projector: projector.clone(), setting: name.clone(), from, to: goal, length });
+        let _waiting = self.waiting(format!("fading {name} to {goal}"), length, false);
+        let mut ramp = Ramp { reached: from, steps: 0 };
+        let outcome = self.run_ramp(setting, &mut ramp, goal, end);
+        let (Ramp { reached, steps }, length) = (ramp, clock.now() - began);
+        let possible = from.abs_diff(goal) / setting.level().map_or(1, |level| level.grain()) as u64;
+        let coarse = outcome.is_ok() && steps * 2 < possible && (steps as f64) < SMOOTH_RATE * length.as_secs_f64();
+        reports.send(Report::FadeEnded { projector, setting: name, reached, steps, length, coarse });
+        match outcome {
+            Err(error) if steps > 0 => {
+                Err(error.and(format!("the fade had been sent from {from} as far as {reached}")))
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn run_ramp(&self, setting: &Arc<Setting>, ramp: &mut Ramp, goal: i64, end: Moment) -> Result<()> {
+        let (clock, from, start) = (self.clock(), ramp.reached, self.clock().now());
+        let distance = from.abs_diff(goal) as f64;
+        // What one command takes, as last measured. The final write and its read-back take two.
+        let mut cost = self.config.gap + Duration::from_millis(20);
+        loop {
+            let run = (end - start).saturating_sub(cost * 2);
+            let next_due = start + run.mul_f64(((ramp.reached.abs_diff(from) + 1) as f64 / distance).min(1.0));
+            clock.sleep_until(next_due)?;
+            let now = clock.now();
+            let travelled = ((now - start).as_secs_f64() / run.as_secs_f64() * distance + 1e-6).floor();
+            if now + cost > start + run || travelled >= distance {
+                clock.sleep_until(start + run)?;
+                break;
+            }
+            let level = from + (goal - from).signum() * (travelled as i64).max(ramp.reached.abs_diff(from) as i64 + 1);
+            self.send_step(setting, level)?;
+            *ramp = Ramp { reached: level, steps: ramp.steps + 1 };
+            cost = (clock.now() - now).max(self.config.gap).min(self.config.gap + Duration::from_millis(500));
+        }
+        let turn = self.turn(setting)?;
+        let reached = self.write(setting, &Value::Int(goal))?;
+        drop(turn);
+        self.conclude(&format!("fading {} to {goal}", setting.name), reached);
+        *ramp = Ramp { reached: goal, steps: ramp.steps + 1 };
+        Ok(clock.sleep_until(end)?)
+    }
+
+    /// A value on the way is not read back. Only the last is.
+    fn send_step(&self, setting: &Arc<Setting>, level: i64) -> Result<()> {
+        let (_turn, value) = (self.turn(setting)?, Value::Int(level));
+        let sent = self.try_forms(setting, &value, |form| match form.set {
+            Some(_) => Ok(self.call(&self.ask_write(form, &value)?).map(drop)?),
+            None => self.step_to(setting, form, level).map(|_: Reached| ()),
+        });
+        sent.map_err(|(Miss::TurnedDown(error) | Miss::Missed(error) | Miss::Failed(error))| error)
+    }
+}
