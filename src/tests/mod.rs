@@ -1,11 +1,15 @@
 //! Tests that cross layers, on the virtual clock: real drivers and scripts against simulators in memory.
 
+mod abilities;
 mod checker;
+mod events;
 mod faults;
 mod files;
 mod levels;
 mod logins;
 mod matrix;
+mod messages;
+mod order;
 mod pages;
 mod power;
 mod released;
