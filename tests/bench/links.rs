@@ -9,9 +9,9 @@ use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 
 use crate::tools::{BEAMCUE, Desk, percentile, verdict};
 
-const PATIENCE: Duration = Duration::from_secs(10);
+pub const PATIENCE: Duration = Duration::from_secs(10);
 
-fn pty() -> (TTYPort, std::fs::File, String) {
+pub fn pty() -> (TTYPort, std::fs::File, String) {
     let (mut master, slave) = TTYPort::pair().unwrap();
     master.set_timeout(PATIENCE).unwrap();
     let device = slave.name().unwrap();
@@ -19,7 +19,7 @@ fn pty() -> (TTYPort, std::fs::File, String) {
 }
 
 /// Reads until the input ends with `end`, and gives it with the time of its first byte.
-fn read_until(port: &mut impl Read, end: &[u8]) -> (Vec<u8>, Instant) {
+pub fn read_until(port: &mut impl Read, end: &[u8]) -> (Vec<u8>, Instant) {
     let (mut input, mut chunk, mut first) = (Vec::new(), [0; 256], None);
     while !input.ends_with(end) {
         let length = port.read(&mut chunk).unwrap();

@@ -3,6 +3,8 @@
 #[cfg(target_os = "linux")]
 mod links;
 #[cfg(target_os = "linux")]
+mod sets;
+#[cfg(target_os = "linux")]
 mod shows;
 #[cfg(target_os = "linux")]
 mod tools;
@@ -17,12 +19,14 @@ fn main() {
     }
     rlimit::increase_nofile_limit(16_384).unwrap();
     type Benchmark = fn(&tools::Desk);
-    let benchmarks: [(&str, Benchmark); 8] = [
+    let benchmarks: [(&str, Benchmark); 10] = [
         ("one-shot", links::one_shot),
         ("queries", links::queries),
+        ("sets", sets::sets),
         ("pacing", links::pacing),
         ("fan-out", links::fan_out),
         ("go", links::go),
+        ("go-past-poll", sets::go_past_poll),
         ("every", shows::every),
         ("rehearsal", shows::rehearsal),
         ("endurance", shows::endurance),
