@@ -95,7 +95,7 @@ pub fn sets(desk: &Desk) {
             if protocol.model == "pjlink" { ["--listen", "tcp://127.0.0.1:0"] } else { ["--pty", protocol.model] };
         let mut sim = desk.start(BEAMCUE, &[&["sim", "--model", protocol.model, "--on"][..], &place].concat());
         let port = sim.after(" on ");
-        let (count, rounds) = if protocol.gaps.0 > 1.0 { (12, 1) } else { (500, 5) };
+        let (count, rounds) = if protocol.gaps.0 > 1.0 { (8, 3) } else { (500, 5) };
         let sets = protocol.record(desk, &port);
         let round = |_| {
             let mut run =
@@ -137,7 +137,7 @@ pub fn go_past_poll(desk: &Desk) {
     let mut show = desk.start(BEAMCUE, &["run", "show.rhai", "--osc", "0"]);
     let (place, socket) = (show.after("udp://"), UdpSocket::bind("127.0.0.1:0").unwrap());
     let (mut delays, mut polls, mut go_at) = (Vec::new(), 0, None::<Instant>);
-    while delays.len() < 200 {
+    while delays.len() < 101 {
         let (request, came_at) = read_until(&mut master, b"\r");
         if request == b"kd 01 01\r" {
             delays.extend(go_at.take().map(|go_at| (came_at - go_at).as_secs_f64() * 1e3));
