@@ -2,6 +2,7 @@
 
 mod probes;
 mod switch;
+mod terms;
 #[cfg(test)]
 mod tests;
 mod tracker;
@@ -11,7 +12,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use probes::Probes;
-use switch::{Awaited, Plan, Probed, Proof, Said, Sent, Step, Switch, Until};
+use switch::Switch;
+use terms::{Awaited, Plan, Probed, Proof, Said, Sent, Step, Until};
 pub(super) use tracker::{PowerChange, Tracker};
 
 use super::Projector;

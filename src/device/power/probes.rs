@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::WAITING;
-use super::switch::Probed;
+use super::terms::Probed;
 use crate::device::Projector;
 use crate::device::retry::Effort;
 use crate::model::{Role, Setting};

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use super::switch::*;
+use super::switch::Switch;
+use super::terms::*;
 use super::tracker::{PowerChange, Tracker};
 use crate::clock::Moment;
 use crate::model::{Seconds, Timing};

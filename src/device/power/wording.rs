@@ -1,6 +1,6 @@
 //! What a power call says while it waits, and when it fails.
 
-use super::switch::{Awaited, Shortfall};
+use super::terms::{Awaited, Shortfall};
 use crate::device::Projector;
 use crate::error::{Error, Kind};
 use crate::model::Role;
