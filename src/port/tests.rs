@@ -16,7 +16,12 @@ fn at(ms: u64) -> Moment {
 }
 
 /// `?name` reads, `name=number` writes, `!key` presses, and `again` is one more try of the last or the first call.
+/// `@2` at the end is for the unit with that id.
 fn request(model: &Model, codec: &Arc<Codec>, what: &str) -> Request {
+    let (what, id) = match what.split_once('@') {
+        Some((what, id)) => (what, id.parse().unwrap()),
+        None => (what, model.default_id),
+    };
     let (verb, body, setting) = match (what.split_at(1), what.split_once('=')) {
         (("?", name), _) => (Verb::Read, model.settings[name].get.clone().unwrap(), Some(name)),
         (("!", key), _) => (Verb::Write, model.keys[key].clone(), None),
@@ -30,7 +35,7 @@ fn request(model: &Model, codec: &Arc<Codec>, what: &str) -> Request {
     Request {
         codec: codec.clone(),
         call: CallId::fresh(),
-        command: Command { verb, body, id: model.default_id },
+        command: Command { verb, body, id },
         setting: setting.map(|name| model.settings[name].clone()),
         expect: if is_optional { Expect::AnswerOrSilence } else { Expect::Answer },
         resend: if setting.is_some() { Resend::Safe } else { Resend::Never },
@@ -331,4 +336,18 @@ fn without_a_marker_a_blocked_request_waits_until_its_answer_cannot_be_a_copy() 
     let rows = [(2010, on), (2010, "?power"), (2320, on), (2500, "again"), (2510, on), (2600, "again"), (2610, on)];
     let log = play("lg-cf3d", &[&first[..], &rows].concat());
     assert_eq!((log[5].as_str(), log.last().unwrap().as_str()), ("2310 > ka 01 FF", "2610 = 01"), "{log:?}");
+}
+
+#[test]
+fn the_answer_of_one_unit_on_a_bus_does_not_close_what_another_owes() {
+    let neighbour = [(0, "?volume@1"), (2000, "?volume@2"), (2010, "<f 02 OK09x")];
+    let rows = [(3000, "?volume@1"), (3010, "<f 01 OK05x"), (3020, "<a 01 OK01x"), (3030, "<f 01 OK06x")];
+    let log = play("lg-cf3d", &[&neighbour[..], &rows].concat());
+    assert_eq!(log[3..], ["2010 = 09", "3000 > ka 01 FF", "3020 > kf 01 FF", "3030 = 06"]);
+}
+
+#[test]
+fn a_key_is_not_failed_by_the_refusal_that_an_earlier_call_is_owed() {
+    let rows = [(0, "?lamp"), (3000, "!volume_up"), (4010, "<\x02ER401\x03"), (5500, "<\x02AUU\x03")];
+    assert_eq!(play("panasonic", &rows)[3..], [r"4000 > \x02ADZZ;AUU\x03", "5500 done"]);
 }

@@ -29,6 +29,17 @@ fn an_unanswered_key_is_not_sent_again() {
 }
 
 #[test]
+fn a_key_does_not_go_to_a_connection_that_may_have_died() {
+    for fault in [Fault::CloseAfterReply, Fault::HalfOpen] {
+        with_model("epson", "tcp://unit", move |stage| {
+            stage.lit().fault("p", fault, 0.0, None);
+            stage.run(r#"for i in 0..15 { query("lamp"); wait(3); press("input") }"#);
+            assert_eq!(stage.count_sent("SOURCE F0"), 15);
+        });
+    }
+}
+
+#[test]
 fn an_unanswered_toggle_that_does_nothing_is_not_sent_again() {
     with_lit("tilde-hdmi", |stage| {
         stage.unit(|unit| unit.canned.push((b"~rB\r".to_vec(), Vec::new())));

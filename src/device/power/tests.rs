@@ -168,6 +168,13 @@ fn off_is_not_believed_while_an_earlier_power_on_may_yet_show() {
 }
 
 #[test]
+fn a_refused_command_starts_no_lock_out_and_no_warm_up() {
+    let mut tracker = Tracker::default();
+    play(plan(Power::On), &mut tracker, &[(0, "blocking")]);
+    assert_eq!(tracker.commanded(), None);
+}
+
+#[test]
 fn without_a_read_back_the_models_time_is_waited_out() {
     check(Plan { proof: Proof::Waived, ..plan(Power::On) }, &[(&[(0, "off")], "sent at [0]; 10 Ok(Confirmed)")]);
     let assumed = "sent at [0]; 10 Ok(Assumed(NoQuery { acknowledged: true }))";
