@@ -12,10 +12,18 @@ const MOST_ODD_VALUES: usize = 64;
 /// After this many writes that worked without an acknowledgement, none is waited for.
 const SILENT_WRITES: u32 = 2;
 
+/// How a unit has shown that it lacks a command.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Lack {
+    Refusal,
+    WrongType,
+    Silence,
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Ability {
     Has,
-    Lacks,
+    Lacks(Lack),
 }
 
 /// Whether a unit acknowledges writes, where its protocol leaves that open.
@@ -71,7 +79,14 @@ impl Default for Abilities {
 
 impl Abilities {
     pub fn lacks(&self, command: &str) -> bool {
-        self.commands.get(command) == Some(&Ability::Lacks)
+        self.lack(command).is_some()
+    }
+
+    pub fn lack(&self, command: &str) -> Option<Lack> {
+        match self.commands.get(command)? {
+            Ability::Has => None,
+            Ability::Lacks(lack) => Some(*lack),
+        }
     }
 
     pub fn has(&self, command: &str) -> bool {
@@ -85,8 +100,10 @@ impl Abilities {
     }
 
     /// A command that has ever worked is not lacking. It is only refused for now.
-    pub fn note_lacks(&mut self, command: &str) {
-        self.commands.entry(command.to_owned()).or_insert(Ability::Lacks);
+    pub fn note_lacks(&mut self, command: &str, lack: Lack) {
+        if !self.has(command) {
+            self.commands.insert(command.to_owned(), Ability::Lacks(lack));
+        }
     }
 
     /// Much that a unit refuses in one power state works in the next.

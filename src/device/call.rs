@@ -83,27 +83,35 @@ impl Projector {
     ) -> Result<T, Failure> {
         let clock = self.clock();
         let mut tries = Tries::new(*deadline, self.budget(), effort, request.resend);
-        loop {
-            let queued_at = clock.now();
-            let outcome = self.with_turn(effort.standing, |turn| {
-                tries.postpone(clock.now() - queued_at);
-                one_try(turn, tries.limits(clock.now()))
-            })?;
-            let pause = match &outcome {
-                Ok(_) => None,
-                Err(failure) => tries.after(clock.now(), failure, self.was_in_touch()),
+        // The last failure of a write after which the unit may have obeyed.
+        let mut doubtful: Option<Failure> = None;
+        let mut pause = Duration::ZERO;
+        let outcome = loop {
+            let outcome = clock.sleep(pause).and_then(|()| {
+                let queued_at = clock.now();
+                self.with_turn(effort.standing, |turn| {
+                    tries.postpone(clock.now() - queued_at);
+                    one_try(turn, tries.limits(clock.now()))
+                })
+            });
+            let failure = match outcome {
+                Ok(Ok(answer)) => break Ok(answer),
+                Ok(Err(failure)) => failure,
+                Err(cancelled) => cancelled.into(),
             };
-            *deadline = tries.deadline();
-            match pause {
-                Some(pause) => clock.sleep(pause)?,
-                None => {
-                    if !self.config.keep_open {
-                        self.release();
-                    }
-                    return outcome;
-                }
+            match tries.after(clock.now(), &failure, self.was_in_touch()) {
+                Some(next) => pause = next,
+                None => break Err(last_word(doubtful, failure)),
             }
+            if request.command.verb != Verb::Read && failure.may_have_acted() {
+                doubtful = Some(failure);
+            }
+        };
+        *deadline = tries.deadline();
+        if !self.config.keep_open {
+            self.release();
         }
+        outcome
     }
 
     /// Asks once whether the unit implements what the command needs, and does not send it to one that does not.
@@ -115,7 +123,11 @@ impl Projector {
         if self.state.lock().abilities.meets(requirement.name).is_none() {
             let question = self.ask(Verb::Read, requirement.question.to_owned(), None, ask.what.clone());
             let is_met = match self.send(&question, Effort { tries: 2, short_wait: None, ..effort }, deadline) {
-                Ok(response) => (requirement.is_met_by)(response.answer.payload().unwrap_or_default()),
+                Ok(response) => {
+                    // It is alive, and a slow unit needs the whole time for the command itself.
+                    *deadline = self.deadline().max(*deadline);
+                    (requirement.is_met_by)(response.answer.payload().unwrap_or_default())
+                }
                 // It will not tell just now. The command meets the same refusal, or shows that it is understood.
                 Err(Failure::Refused(Refusal::Busy | Refusal::Broken, _)) => return Ok(()),
                 Err(Failure::Refused(..) | Failure::Silent { sent: true, .. }) => true,
@@ -172,8 +184,8 @@ impl Projector {
 
     fn outlook(&self, ask: &Ask) -> Outlook {
         let state = self.state.lock();
-        if state.abilities.lacks(&ask.ability()) {
-            Outlook::Lacking
+        if let Some(lack) = state.abilities.lack(&ask.ability()) {
+            Outlook::Lacking(lack)
         } else if ask.needs_power() && state.power.last_seen() == Some(Power::Off) {
             Outlook::Standby
         } else if state.abilities.has(&ask.ability()) {
@@ -189,9 +201,21 @@ impl Projector {
         let mut deadline = deadline.max(self.clock().now() + POWER_CHECK);
         let said = match self.try_read(power, Effort { standing, ..Effort::FULL }, &mut deadline) {
             Ok(reading) => Power::of(&reading.value),
-            Err(Failure::Cancelled) => return Err(Cancelled),
+            Err(Failure::Cancelled { .. }) => return Err(Cancelled),
             Err(_) => None,
         };
         Ok(if self.is_starting() { Some(Power::Warming) } else { said })
+    }
+}
+
+/// A last try that never went must not hide that an earlier one may have acted.
+fn last_word(doubtful: Option<Failure>, last: Failure) -> Failure {
+    match (doubtful, last) {
+        (Some(_), Failure::Cancelled { .. }) => Failure::Cancelled { sent: true },
+        (
+            Some(earlier),
+            Failure::NotOpened(_) | Failure::Lost { sent: false, .. } | Failure::Silent { sent: false, .. },
+        ) => earlier,
+        (_, last) => last,
     }
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Projector;
 use super::abilities::Listed;
+use super::ask::Ask;
 use super::retry::{Effort, Setback};
 use crate::error::Result;
 use crate::model::{Choice, Setting, input_name, is_shared_input};
@@ -36,16 +37,18 @@ fn is_code(text: &str) -> bool {
 
 impl Projector {
     /// The setting with the unit's own choices, or as the model has it if the unit cannot list them.
-    pub(super) fn with_own_choices(&self, setting: &Arc<Setting>) -> Result<Arc<Setting>> {
+    /// `what` names the call in an error.
+    pub(super) fn with_own_choices(&self, setting: &Arc<Setting>, what: &str) -> Result<Arc<Setting>> {
         let list = || {
-            self.list_choices(setting, Effort::FULL)
-                .map_err(|failure| self.give_up(&self.ask_read(setting), failure, None))
+            self.list_choices(setting, Effort::FULL).map_err(|failure| {
+                self.give_up(&Ask { what: what.to_owned(), ..self.ask_read(setting) }, failure, None)
+            })
         };
         if let Some(own) = list()? {
             return Ok(own);
         }
         // It will not tell just now. The model's names could mean other codes, so wait until it works, and ask again.
-        self.read(setting)?;
+        self.read_for(setting, what)?;
         Ok(list()?.unwrap_or_else(|| setting.clone()))
     }
 

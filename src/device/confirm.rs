@@ -68,8 +68,12 @@ impl Projector {
         let deaf_until = clock.now() + may_be_deaf_for;
         let warm_up_ends = clock.now() + self.config.power_timeout;
         let mut pauses = PAUSES.into_iter();
+        let mut last_found: Option<Value> = None;
         loop {
-            let response = self.call(&write.ask)?;
+            let response = self.call(&write.ask).map_err(|error| match &last_found {
+                Some(found) => error.and(format!("it had been taken once, and had left it at {found}")),
+                None => error,
+            })?;
             let answer = &response.answer;
             let first = match response.reading {
                 Some(in_force) => self.compare(&write, answer, in_force),
@@ -102,6 +106,7 @@ impl Projector {
                 let before = write.before.as_ref().map(|before| &before.value);
                 return Err(self.missed(&write.ask.what, setting, before, &found.value));
             }
+            last_found = Some(found.value);
         }
     }
 
@@ -265,7 +270,7 @@ impl Projector {
     /// Reads, and toggles if need be. Only a toggle that was acknowledged and still did nothing is sent again.
     pub(super) fn toggle(&self, setting: &Arc<Setting>, command: &str, value: &Value) -> Result<Reached, Miss> {
         let what = format!("setting {} to {value}", setting.name);
-        let mut last = Nudged { found: self.read(setting)?.value, may_repeat: true };
+        let mut last = Nudged { found: self.read_for(setting, &what)?.value, may_repeat: true };
         for _ in 0..LOOKS_AFTER_STEP {
             if last.found != *value && last.may_repeat {
                 last = self.nudge(setting, command, &last.found, &what)?;

@@ -1,6 +1,7 @@
 //! Turns a failure into an error that names the cause and the cure, for this model, link and kind of command.
 
 use super::Projector;
+use super::abilities::Lack;
 use super::ask::Ask;
 use super::retry::Setback;
 use crate::clock::Cancelled;
@@ -28,7 +29,12 @@ impl Projector {
             (_, Some(_)) => power == Some(Power::On) || (power == Some(Power::Off) && !ask.needs_power()),
         };
         if shows_lack {
-            self.state.lock().abilities.note_lacks(&ask.ability());
+            let lack = match failure {
+                Failure::Refused(..) => Lack::Refusal,
+                Failure::NoValue(_) | Failure::Unreadable(_) => Lack::WrongType,
+                _ => Lack::Silence,
+            };
+            self.state.lock().abilities.note_lacks(&ask.ability(), lack);
         }
         let is_alive = power.is_some() || matches!(failure, Failure::Unsure | Failure::NoValue(_));
         let error = self.explain(ask, failure, power);
@@ -48,7 +54,7 @@ impl Projector {
         };
         let is_refusal = matches!(failure, Failure::Refused(..));
         match (failure, power) {
-            (Failure::Cancelled, _) => Cancelled.into(),
+            (Failure::Cancelled { .. }, _) => Cancelled.into(),
             (Failure::NotOpened(error), _) => error.explain(),
             (Failure::Rejected(_, error), _) => self.with_password_hint(error),
             (Failure::Lost { cause, .. }, _) => Kind::Unreachable
@@ -79,14 +85,18 @@ impl Projector {
                 .error(format!("{what}: no answer that makes sense, only {}{effect}", shown(&frame)))
                 .hint(format!("check that {} is the right model; a model file can add the answer", self.model().name)),
             (failure @ (Failure::Silent { .. } | Failure::GaveWay { .. }), _) => {
+                let was_heard = matches!(&failure, Failure::Silent { heard, .. } if !heard.is_empty());
                 let silence = match failure {
-                    Failure::Silent { heard, .. } if !heard.is_empty() => {
+                    Failure::Silent { heard, .. } if was_heard => {
                         format!("no answer that makes sense, only {}", shown(&heard))
                     }
                     _ => "no answer".to_owned(),
                 };
                 let hint = match power {
                     Some(_) => format!("it does report its power, so {}", self.lack_hint(ask)),
+                    None if was_heard => {
+                        format!("if that is a late answer, raise timeout; otherwise {}", self.silence_hint())
+                    }
                     None => self.silence_hint(),
                 };
                 Kind::Timeout.error(format!("{what}: {silence}{effect}")).hint(hint)
@@ -171,7 +181,7 @@ impl Projector {
     pub(super) fn silence_hint(&self) -> String {
         let (config, model) = (&self.config, self.model());
         let link = match (&config.address, config.dialect) {
-            (_, Dialect::Network) => format!("that {} is a {} projector", config.address, model.name),
+            (_, Dialect::Network) => format!("that {} is the right model for {}", model.name, config.address),
             (Address::Bridge { .. }, _) => {
                 format!("the cable behind {}, the bridge's baud rate ({} expected)", config.address, self.line())
             }

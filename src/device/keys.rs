@@ -2,6 +2,7 @@
 
 use super::Projector;
 use super::explain::in_standby;
+use super::retry::Effort;
 use crate::error::{Kind, Result};
 use crate::model::{Ack, Role};
 use crate::report::Report;
@@ -28,9 +29,16 @@ impl Projector {
             Err(error) if is_power_key && error.kind == Kind::Standby => {}
             checked => checked?,
         }
+        // Where the key leads depends on where the unit is.
+        if is_power_key
+            && self.state.lock().power.last_seen().is_none()
+            && let Some(power) = self.power_query()
+        {
+            self.try_read(power, Effort::ONCE, &mut self.deadline()).ok();
+        }
         let sent = self.call(&self.ask_once(command, what));
         if is_power_key {
-            self.state.lock().power.doubt();
+            self.state.lock().power.key_pressed(self.clock().now());
         }
         self.conclude(what, self.judge_acknowledgement(&sent?.answer));
         self.site.reports.send(Report::Pressed { projector: self.name().to_owned(), key: name.to_owned() });

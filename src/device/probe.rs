@@ -176,7 +176,7 @@ impl Projector {
             {
                 Ok(Trial::Closed(error))
             }
-            Failure::NotOpened(_) | Failure::Cancelled => Err(error),
+            Failure::NotOpened(_) | Failure::Cancelled { .. } => Err(error),
             _ => Ok(Trial::Nothing),
         }
     }

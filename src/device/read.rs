@@ -44,7 +44,8 @@ impl Response {
 impl Projector {
     pub fn query(&self, name: &str) -> Result<Value> {
         self.named(|| {
-            let setting = self.with_own_choices(self.model().setting(name)?)?;
+            let setting = self.model().setting(name)?;
+            let setting = self.with_own_choices(setting, &format!("reading {}", setting.name))?;
             let reading = self.read(&setting)?;
             // Once is enough for a name that a loop may ask for.
             if let Some(code) = reading.code()
@@ -94,10 +95,15 @@ impl Projector {
 
     /// Reads a setting, waiting out whatever can be waited out.
     pub(super) fn read(&self, setting: &Arc<Setting>) -> Result<Reading> {
+        self.read_for(setting, &format!("reading {}", setting.name))
+    }
+
+    /// Like `read`, as a step of the call that an error names as `what`.
+    pub(super) fn read_for(&self, setting: &Arc<Setting>, what: &str) -> Result<Reading> {
         self.model().check_readable(setting)?;
         let mut turned_down: Option<Error> = None;
         for (index, form) in self.forms_to_read(setting) {
-            let ask = self.ask_read(form);
+            let ask = Ask { what: what.to_owned(), ..self.ask_read(form) };
             let error = match self.call(&ask) {
                 Ok(response) => {
                     if turned_down.is_some() {
@@ -137,8 +143,8 @@ impl Projector {
         let mut turned_down = None;
         for (index, form) in self.forms_to_read(setting) {
             let ask = self.ask_read(form).within(call);
-            let is_lacking = self.state.lock().abilities.lacks(&ask.ability());
-            match self.send(&ask, if is_lacking { effort.cheap() } else { effort }, deadline) {
+            let lack = self.state.lock().abilities.lack(&ask.ability());
+            match self.send(&ask, lack.map_or(effort, |lack| effort.cheap(lack)), deadline) {
                 Ok(response) => {
                     // Any other refusal may pass, and the first form may tell more.
                     if matches!(turned_down, Some((_, Failure::Refused(Refusal::Unknown, _)))) {
@@ -163,7 +169,7 @@ impl Projector {
             let (clock, setting) = (self.clock(), self.model().setting(name)?);
             self.model().check_readable(setting)?;
             // The unit may name its choices only once it is on, which may be the very thing awaited.
-            let setting = match self.with_own_choices(setting) {
+            let setting = match self.with_own_choices(setting, &format!("reading {}", setting.name)) {
                 Err(error) if error.kind == Kind::Standby || error.kind.is_outage() => setting.clone(),
                 own => own?,
             };
@@ -176,18 +182,20 @@ impl Projector {
             let _waiting = self.waiting(format!("waiting until {} is {value}", setting.name), limit, false);
             // One call, so that the answer of a unit that is slower than its timeout still counts.
             let call = CallId::fresh();
+            let mut last_kind = None;
             loop {
                 let asked_at = clock.now();
                 let last = match self.read_now(call, &setting, Effort::ONCE) {
                     Ok(found) => self.is_wanted(&setting, &wanted, &found).map(|is_wanted| (is_wanted, found)),
                     Err(error) => Err(error),
                 };
+                let kind_before = std::mem::replace(&mut last_kind, last.as_ref().err().map(|error| error.kind));
                 let last = match last {
                     Ok((true, _)) => return Ok(()),
                     Ok((false, found)) => format!("it is {found}"),
-                    Err(error) if matches!(error.kind, Kind::Cancelled | Kind::Auth | Kind::Unsupported) => {
-                        return Err(error);
-                    }
+                    Err(error) if matches!(error.kind, Kind::Cancelled | Kind::Auth) => return Err(error),
+                    // One reply of the wrong type may have been a stray.
+                    Err(error) if error.kind == Kind::Unsupported && kind_before == last_kind => return Err(error),
                     Err(Error { message, .. }) => message,
                 };
                 if clock.now() >= end {

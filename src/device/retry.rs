@@ -5,6 +5,7 @@
 
 use std::time::Duration;
 
+use super::abilities::Lack;
 use crate::clock::Moment;
 use crate::link::OpenError;
 use crate::port::{Failure, Limits, Resend, Standing, Wait};
@@ -50,9 +51,14 @@ impl Effort {
     pub const BRIEF: Self = Self { tries: 2, ..Self::FULL };
     pub const ONCE: Self = Self { tries: 1, ..Self::FULL };
 
-    /// For a command that the unit has shown that it lacks.
-    pub fn cheap(self) -> Self {
-        Self { tries: 1, short_wait: Some(LEAST_TRY), ..self }
+    /// For a command that the unit has shown that it lacks. Only silence is costly: a refusal comes by itself, and
+    /// if it has passed, the answer may take longer than the refusal did.
+    pub fn cheap(self, lack: Lack) -> Self {
+        match lack {
+            Lack::Refusal => self,
+            Lack::WrongType => Self { tries: 1, ..self },
+            Lack::Silence => Self { tries: 1, short_wait: Some(LEAST_TRY), ..self },
+        }
     }
 }
 
@@ -115,7 +121,7 @@ impl Tries {
         let held_since = self.held_since.take().unwrap_or(now);
         let mut waited = || now - *self.held_since.insert(held_since);
         let (again, pause) = match failure {
-            Failure::Refused(..) | Failure::Cancelled => return None,
+            Failure::Refused(..) | Failure::Cancelled { .. } => return None,
             Failure::GaveWay { sent: false } => (true, Duration::ZERO),
             Failure::GaveWay { sent: true } if self.effort.standing == Standing::Poll && self.effort.tries > 1 => {
                 self.yields += 1;
@@ -190,7 +196,7 @@ pub enum Outlook {
     /// It needs power, and the unit was last seen in standby.
     Standby,
     /// The unit has shown that it lacks it.
-    Lacking,
+    Lacking(Lack),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -228,7 +234,7 @@ impl Patience {
         match self.outlook {
             Outlook::Proven | Outlook::Good => Effort::FULL,
             Outlook::Standby => Effort::ONCE,
-            Outlook::Lacking => Effort::FULL.cheap(),
+            Outlook::Lacking(lack) => Effort::FULL.cheap(lack),
         }
     }
 
@@ -265,7 +271,7 @@ impl Patience {
             (Some(Power::On) | None, Setback::Busy, _) if now < self.busy_since + BUSY_PATIENCE => {
                 Next::WaitWhileBusy(refusal_pause.unwrap_or(BUSY_PAUSE))
             }
-            (Some(Power::On) | None, Setback::Busy, _) | (_, _, Outlook::Lacking) => Next::GiveUp,
+            (Some(Power::On) | None, Setback::Busy, _) | (_, _, Outlook::Lacking(_)) => Next::GiveUp,
             _ => refusal_pause.map_or(Next::GiveUp, Next::Retry),
         };
         self.refusals += usize::from(setback.is_refusal());
@@ -345,7 +351,7 @@ mod tests {
             (Outlook::Proven, Resend::Safe, Setback::Silence, None, &[]),
             (Outlook::Good, Resend::Safe, Setback::Refusal, on, &[250, 500, 1000]),
             (Outlook::Good, Resend::Never, Setback::Refusal, on, &[250, 500, 1000]),
-            (Outlook::Lacking, Resend::Safe, Setback::Refusal, on, &[]),
+            (Outlook::Lacking(Lack::Refusal), Resend::Safe, Setback::Refusal, on, &[]),
             (Outlook::Good, Resend::Safe, Setback::Busy, off, &[]),
             (Outlook::Good, Resend::Safe, Setback::Silence, warming, &[1000; 3]),
             (Outlook::Good, Resend::Never, Setback::Silence, warming, &[]),

@@ -36,6 +36,8 @@ pub(super) struct State {
     contact: Contact,
     /// The latest values of the settings that a display shows, power and faults aside.
     shown: Vec<(Role, Value)>,
+    /// The code of the input among them. Its name can change when the unit lists its own.
+    input_code: Option<String>,
     faults: Faults,
 }
 
@@ -241,12 +243,14 @@ impl Projector {
             }
             (Role::Input | Role::Blank | Role::Lamp, _, new) => {
                 let old = state.show(form.role, new.clone());
+                let has_moved = form.role == Role::Input && {
+                    let code = reading.code().unwrap_or_else(|| reading.payload.clone());
+                    state.input_code.replace(code.clone()) != Some(code)
+                };
                 drop(state);
                 // A first reading is no change.
                 match old {
-                    Some(old) if form.role == Role::Input && old != *new => {
-                        self.announce(Event::Input, old, new.clone(), None)
-                    }
+                    Some(old) if has_moved && old != *new => self.announce(Event::Input, old, new.clone(), None),
                     _ => {}
                 }
             }
@@ -284,13 +288,16 @@ impl Projector {
             let mut state = self.state.lock();
             match notice {
                 Notice::Clear => state.faults.announced.clear(),
-                Notice::Fault(name) => drop(state.faults.announced.insert(name.clone())),
+                Notice::Fault(name) => {
+                    state.faults.announced.insert(name.clone());
+                    state.power.note_fault();
+                }
                 Notice::Power(power) => {
                     // A fault that is still there will be announced again after a new start.
                     if *power == Power::Warming {
                         state.faults.announced.clear();
                     }
-                    let change = state.power.announce(self.clock().now(), *power);
+                    let change = state.power.announce(self.clock().now(), *power, &self.model().timing);
                     drop(state);
                     self.announce_power(change);
                 }

@@ -33,7 +33,12 @@ impl Projector {
             Err(failed) => failed,
         };
         if setting.role == Role::Power {
-            self.state.lock().power.note_withheld();
+            match failure {
+                Failure::Silent { .. } | Failure::GaveWay { .. } if effort.tries > 1 => {
+                    self.state.lock().power.note_mute()
+                }
+                _ => self.state.lock().power.note_withheld(),
+            }
             // One lost reply is no outage.
             let is_proof = effort.tries > 1 || Setback::of(&failure).is_none();
             return Err(if is_proof { self.give_up(&ask, failure, None) } else { self.explain(&ask, failure, None) });

@@ -59,7 +59,8 @@ impl Projector {
                 self.end_fades_before(ticket, setting);
             }
             let _turn = self.turn(setting)?;
-            let (setting, wanted) = self.accept(&self.with_own_choices(setting)?, value)?;
+            let setting = self.with_own_choices(setting, &format!("setting {} to {value}", setting.name))?;
+            let (setting, wanted) = self.accept(&setting, value)?;
             let value = match wanted {
                 Wanted::Level(amount) => Value::Int(self.level_for(&setting, amount)?),
                 Wanted::Value(value) => value,
@@ -83,7 +84,10 @@ impl Projector {
                 Wanted::Level(_) => None,
             },
         };
-        Ok(power.expect("the loader allows power no other values").destination())
+        match power {
+            Some(power) => Ok(power.destination()),
+            None => Err(Kind::Invalid.error(format!("power cannot be {typed}")).hint("it is \"on\" or \"off\"")),
+        }
     }
 
     /// Judges a user's value, and gives the setting with a choice for it. Any value that `query` gives is taken.

@@ -49,8 +49,8 @@ impl Setting {
 
     /// This setting with `code` as one more choice, if its commands could hold that.
     pub fn with_code(&self, code: &str) -> Option<Arc<Self>> {
-        let fits = self.reads_as_written() || self.set_codes().any(|known| known.len() == code.len());
-        if !fits || self.set.is_none() {
+        // Where answers and commands have different codes, that one would select something else.
+        if !self.reads_as_written() || self.set.is_none() {
             return None;
         }
         let is_lower_case = self.set_codes().any(|known| known.contains(|letter: char| letter.is_ascii_lowercase()));

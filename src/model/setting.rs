@@ -233,7 +233,7 @@ impl Setting {
         let code = self.captures(payload).find_map(|parts| parts.get(VALUE))?;
         let mut known = self.choices().iter().flat_map(|choice| &choice.read);
         let is_input = self.role == Role::Input;
-        let plausible = code.bytes().all(|byte| byte.is_ascii_alphanumeric() || (is_input && b",:".contains(&byte)))
+        let plausible = code.bytes().all(|byte| byte.is_ascii_alphanumeric() || (is_input && b",:/".contains(&byte)))
             && known.any(|known| {
                 known.example().len() == code.len() || (is_input && (2..known.example().len()).contains(&code.len()))
             });

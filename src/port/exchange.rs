@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::framer::Framer;
-use super::matcher::{InFlight, LATEST_COPY, Matcher, Owed, Owner};
+use super::matcher::{InFlight, LATEST_COPY, Matcher, Owed, Owner, copy_window};
 use super::pace::Pace;
 use super::trust::{Arrival, Shape, Trust};
 use super::{Answer, Codec, Expect, Failure, Limits, Request, Resend, Wait};
@@ -26,6 +26,8 @@ const LEAST_CHANCE: Duration = Duration::from_millis(300);
 /// A key waits this long for the copy of an acknowledgement that would pass for its own.
 const KEY_PAUSE: Duration = Duration::from_millis(100);
 const MOST_MARKERS: u32 = 8;
+/// As many as one call can leave behind.
+const MOST_BACKLOG: u32 = 3;
 
 #[derive(Debug, PartialEq)]
 pub enum Event {
@@ -51,6 +53,8 @@ struct Job {
     request: Arc<Request>,
     limits: Limits,
     markers_left: u32,
+    /// How many more late replies may put the deadline off.
+    backlog_left: u32,
     stage: Stage,
 }
 
@@ -99,6 +103,8 @@ pub struct Exchange {
     free_at: Moment,
     /// The unit may be working on an abandoned request until then.
     busy_until: Moment,
+    /// When the link last closed, which is a better reason than slowness for a try to have gone unanswered.
+    closed_at: Option<Moment>,
     job: Option<Job>,
     reflex: Option<Vec<u8>>,
     events: VecDeque<Event>,
@@ -115,6 +121,7 @@ impl Exchange {
             end_marks: EndMarks::default(),
             free_at: Moment::START,
             busy_until: Moment::START,
+            closed_at: None,
             job: None,
             reflex: None,
             events: VecDeque::new(),
@@ -129,7 +136,13 @@ impl Exchange {
         }
         let stage = self.queued(now, limits.deadline);
         // Each try gets an allocation of its own, by which it is told from earlier tries and from markers.
-        self.job = Some(Job { request: Arc::new(request.clone()), limits, markers_left: MOST_MARKERS, stage });
+        self.job = Some(Job {
+            request: Arc::new(request.clone()),
+            limits,
+            markers_left: MOST_MARKERS,
+            backlog_left: MOST_BACKLOG,
+            stage,
+        });
     }
 
     fn queued(&self, now: Moment, deadline: Moment) -> Stage {
@@ -245,6 +258,7 @@ impl Exchange {
         self.take_unfinished(now);
         self.framer.clear();
         self.busy_until = Moment::START;
+        self.closed_at = Some(now);
         match self.job.take().map(|job| job.stage) {
             Some(Stage::Awaiting(Flight { held: Some(outcome), .. })) => self.finish(outcome),
             Some(stage) => self.finish(Err(Failure::Lost { sent: matches!(stage, Stage::Awaiting(_)), cause })),
@@ -317,8 +331,8 @@ impl Exchange {
             if is_blocked && job.markers_left > 0 { self.matcher.marker_for(&job.request, &self.pace) } else { None };
         let earliest = match (&marker, job.request.resend) {
             // A frame that may be a copy closes nothing, so it could not unblock the request.
-            (Some(marker), _) => self.matcher.lookalike_at(marker).map(|at| at + LATEST_COPY),
-            (None, _) if is_blocked => self.matcher.lookalike_at(&job.request).map(|at| at + LATEST_COPY),
+            (Some(marker), _) => self.matcher.lookalike_at(marker).map(|at| at + copy_window(marker)),
+            (None, _) if is_blocked => self.matcher.lookalike_at(&job.request).map(|at| at + copy_window(&job.request)),
             (None, Resend::Never) => self.matcher.lookalike_at(&job.request).map(|at| at + KEY_PAUSE),
             (None, Resend::Safe) => None,
         };
@@ -375,6 +389,11 @@ impl Exchange {
         if let Some((request, round_trip)) = &assignment.measured {
             self.pace.record(request, *round_trip);
         }
+        if let (Some(ours), Some(round_trip)) = (in_flight, assignment.since_first_try)
+            && self.closed_at.is_none_or(|closed_at| heard_at - closed_at >= round_trip)
+        {
+            self.pace.suspect(ours.request, round_trip);
+        }
         match &assignment.owner {
             Owner::Nobody => {}
             // It is about the connection, whichever request drew it.
@@ -391,6 +410,9 @@ impl Exchange {
         }
 
         let Some(mut job) = self.job.take() else { return };
+        if matches!(assignment.owner, Owner::Earlier(_)) {
+            self.allow_for_backlog(now, &mut job);
+        }
         match (&mut job.stage, assignment.owner) {
             (Stage::Awaiting(flight), owner) => {
                 let arrival = Arrival {
@@ -406,19 +428,36 @@ impl Exchange {
                     return self.finish(outcome);
                 }
             }
-            // The unit is working through its backlog, and the marker's answer is still to come.
-            (Stage::Marking(flight), Owner::Earlier(_)) => {
-                flight.until = flight.until.max(job.limits.deadline.min(now + self.pace.undisturbed(&flight.request)));
-            }
+            (Stage::Marking(_), Owner::Earlier(_)) => {}
             (Stage::Marking(_), Owner::Ours(_) | Owner::OursOrCopy(..) | Owner::Contested(..)) => {
                 self.pace.set_silent(job.request.command.id, false);
-                let chance = self.pace.overdue(&job.request).unwrap_or_default().max(LEAST_CHANCE);
+                let chance = self
+                    .pace
+                    .overdue(&job.request)
+                    .max(self.pace.longest(&job.request))
+                    .unwrap_or_default()
+                    .max(LEAST_CHANCE);
                 job.limits.deadline = job.limits.deadline.max(self.free_at + LATEST_COPY + chance);
                 job.stage = self.queued(now, job.limits.deadline);
             }
             _ => self.framer.set_aside(frame),
         }
         self.job = Some(job);
+    }
+
+    /// The unit has answered an earlier request, and so can only now begin on the one in flight.
+    fn allow_for_backlog(&self, now: Moment, job: &mut Job) {
+        let (Stage::Marking(flight) | Stage::Awaiting(flight)) = &mut job.stage else { return };
+        if flight.held.is_some() || flight.request.expect != Expect::Answer {
+            return;
+        }
+        let longest = self.pace.longest(&flight.request).unwrap_or_default();
+        if job.backlog_left > 0 {
+            job.backlog_left -= 1;
+            job.limits.deadline = job.limits.deadline.max(now + longest);
+        }
+        let needs = longest.max(self.pace.undisturbed(&flight.request));
+        flight.until = flight.until.max(job.limits.deadline.min(now + needs));
     }
 
     /// Gives the outcome if the frame is final, and otherwise holds it in `flight`.

@@ -26,6 +26,11 @@ const LATEST_UNLIKELY_REPLY: Duration = Duration::from_secs(10);
 const SLOW_MARKER: Duration = Duration::from_secs(1);
 const MOST_OPEN: usize = 64;
 
+/// A request that goes this long after a reply is safe from its copy. The first after a long gap is not.
+pub fn copy_window(request: &Request) -> Duration {
+    LATEST_COPY.max(request.codec.gap + Duration::from_millis(50))
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Owed {
     /// Its answer is optional, or has probably come.
@@ -55,7 +60,8 @@ impl Open {
     /// Whether its answer would do for `request`, which goes at `sent_at`.
     fn serves(&self, request: &Request, sent_at: Moment) -> bool {
         // A question asked in a tight loop has the same answer each time, which always looks like a copy.
-        let was_just_answered = self.owed == Owed::Perhaps && request.is_read() && sent_at < self.sent_at + LATEST_COPY;
+        let was_just_answered =
+            self.owed == Owed::Perhaps && request.is_read() && sent_at < self.sent_at + copy_window(request);
         self.request.command == request.command && (self.request.call == request.call || was_just_answered)
     }
 }
@@ -83,6 +89,8 @@ pub struct Assignment {
     pub owner: Owner,
     /// The newest request that it fits, and the least that the round trip can have been.
     pub measured: Option<(Arc<Request>, Duration)>,
+    /// If it may be the answer to an earlier try at the request in flight, the round trip of that.
+    pub since_first_try: Option<Duration>,
 }
 
 #[derive(Default)]
@@ -145,10 +153,10 @@ impl Matcher {
         request.fit(&latest.frame).map(|_| latest.at)
     }
 
-    /// The last reply or echo, if `frame` is the same and came for a request that went at `asked_at`.
-    fn original_of(&self, frame: &[u8], asked_at: Moment) -> Option<&Heard> {
+    /// The last reply or echo, if `frame` is the same and came for a request that went within `window` of it.
+    fn original_of(&self, frame: &[u8], asked_at: Moment, window: Duration) -> Option<&Heard> {
         let mut recent = [&self.last_reply, &self.last_echo].into_iter().flatten();
-        recent.find(|heard| asked_at < heard.at + LATEST_COPY && heard.frame == frame)
+        recent.find(|heard| asked_at < heard.at + window && heard.frame == frame)
     }
 
     /// Finds the owner of `frame`. A frame that `may_be_tail` of a reply that was cut short is trusted no more than
@@ -161,18 +169,24 @@ impl Matcher {
         may_be_tail: bool,
     ) -> Assignment {
         let asked_at = in_flight.map_or(now, |ours| ours.sent_at);
-        let copy_of = self.original_of(frame, asked_at).map(|original| original.answered.clone());
+        let window = in_flight.map_or(LATEST_COPY, |ours| copy_window(ours.request));
+        let copy_of = self.original_of(frame, asked_at, window).map(|original| original.answered.clone());
         let fit = |(index, open): (usize, &Open)| Some((index, open.request.fit(frame)?));
         let mut fits: Vec<(usize, Reply)> = self.open.iter().enumerate().filter_map(fit).collect();
         let Some(&(first, _)) = fits.first() else {
             self.seen_copies |= copy_of.is_some();
-            return Assignment { owner: Owner::Nobody, measured: None };
+            return Assignment { owner: Owner::Nobody, measured: None, since_first_try: None };
         };
         let Open { request: newest, sent_at, .. } = &self.open[fits[fits.len() - 1].0];
         let ours = if in_flight.is_some_and(|ours| Arc::ptr_eq(ours.request, newest)) { fits.pop() } else { None };
         // Whichever request the frame is for, the unit took at least this long, not counting time spent on another reply.
-        let began = self.last_reply.as_ref().map_or(*sent_at, |last| last.at.max(*sent_at));
-        let round_trip = (newest.clone(), now - began);
+        let since = |sent_at: Moment| now - self.last_reply.as_ref().map_or(sent_at, |last| last.at.max(sent_at));
+        let round_trip = (newest.clone(), since(*sent_at));
+        let first_try = fits
+            .iter()
+            .map(|(index, _)| &self.open[*index])
+            .find(|open| ours.is_some() && open.owed == Owed::Surely && open.request.call == newest.call);
+        let since_first_try = first_try.map(|open| since(open.sent_at));
         let is_copy = copy_of.is_some();
         let is_suspect = is_copy || may_be_tail;
 
@@ -202,7 +216,7 @@ impl Matcher {
         // After an echo, the real reply is still to come.
         if matches!(owner, Owner::Ours(Reply::Echo) | Owner::Earlier(Reply::Echo)) {
             self.last_echo = heard;
-            return Assignment { owner, measured: None };
+            return Assignment { owner, measured: None, since_first_try: None };
         } else if is_copy && !is_last_reply {
             self.last_echo = heard;
         } else {
@@ -211,7 +225,7 @@ impl Matcher {
         // Without a request in flight, nobody was listening, and the frame may have come long before.
         let measured = (in_flight.is_some() && !is_suspect).then_some(round_trip);
         self.settle(index, frame, &owner, is_suspect);
-        Assignment { owner, measured }
+        Assignment { owner, measured, since_first_try }
     }
 
     /// The strongest claim on a frame by the `earlier` requests that it fits, leaving out those that are as good as ours.
@@ -255,13 +269,18 @@ impl Matcher {
     /// Whether the answer to `request` could go to an open one.
     pub fn is_blocked(&mut self, now: Moment, request: &Request) -> bool {
         self.expire(now);
+        // The answer may well be the last reply over again, which would fit whatever that fits.
+        let likely = self.last_reply.as_ref().map(|last| &last.frame).filter(|frame| request.fit(frame).is_some());
         let is_in_the_way = |open: &Open| match open.owed {
             _ if open.serves(request, now) => false,
             // What cannot be sent twice must not even have its refusal mistaken.
             Owed::Surely if request.resend == Resend::Never && open.request.command.id == request.command.id => true,
             Owed::Surely if request.takes_any_text() => true,
             Owed::Perhaps if !request.is_read() => false,
-            _ => open.request.could_take_answer_to(request),
+            _ => {
+                open.request.could_take_answer_to(request)
+                    || likely.is_some_and(|frame| open.request.fit(frame).is_some())
+            }
         };
         self.open.iter().any(is_in_the_way)
     }

@@ -20,6 +20,8 @@ struct UnitPace {
     subjects: Vec<Subject>,
     /// Its last request timed out, and it has said nothing since.
     silent: bool,
+    /// A request that was sent again has been answered. Either the first try was lost, or the unit takes this long.
+    may_take: Option<Duration>,
 }
 
 struct Subject {
@@ -52,7 +54,8 @@ impl Pace {
         if !request.is_read() && round_trip > SLOWEST_PLAIN_WRITE {
             return;
         }
-        let subjects = &mut self.0.entry(request.command.id).or_default().subjects;
+        let UnitPace { subjects, may_take, .. } = self.0.entry(request.command.id).or_default();
+        may_take.take_if(|may_take| round_trip < *may_take / 2);
         let index = subjects.iter().position(|subject| subject.covers(request)).unwrap_or_else(|| {
             let setting = setting_name(request).to_owned();
             subjects.push(Subject { is_read: request.is_read(), setting, round_trips: VecDeque::new() });
@@ -63,6 +66,11 @@ impl Pace {
             round_trips.pop_front();
         }
         round_trips.push_back(round_trip);
+    }
+
+    /// The answer to `request` came this long after its first try.
+    pub fn suspect(&mut self, request: &Request, round_trip: Duration) {
+        self.0.entry(request.command.id).or_default().may_take = Some(round_trip.min(request.timeout * 2));
     }
 
     pub fn set_silent(&mut self, id: u8, silent: bool) {
@@ -93,7 +101,8 @@ impl Pace {
     /// How long an answer is worth waiting for, going by the slowest that has lately come.
     pub fn longest(&self, request: &Request) -> Option<Duration> {
         let slowest = |subject: &Subject| subject.round_trips.iter().copied().max().unwrap_or_default();
-        self.estimate(request, slowest).map(|slowest| slowest * 5 / 4 + SLACK)
+        let may_take = self.0.get(&request.command.id)?.may_take;
+        self.estimate(request, slowest).max(may_take).map(|slowest| slowest * 5 / 4 + SLACK)
     }
 
     /// After how long an answer is overdue, if the unit's pace is known.
@@ -106,7 +115,11 @@ impl Pace {
         match self.overdue(request) {
             Some(overdue) => overdue,
             None if self.is_silent(request.command.id) => SLACK,
-            None => request.timeout,
+            // Its neighbours on the line are the best guess, and must not wait long for a unit that may be dead.
+            None => match self.0.values().flat_map(|unit| &unit.subjects).map(Subject::usual).max() {
+                Some(usual) => request.timeout.min(usual * 2 + SLACK),
+                None => request.timeout,
+            },
         }
     }
 }

@@ -246,12 +246,14 @@ pub enum Failure {
     },
     NotOpened(OpenError),
     Rejected(Rejection, Error),
-    Cancelled,
+    Cancelled {
+        sent: bool,
+    },
 }
 
 impl From<Cancelled> for Failure {
     fn from(_: Cancelled) -> Self {
-        Self::Cancelled
+        Self::Cancelled { sent: false }
     }
 }
 
@@ -259,8 +261,10 @@ impl Failure {
     /// Whether the unit may have received the request and obeyed it.
     pub fn may_have_acted(&self) -> bool {
         match self {
-            Self::Silent { sent, .. } | Self::GaveWay { sent } | Self::Lost { sent, .. } => *sent,
-            Self::NoValue(_) | Self::Unreadable(_) | Self::Unsure | Self::Cancelled => true,
+            Self::Silent { sent, .. } | Self::GaveWay { sent } | Self::Lost { sent, .. } | Self::Cancelled { sent } => {
+                *sent
+            }
+            Self::NoValue(_) | Self::Unreadable(_) | Self::Unsure => true,
             Self::Refused(..) | Self::NotOpened(_) | Self::Rejected(..) => false,
         }
     }

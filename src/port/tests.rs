@@ -62,7 +62,7 @@ fn play(model: &str, rows: &[(u64, &str)]) -> Vec<String> {
     let model = Catalog::new(&[]).load(model).unwrap();
     let codec = Arc::new(Codec {
         protocol: protocol::for_model(&model, Dialect::Serial, &Credentials::default()),
-        gap: if model.sim.strict_gap { model.timing.gap.0 } else { Duration::ZERO },
+        gap: if model.sim.strict_gap || model.name == "panasonic" { model.timing.gap.0 } else { Duration::ZERO },
         notices: model.notices.clone(),
         markers: model.settings.values().filter(|setting| !setting.is_free_text()).cloned().collect(),
     });
@@ -332,10 +332,10 @@ fn the_copy_of_an_echo_does_not_confirm_a_write() {
 
 #[test]
 fn without_a_marker_a_blocked_request_waits_until_its_answer_cannot_be_a_copy() {
-    let (on, first) = ("<a 01 OK01x", [(0, "?power"), (2000, "again")]);
-    let rows = [(2010, on), (2010, "?power"), (2320, on), (2500, "again"), (2510, on), (2600, "again"), (2610, on)];
-    let log = play("lg-cf3d", &[&first[..], &rows].concat());
-    assert_eq!((log[5].as_str(), log.last().unwrap().as_str()), ("2310 > ka 01 FF", "2610 = 01"), "{log:?}");
+    let on = "<a 01 OK01x";
+    let rows = [(0, "?power"), (10, on), (1000, "?power"), (3000, "?power"), (6000, on), (6000, "?power")];
+    let log = play("lg-cf3d", &rows);
+    assert_eq!(log[log.len() - 2], "6300 > ka 01 FF", "{log:?}");
 }
 
 #[test]
@@ -350,4 +350,11 @@ fn the_answer_of_one_unit_on_a_bus_does_not_close_what_another_owes() {
 fn a_key_is_not_failed_by_the_refusal_that_an_earlier_call_is_owed() {
     let rows = [(0, "?lamp"), (3000, "!volume_up"), (4010, "<\x02ER401\x03"), (5500, "<\x02AUU\x03")];
     assert_eq!(play("panasonic", &rows)[3..], [r"4000 > \x02ADZZ;AUU\x03", "5500 done"]);
+}
+
+#[test]
+fn a_copy_is_still_suspected_after_the_protocols_gap() {
+    let rows =
+        [(0, "?brightness"), (200, "<\x02010\x03"), (700, "?contrast"), (800, "<\x02010\x03"), (900, "<\x02050\x03")];
+    assert_eq!(play("panasonic", &rows).last().unwrap(), "900 = 050");
 }

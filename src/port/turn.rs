@@ -127,8 +127,10 @@ impl<'a> Turn<'a> {
         }
         let submitted_at = self.now();
         self.line.exchange.submit(submitted_at, request, limits);
-        let outcome = work(self);
-        self.line.exchange.abandon();
+        let outcome = match (work(self), self.line.exchange.abandon()) {
+            (Err(Failure::Cancelled { .. }), true) => Err(Failure::Cancelled { sent: true }),
+            (outcome, _) => outcome,
+        };
 
         let now = self.now();
         let must_close = match outcome {
@@ -335,8 +337,8 @@ impl<'a> Turn<'a> {
         if outcome.is_err() {
             self.close("");
         }
-        check_cancelled()?;
         match outcome {
+            _ if check_cancelled().is_err() => Err(Failure::Cancelled { sent: true }),
             _ if !reply.is_empty() => Ok(reply),
             Ok(()) => Err(Failure::Silent { sent: true, heard: Vec::new() }),
             Err(cause) => Err(Failure::Lost { sent: true, cause: cause.to_string() }),

@@ -40,7 +40,7 @@ impl Protocol for Optoma {
     }
 
     fn power_on_hint(&self) -> Option<&'static str> {
-        Some("a security code goes in password")
+        Some("if it has a security code, check that password is that code")
     }
 
     fn secret(&self) -> Option<String> {

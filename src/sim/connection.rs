@@ -255,8 +255,9 @@ impl State {
             Some(since) if now < since + hold && faults.strikes(Fault::HeldReplies, now) => since + hold,
             _ => unit.deaf_until,
         };
+        // A unit works on one request at a time.
         let first = (now + delay + if is_late { late } else { Duration::ZERO })
-            .max(self.replied_at.unwrap_or_default())
+            .max(self.replied_at.map_or(now, |replied_at| replied_at + delay))
             .max(held_until);
         let mut at = first;
         for (count, piece) in pieces.into_iter().enumerate() {

@@ -161,7 +161,6 @@ fn any_value_that_query_gives_set_takes() {
             "\x02ADZZ;IIS:AU2,HD1\x03",
             "\x02IIS:AU2,HD1\x03",
         ),
-        ("optoma", "input", "~00121 1", "Ok23\r", "~0012 23", "P\r"),
         ("optoma", "brightness", "~00125 1", "Ok80\r", "~0021 80", "P\r"),
     ] {
         with_lit(model, move |stage| {
@@ -233,4 +232,45 @@ fn a_unit_that_never_acknowledges_is_not_waited_for() {
         stage.run(r#"press("menu")"#);
         assert_eq!(stage.warnings(), ["pressing menu was sent, but the projector does not confirm it"]);
     });
+}
+
+#[test]
+fn a_code_that_was_read_is_not_sent_where_commands_have_other_codes() {
+    with_lit("optoma", |stage| {
+        stage.can(&[("~00121 1", "Ok17\r")]);
+        stage.run(r#"set("input", query("input"))"#);
+        assert_eq!(stage.count_sent("~0012 "), 0);
+    });
+}
+
+#[test]
+fn a_refusal_that_has_passed_does_not_shorten_the_next_wait() {
+    for (command, call) in [("SOURCE F0", r#"press("input")"#), ("BRIGHT?", r#"query("brightness")"#)] {
+        with_lit("epson", move |stage| {
+            stage.can(&[(command, "ERR\r:")]);
+            assert_eq!(stage.outcome(call), "refused");
+            stage.can(&[]);
+            stage.projector().station().lock().delay = secs(1.5);
+            stage.run(call);
+        });
+    }
+}
+
+#[test]
+fn a_wait_ends_on_the_second_reply_of_the_wrong_type_and_not_on_the_first() {
+    for (lasts, outcome) in [(0.1, "()"), (60.0, "unsupported")] {
+        with_lit("optoma", move |stage| {
+            stage.run(r#"set("blank", true); wait(1)"#);
+            stage.can(&[("~00355 1", "P\r")]);
+            let (clock, projector) = (stage.clock.clone(), stage.projector());
+            let mend = move || {
+                if clock.sleep(secs(lasts)).is_ok() {
+                    projector.with_unit(|unit| unit.canned.clear());
+                }
+            };
+            stage.clock.spawn(crate::clock::Stack::Small, mend).unwrap();
+            let (ended, took) = stage.timed(r#"wait_until("blank", true, 30)"#);
+            assert!(ended == outcome && took < 3.0, "{ended} {took}\n{}", stage.trace());
+        });
+    }
 }

@@ -59,3 +59,17 @@ fn lost_and_late_replies_cause_no_event() {
         }));
     }
 }
+
+#[test]
+fn an_input_that_only_gets_another_name_has_not_changed() {
+    with_lit("pjlink", |stage| {
+        let on_32 = ("%1INPT ?\r", "%1INPT=32\r");
+        stage.can(&[on_32, ("%1INST ?\r", "%1INST=ERR3\r"), ("%2INST ?\r", "%2INST=ERR3\r")]);
+        stage.run(r#"on("input", |e| print(e)); wait(10)"#);
+        let before = stage.run(r#"query("input")"#);
+        stage.can(&[on_32, ("%2INST ?\r", "%2INST=32 33\r"), ("%2INNM ?32\r", "%2INNM=SDI\r")]);
+        stage.run("wait(10)");
+        assert_ne!(stage.run(r#"query("input")"#), before);
+        assert_eq!(stage.printed(), [""; 0]);
+    });
+}

@@ -144,23 +144,24 @@ fn the_three_port_failures_each_name_their_cure() {
 }
 
 #[test]
-fn a_unit_that_is_always_slower_than_its_timeout_gives_no_wrong_answer() {
-    for (model, port) in DIALECTS {
-        with_model(model, port, move |stage| {
-            let projector = stage.lit().projector();
-            projector.station().lock().delay = projector.config.timeout.mul_f64(1.2);
-            for name in ["power", "input", "brightness", "lamp", "blank"]
-                .repeat(3)
-                .into_iter()
-                .filter(|name| projector.model().supports(name))
-            {
-                let answer = projector.query(name).map_err(|error| error.kind);
-                assert!(
-                    answer == Ok(stage.holds(name)) || answer == Err(Kind::Timeout),
-                    "{model} {name} {answer:?}\n{}",
-                    stage.trace()
-                );
-            }
-        });
+fn a_unit_that_is_always_slower_than_its_timeout_is_not_a_dead_one() {
+    for slowness in [1.1, 1.3, 1.5] {
+        each_apart(DIALECTS.map(|(model, port)| {
+            let test = move |stage: &mut Stage| {
+                let projector = stage.lit().projector();
+                projector.station().lock().delay = projector.config.timeout.mul_f64(slowness);
+                for input in ["video", "rgb", "video"] {
+                    for name in ["power", "brightness", "lamp", "blank"] {
+                        if projector.model().supports(name) {
+                            assert_eq!(projector.query(name), Ok(stage.holds(name)), "{name}\n{}", stage.trace());
+                        }
+                    }
+                    stage.forget();
+                    stage.run(&format!("set(\"input\", {input:?})"));
+                    assert_eq!(stage.holds("input"), input.into());
+                }
+            };
+            (format!("{model} {port} {slowness}"), move || with_model(model, port, test))
+        }));
     }
 }

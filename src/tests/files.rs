@@ -73,6 +73,15 @@ fn a_model_file_can_change_add_and_remove() {
 }
 
 #[test]
+fn a_record_is_no_power_state_even_if_a_model_file_says_so() {
+    let text =
+        "protocol = 'line'\nsettings.power = { get = 'P?', set = 'P {}', on = '1', off = '0', fields.a = [0, 5] }";
+    with_model_file(text, |rig| {
+        assert_eq!(Stage::new(rig).outcome(r#"connect("mine", "sim"); set("power", #{ a: 1 })"#), "invalid");
+    });
+}
+
+#[test]
 fn mistakes_in_a_model_file_come_with_their_line() {
     let cases = [
         "extends = \"lg-cf3\"",

@@ -33,6 +33,16 @@ fn errors_fit_their_case() {
     case("pjlink", "tcp://unit", r#"adjust("volume", 9)"#, |stage| {
         stage.lit().fault("p", Fault::Unplugged, 0.05, None)
     });
+    case("pjlink", "tcp://unit", r#"set("input", "hdmi")"#, silent);
+    case("epson", "COM1", r#"set("brightness", 250)"#, |stage| {
+        stage.lit().can(&[("BRIGHT 250", ":"), ("BRIGHT?", "BRIGHT=200\r:")]);
+        let (clock, projector) = (stage.clock.clone(), stage.projector());
+        let refuse = move || {
+            clock.sleep(secs(0.3)).unwrap();
+            projector.with_unit(|unit| unit.canned[0].1 = b"ERR\r:".to_vec());
+        };
+        stage.clock.spawn(crate::clock::Stack::Small, refuse).unwrap();
+    });
     insta::assert_snapshot!(said.join("\n\n"));
 }
 

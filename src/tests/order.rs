@@ -129,3 +129,15 @@ fn a_shared_serial_port_is_left_free_now_and_then_and_after_a_failure() {
         assert!(crate::sim::Connection::open(stage.projector().station(), false, stage.clock.now()).is_ok());
     });
 }
+
+#[test]
+fn the_first_poll_of_a_dead_unit_does_not_hold_up_its_neighbour() {
+    let bus = "[projector.a]\nmodel = 'optoma'\nport = 'COM1'\nid = 1\n[projector.b]\nmodel = 'optoma'\nport = 'COM1'\nid = 2";
+    with_rig(bus, |stage| {
+        stage.lit().fault("a", Fault::Silent, 0.0, None);
+        stage.run(r#"b.query("power")"#);
+        start_poll(stage);
+        let took = stage.timed(r#"wait(0.1); b.set("blank", true)"#).1;
+        assert!(took < 0.5, "{}", stage.trace());
+    });
+}

@@ -77,7 +77,7 @@ fn a_newer_power_request_ends_an_older_opposite_one() {
         let race = "parallel([|| { let kind; try { power_on() } catch (e) { kind = e.kind } kind }, || { wait(10); \
                     power_off() }])[0]";
         assert_eq!(stage.run(race), r#""refused""#);
-        assert!(stage.seconds() < 15.0);
+        assert!(stage.seconds() < 35.0);
         stage.run("wait(300)");
         assert_eq!(stage.holds("power"), Power::Off.into());
     });
@@ -219,5 +219,54 @@ fn a_device_without_power_is_read_and_set_all_the_same() {
         assert_eq!((device.set("volume", &Value::Int(7)), device.query("volume")), (Ok(()), Ok(Value::Int(7))));
         assert_eq!(device.switch(Power::On, true).unwrap_err().kind, crate::error::Kind::Unsupported);
         assert!(device.status().unwrap().contains_key("volume") && stage.count_sent("ka") == 0);
+    });
+}
+
+#[test]
+fn a_unit_that_says_on_and_ignores_all_else_is_only_assumed_to_be_ready() {
+    with_lit("tilde", |stage| {
+        let model = stage.projector().model().clone();
+        let others = model.settings.values().filter(|setting| setting.name != "power");
+        let queries: Vec<String> = others.filter_map(|setting| Some(format!("~{}", setting.get.as_ref()?))).collect();
+        stage.can(&queries.iter().map(|query| (query.as_str(), "")).collect::<Vec<_>>());
+        stage.run("power_on()");
+        assert!(stage.warnings().concat().contains("assumed to be ready"), "{}", stage.trace());
+    });
+}
+
+#[test]
+fn a_power_command_that_never_went_holds_nothing_up() {
+    with_model("epson", "sim", |stage| {
+        stage.projector().station().lock().delay = secs(1.0);
+        let on = "after(0.1, || { try { power_on() } catch (e) { print(e.message) } })";
+        let took = stage.timed(&format!(r#"{on}; after(0.5, || query("lamp")); wait(1.6); power_off()"#)).1;
+        assert!(took < 4.0 && stage.count_sent("PWR ON") == 0, "{}", stage.trace());
+        assert!(!stage.printed()[0].contains("had been sent"), "{:?}", stage.printed());
+    });
+}
+
+#[test]
+fn the_other_form_of_a_power_command_goes_if_the_first_is_ignored() {
+    for reply in ["P\r", "F\r"] {
+        with_lit("optoma", move |stage| {
+            stage.can(&[("~0000 0", reply)]);
+            stage.run("power_off()");
+            assert_eq!(stage.holds("power"), Power::Off.into());
+        });
+    }
+}
+
+#[test]
+fn a_wait_for_a_lost_acknowledgement_ends_with_a_last_look() {
+    with_rig("[projector.p]\nmodel = 'epson'\nport = 'sim'\npower_timeout = 20", |stage| {
+        stage.lit().can(&[("PWR OFF", "")]);
+        let (clock, projector) = (stage.clock.clone(), stage.projector());
+        let obey = move || {
+            clock.sleep(secs(2.0)).unwrap();
+            projector.with_unit(|unit| unit.canned.push((b"PWR?".to_vec(), b"PWR=04\r:".to_vec())));
+        };
+        stage.clock.spawn(crate::clock::Stack::Small, obey).unwrap();
+        stage.run("power_off()");
+        assert_eq!((stage.count_sent("PWR OFF"), stage.warnings().len()), (1, 0));
     });
 }

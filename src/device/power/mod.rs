@@ -102,7 +102,8 @@ struct Driver<'a> {
     call: CallId,
     probes: Probes,
     last_reading: Option<Reading>,
-    /// How many commands have been refused. Each refusal moves on to the next form.
+    /// Which of the command's forms goes next, counted round and round.
+    next_form: usize,
     refusals: usize,
     shown: Option<(Awaited, Waiting)>,
 }
@@ -134,6 +135,7 @@ impl<'a> Driver<'a> {
             call: CallId::fresh(),
             probes,
             last_reading: None,
+            next_form: 0,
             refusals: 0,
             shown: None,
         }
@@ -231,7 +233,7 @@ impl<'a> Driver<'a> {
     /// Fails on what waiting cannot cure. A link that has worked may drop during the change.
     fn tolerate(&self, ask: &Ask, failure: Failure) -> Result<Failure> {
         let is_final = match &failure {
-            Failure::Cancelled | Failure::Rejected(Rejection::Password, _) => true,
+            Failure::Cancelled { .. } | Failure::Rejected(Rejection::Password, _) => true,
             // A projector with a fault still gets the command once, so that it can be shut down.
             Failure::Refused(Refusal::Broken, _) => self.switch.has_sent(),
             Failure::NotOpened(_) | Failure::Rejected(..) | Failure::Lost { .. } => !self.switch.has_contact(),
@@ -251,7 +253,7 @@ impl<'a> Driver<'a> {
     fn send(&mut self) -> Result<Step> {
         let (unit, timing) = (self.unit, &self.unit.model().timing);
         let forms = unit.forms_to_write(self.setting, &self.goal.into());
-        let (index, form) = self.suggested_form().unwrap_or(forms[self.refusals % forms.len()]);
+        let (index, form) = self.suggested_form().unwrap_or(forms[self.next_form % forms.len()]);
         let mut ask = unit.ask_write(form, &self.goal.into())?.within(self.call);
         if ask.request.expect == Expect::Answer && !self.switch.is_acknowledged() {
             ask.request.timeout = ask.request.timeout.max(timing.power_reply.0);
@@ -260,7 +262,7 @@ impl<'a> Driver<'a> {
             ask.quiet_after = timing.quiet_after_on.0;
         }
         let sent_at = unit.clock().now();
-        self.tell(Switch::sending);
+        self.tell(|switch, _, tracker| switch.sending(sent_at, tracker));
         let effort = Effort { standing: WAITING, ..Effort::ONCE };
         let outcome = unit.send(&ask, effort, &mut self.switch.deadline().max(unit.deadline()));
         let sent = match &outcome {
@@ -276,21 +278,27 @@ impl<'a> Driver<'a> {
             }
             Err(Failure::GaveWay { sent: true }) => Sent::Unanswered(sent_at + ask.request.timeout),
             Err(failure) if failure.may_have_acted() => Sent::Unanswered(sent_at),
-            Err(_) => Sent::LinkDown,
+            Err(_) => Sent::NeverWent,
         };
-        if sent == Sent::Acknowledged && self.refusals > 0 {
-            unit.state.lock().abilities.prefer_form(&self.setting.name, Verb::Write, index);
-            self.refusals = 0;
+        match sent {
+            Sent::Acknowledged if self.refusals > 0 => {
+                unit.state.lock().abilities.prefer_form(&self.setting.name, Verb::Write, index);
+                (self.next_form, self.refusals) = (0, 0);
+            }
+            Sent::Refused(..) => (self.next_form, self.refusals) = (self.next_form + 1, self.refusals + 1),
+            // If another is due, the unit has ignored this one, as it may do with a form that it lacks.
+            _ if self.last_reading.is_some() => self.next_form += 1,
+            _ => {}
         }
         let step = self.tell(|switch, now, tracker| switch.handle_sent(now, sent_at, sent, tracker));
         match outcome {
             Ok(_) => {}
             Err(failure @ Failure::Refused(Refusal::Unknown | Refusal::BadValue, _))
-                if self.refusals + 1 >= forms.len() =>
+                if self.refusals >= forms.len() && (forms.len() == 1 || !self.switch.is_acknowledged()) =>
             {
                 return Err(unit.give_up(&ask, failure, None));
             }
-            Err(failure) => self.refusals += usize::from(matches!(self.tolerate(&ask, failure)?, Failure::Refused(..))),
+            Err(failure) => drop(self.tolerate(&ask, failure)?),
         }
         Ok(step)
     }

@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::WAITING;
 use super::terms::Probed;
 use crate::device::Projector;
+use crate::device::abilities::Lack;
 use crate::device::retry::Effort;
 use crate::model::{Role, Setting};
 use crate::port::Failure;
@@ -31,6 +32,7 @@ impl Probes {
     /// Asks the next question that the unit may have. `is_starting` is false for a unit that was on already.
     pub fn ask(&mut self, unit: &Projector, is_starting: bool) -> Probed {
         let effort = Effort { standing: WAITING, short_wait: (!is_starting).then_some(SHORT_WAIT), ..Effort::ONCE };
+        let mut if_none_works = Probed::CannotTell;
         while let Some(setting) = self.0.pop_front() {
             if unit.lacks_query(&setting) {
                 continue;
@@ -42,20 +44,20 @@ impl Probes {
                     | Failure::NoValue(_)
                     | Failure::Unreadable(_),
                 ) => {}
-                Err(Failure::Silent { sent: true, .. }) if !is_starting => {}
+                Err(Failure::Silent { sent: true, .. }) if !is_starting => if_none_works = Probed::Unanswered,
                 Err(_) => {
                     self.0.push_back(setting);
                     return Probed::NotYet;
                 }
             }
         }
-        Probed::CannotTell
+        if_none_works
     }
 
     /// The unit has been on for longer than any warm-up, and has answered none of these.
     pub fn note_lacking(&self, unit: &Projector) {
         let abilities = &mut unit.state.lock().abilities;
         let queries = self.0.iter().flat_map(Setting::ways).filter_map(|form| form.get.as_ref());
-        queries.for_each(|query| abilities.note_lacks(query));
+        queries.for_each(|query| abilities.note_lacks(query, Lack::Silence));
     }
 }

@@ -5,7 +5,8 @@
 //! - if it is elsewhere or will not say, **send** the command, and again every five seconds;
 //! - if it is off and that is the goal, finish;
 //! - if it is on and that is the goal, **probe** with an ordinary question, since many say "on" long before they work,
-//!   and a lamp can still fail to strike. An answer finishes it.
+//!   and a lamp can still fail to strike. An answer finishes it. A unit that has no such question is watched for a
+//!   while instead.
 //!
 //! Running out of time is a [`Shortfall`]. What had to be assumed is a [`Reached::Assumed`].
 //!
@@ -14,7 +15,7 @@
 use std::time::Duration;
 
 use super::terms::{Awaited, Plan, Probed, Proof, Said, Sent, Shortfall, Step, Until};
-use super::tracker::{Commanded, Tracker};
+use super::tracker::{Commanded, STRIKE_WATCH, Told, Tracker};
 use crate::clock::Moment;
 use crate::device::reached::{Reached, Reason};
 use crate::protocol::Refusal;
@@ -25,6 +26,8 @@ const SEND_PACE: Duration = Duration::from_secs(5);
 /// How much longer than the model's figure a change may go unreported.
 const WARM_UP_SLACK: Duration = Duration::from_secs(60);
 const COOL_DOWN_SLACK: Duration = Duration::from_secs(10);
+/// The same, for a command that probably did nothing.
+const LONG_SHOT_SLACK: Duration = Duration::from_secs(10);
 /// Silence or refusals after power-off are taken for standby once they have lasted for two rounds and this long.
 const STANDBY_PROOF: Duration = Duration::from_secs(4);
 /// Each attempt wears a lamp, and one that has failed this often needs a technician.
@@ -36,12 +39,12 @@ enum Phase {
     Asking,
     /// A lock-out is known to void the command, so the unit cannot have taken it.
     LockedOut,
-    /// The command went at this moment, and nothing is known to void it.
-    Sent { at: Moment, acknowledged: bool },
+    /// The command has gone, and nothing is known to void it.
+    Sent { acknowledged: bool },
     /// The unit says that it is on its way to the goal.
     Changing,
-    /// The unit says that it is on. It is taken to be ready at this moment, if it has not shown that before.
-    Probing { until: Moment },
+    /// The unit says that it is on. It is taken to be ready at `until`, if it has not shown that before.
+    Probing { since: Moment, until: Moment },
     /// Nothing can be asked, so the model's time for the change is waited out.
     Timing,
 }
@@ -67,8 +70,8 @@ struct Commands {
     next_due: Moment,
     /// The first acknowledgement, of any of them.
     acknowledged_at: Option<Moment>,
-    /// What the tracker knew before the one that is in flight, if that one was recorded there.
-    undo: Option<Option<Commanded>>,
+    /// What the tracker knew before the one that is in flight.
+    told_before: Told,
 }
 
 pub struct Switch {
@@ -185,7 +188,7 @@ impl Switch {
             Power::On => {
                 if !matches!(self.phase, Phase::Probing { .. }) {
                     let slack = if self.has_seen_start(now, tracker) { WARM_UP_SLACK } else { Duration::ZERO };
-                    self.phase = Phase::Probing { until: now + self.usual_change() + slack };
+                    self.phase = Phase::Probing { since: now, until: now + self.usual_change() + slack };
                 }
                 Step::Probe
             }
@@ -233,7 +236,7 @@ impl Switch {
             return None;
         }
         let was_taken = match self.phase {
-            Phase::Sent { acknowledged, .. } => acknowledged || self.plan.ack_is_optional,
+            Phase::Sent { acknowledged } => acknowledged || self.plan.ack_is_optional,
             Phase::Changing => true,
             _ => false,
         };
@@ -255,25 +258,48 @@ impl Switch {
     }
 
     pub fn handle_probe(&mut self, now: Moment, probed: Probed, tracker: &mut Tracker) -> Step {
-        let reached = match (probed, self.phase) {
-            (Probed::Works | Probed::CannotTell, _) => Reached::Confirmed,
-            (Probed::NotYet, Phase::Probing { until }) if now >= until => Reached::Assumed(Reason::NotSeenWorking),
-            (Probed::NotYet, _) => {
-                self.wait_for(now, Awaited::Change);
-                return self.end_round(now, tracker);
-            }
+        let Phase::Probing { since, until } = self.phase else { return self.end_round(now, tracker) };
+        let reached = match probed {
+            Probed::Works => Some(Reached::Confirmed),
+            Probed::Unanswered => Some(Reached::Assumed(Reason::NotSeenWorking)),
+            Probed::NotYet => (now >= until).then_some(Reached::Assumed(Reason::NotSeenWorking)),
+            Probed::CannotTell => self.judge_unprobed(now, since, tracker),
+        };
+        let Some(reached) = reached else {
+            self.wait_for(now, Awaited::Change);
+            return self.end_round(now, tracker);
         };
         tracker.stop_expecting_warm_up();
         Step::Finish(Ok(reached))
     }
 
+    /// What "on" is worth by itself, said since `on_since`. `None` while it is too early to tell.
+    fn judge_unprobed(&self, now: Moment, on_since: Moment, tracker: &Tracker) -> Option<Reached> {
+        let sent_at = match tracker.commanded() {
+            Some(last) if tracker.is_starting(now) => last.last_sent_at,
+            _ => return Some(Reached::Confirmed),
+        };
+        // A unit that took its time to say "on" means it.
+        if on_since >= sent_at + STRIKE_WATCH || now >= sent_at + self.usual_change() {
+            Some(Reached::Confirmed)
+        } else if now >= self.deadline().min(sent_at + STRIKE_WATCH) {
+            Some(Reached::Assumed(Reason::NotSeenWorking))
+        } else {
+            None
+        }
+    }
+
     /// Whether the state that we see is only the one from before an opposite command.
     fn opposite_may_follow(&self, now: Moment, tracker: &Tracker) -> bool {
         let timing = &self.plan.timing;
-        let lag = if self.is_on() { timing.cool_down.0 + COOL_DOWN_SLACK } else { timing.warm_up.0 + WARM_UP_SLACK };
-        tracker
-            .commanded()
-            .is_some_and(|last| last.goal != self.plan.goal && !last.effect_seen && now < last.last_sent_at + lag)
+        let (opposite, change, slack) = match self.plan.goal {
+            Power::On => (Power::Off, timing.cool_down.0, COOL_DOWN_SLACK),
+            _ => (Power::On, timing.warm_up.0, WARM_UP_SLACK),
+        };
+        let is_pending =
+            |last: Commanded| last.goal == opposite && !last.effect_seen && now < last.last_sent_at + change + slack;
+        tracker.commanded().is_some_and(is_pending)
+            || tracker.long_shot_at(opposite).is_some_and(|sent_at| now < sent_at + change + LONG_SHOT_SLACK)
     }
 
     /// When the lock-out that our own opposite command began will end, if it has not.
@@ -324,20 +350,21 @@ impl Switch {
 
     /// The command is about to go. Its acknowledgement may take minutes, during which other calls must know of it.
     pub fn sending(&mut self, now: Moment, tracker: &mut Tracker) {
-        self.commands.count += 1;
+        self.commands.told_before = tracker.told();
         // A unit that has said nothing may be dead, and other calls should not wait for it to warm up.
         let warming_until = if self.has_contact { self.warming_until(now) } else { None };
-        self.commands.undo = match self.phase {
-            Phase::LockedOut => None,
-            _ => Some(tracker.command_sent(now, self.plan.goal, warming_until)),
-        };
+        match self.phase {
+            Phase::LockedOut => tracker.long_shot_sent(now, self.plan.goal),
+            _ => tracker.command_sent(now, self.plan.goal, warming_until),
+        }
     }
 
     pub fn handle_sent(&mut self, now: Moment, sent_at: Moment, sent: Sent, tracker: &mut Tracker) -> Step {
         let lockout_end = if self.phase == Phase::LockedOut { self.lockout_end(now, tracker) } else { None };
         self.commands.next_due = lockout_end.map_or(now + SEND_PACE, |end| end.min(now + SEND_PACE));
-        if let (Sent::Ignored | Sent::Refused(..) | Sent::LinkDown, Some(before)) = (&sent, self.commands.undo.take()) {
-            tracker.command_void(before);
+        self.commands.count += u32::from(sent != Sent::NeverWent);
+        if matches!(sent, Sent::Ignored | Sent::Refused(..) | Sent::NeverWent) {
+            tracker.command_void(sent_at, self.commands.told_before);
         }
         let acknowledged = sent == Sent::Acknowledged;
         let is_taken = match sent {
@@ -352,6 +379,8 @@ impl Switch {
             }
             // Without a word from the unit, nothing shows that it is there, unless nothing can.
             Sent::NoAckNeeded => self.has_contact || self.plan.proof != Proof::ReadBack,
+            // The wait has used up the time, and what the unit said before it is no longer known to be true.
+            Sent::Unanswered(_) if now >= self.deadline() && self.state.is_some() => return Step::AskPower,
             Sent::Unanswered(until) => {
                 self.commands.next_due = self.commands.next_due.max(until);
                 false
@@ -360,13 +389,13 @@ impl Switch {
                 self.note_refusal(why, words);
                 false
             }
-            Sent::LinkDown => false,
+            Sent::NeverWent => false,
         };
         if !is_taken || self.phase == Phase::LockedOut {
             return self.end_round(now, tracker);
         }
         if !matches!(self.phase, Phase::Changing | Phase::Probing { .. }) {
-            self.phase = Phase::Sent { at: sent_at, acknowledged };
+            self.phase = Phase::Sent { acknowledged };
         }
         if let Some(until) = self.warming_until(now) {
             tracker.expect_warm_up(until);

@@ -72,8 +72,8 @@ pub enum Sent {
     /// An acknowledgement may still come, until this moment.
     Unanswered(Moment),
     Refused(Refusal, String),
-    /// The link is down, so it never went.
-    LinkDown,
+    /// The link is down, or the call ended first.
+    NeverWent,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -82,6 +82,8 @@ pub enum Probed {
     NotYet,
     /// The unit has no question that could tell.
     CannotTell,
+    /// It was on already, and ignores the questions.
+    Unanswered,
 }
 
 #[derive(Clone, Debug, PartialEq)]

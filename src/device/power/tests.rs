@@ -31,6 +31,7 @@ fn plan(goal: Power) -> Plan {
 
 /// `unit` says from which second on the unit is in which mood. It answers at once, and silence takes a second.
 /// `on` is working, `lit` says "on" and takes no commands, `refusing` refuses the query and `deaf` answers nothing.
+/// `bare` says "on" and has no other question.
 fn play(plan: Plan, tracker: &mut Tracker, unit: &[(u64, &str)]) -> String {
     let (mut now, mut sends) = (Moment::START, Vec::new());
     let mut switch = Switch::new(now, plan);
@@ -44,7 +45,7 @@ fn play(plan: Plan, tracker: &mut Tracker, unit: &[(u64, &str)]) -> String {
         }
         step = match step {
             Step::AskPower => {
-                let said = match Power::of(&mood.replace("lit", "on").as_str().into()) {
+                let said = match Power::of(&mood.replace("lit", "on").replace("bare", "on").as_str().into()) {
                     Some(state) => Said::State(state),
                     None if mood == "deaf" => Said::Nothing,
                     None => Said::Refusal(Refusal::NotNow, "no".to_owned()),
@@ -65,7 +66,14 @@ fn play(plan: Plan, tracker: &mut Tracker, unit: &[(u64, &str)]) -> String {
                 };
                 switch.handle_sent(now, asked_at, sent, tracker)
             }
-            Step::Probe => switch.handle_probe(now, if mood == "on" { Probed::Works } else { Probed::NotYet }, tracker),
+            Step::Probe => {
+                let probed = match mood {
+                    "on" => Probed::Works,
+                    "bare" => Probed::CannotTell,
+                    _ => Probed::NotYet,
+                };
+                switch.handle_probe(now, probed, tracker)
+            }
             Step::Sleep(until) => {
                 now = now.max(until);
                 switch.handle_wake(now, tracker)
@@ -175,6 +183,54 @@ fn a_refused_command_starts_no_lock_out_and_no_warm_up() {
 }
 
 #[test]
+fn on_is_watched_for_a_while_where_no_question_can_prove_it() {
+    let slow = Timing { warm_up: Seconds(Duration::from_secs(30)), ..plan(Power::On).timing };
+    check(
+        Plan { timing: slow, ..plan(Power::On) },
+        &[
+            (&[(0, "bare")], "sent at []; 0 Ok(Confirmed)"),
+            (&[(0, "off"), (1, "bare")], "sent at [0]; 10 Ok(Assumed(NotSeenWorking))"),
+            (&[(0, "off"), (1, "warming"), (20, "bare")], "sent at [0]; 20 Ok(Confirmed)"),
+            (&[(0, "off"), (1, "bare"), (3, "off")], "sent 20 times; 100 Err(FellBack(1))"),
+        ],
+    );
+}
+
+#[test]
+fn off_is_not_believed_while_the_power_key_or_a_command_in_a_lock_out_may_yet_show() {
+    let (mut pressed, mut locked_out) = (Tracker::default(), Tracker::default());
+    pressed.key_pressed(Moment::START);
+    locked_out.command_sent(Moment::START, Power::Off, None);
+    let hasty = Plan { power_timeout: Duration::from_secs(1), ..plan(Power::On) };
+    assert_eq!(play(hasty, &mut locked_out, &[(0, "off")]), "sent at [0]; 1 Err(Still(Off))");
+    for mut tracker in [pressed, locked_out] {
+        let unit = [(0, "off"), (9, "on"), (11, "off")];
+        assert_eq!(play(plan(Power::Off), &mut tracker, &unit), "sent at [9]; 11 Ok(Confirmed)");
+    }
+}
+
+#[test]
+fn an_announced_change_outweighs_the_query_for_a_time_or_until_a_fault() {
+    let at = |second| Moment::START + Duration::from_secs(second);
+    for (change, said, second, believed) in [
+        (Power::Warming, Power::On, 9, Power::Warming),
+        (Power::Warming, Power::On, 10, Power::On),
+        (Power::Warming, Power::Off, 119, Power::Warming),
+        (Power::Warming, Power::Off, 120, Power::Off),
+        (Power::Cooling, Power::Off, 9, Power::Cooling),
+        (Power::Cooling, Power::Off, 10, Power::Off),
+    ] {
+        let mut tracker = Tracker::default();
+        tracker.announce(at(0), change, &plan(Power::On).timing);
+        tracker.observe(at(second), said);
+        assert_eq!(tracker.last_seen(), Some(believed), "{change:?} {second}");
+        tracker.note_fault();
+        tracker.observe(at(second), said);
+        assert_eq!(tracker.last_seen(), Some(said));
+    }
+}
+
+#[test]
 fn without_a_read_back_the_models_time_is_waited_out() {
     check(Plan { proof: Proof::Waived, ..plan(Power::On) }, &[(&[(0, "off")], "sent at [0]; 10 Ok(Confirmed)")]);
     let assumed = "sent at [0]; 10 Ok(Assumed(NoQuery { acknowledged: true }))";
@@ -184,12 +240,11 @@ fn without_a_read_back_the_models_time_is_waited_out() {
 #[test]
 fn a_first_reading_is_a_change_only_after_the_state_was_withheld() {
     let (now, came_on) = (Moment::START, Some(PowerChange { old: None, new: Power::On }));
-    for (is_withheld, power, change) in [(false, Power::On, None), (true, Power::Off, None), (true, Power::On, came_on)]
+    for (misses, power, change) in
+        [(0, Power::On, None), (1, Power::On, None), (2, Power::Off, None), (2, Power::On, came_on)]
     {
         let mut tracker = Tracker::default();
-        if is_withheld {
-            tracker.note_withheld();
-        }
+        (0..misses).for_each(|_| tracker.note_withheld());
         assert_eq!(tracker.observe(now, power), change);
     }
 }

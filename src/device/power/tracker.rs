@@ -3,10 +3,13 @@
 use std::time::Duration;
 
 use crate::clock::Moment;
+use crate::model::Timing;
 use crate::value::Power;
 
 /// How long an announced warm-up or cool-down outweighs a power query that lags behind it.
 const LONGEST_CHANGE: Duration = Duration::from_secs(120);
+/// How long a lamp may take to turn out not to have struck.
+pub const STRIKE_WATCH: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct PowerChange {
@@ -19,6 +22,8 @@ pub struct PowerChange {
 enum Known {
     #[default]
     NotAsked,
+    /// One question brought no state, which may have been a passing thing.
+    MissedOnce,
     /// It has been asked and has not told, as some do in standby.
     Withheld,
     Seen {
@@ -42,12 +47,36 @@ pub struct Commanded {
     pub warming_until: Option<Moment>,
 }
 
+/// Something that probably did nothing, and may have worked: a command in a lock-out, or the power key.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct LongShot {
+    goal: Power,
+    sent_at: Moment,
+}
+
+/// A warm-up or cool-down that the unit has announced. Its power query knows only on and off.
+#[derive(Clone, Copy)]
+struct Announced {
+    change: Power,
+    /// Before this, a query that gives the destination is running ahead.
+    soonest_end: Moment,
+    /// Before this, a query that gives the origin is lagging.
+    latest_end: Moment,
+}
+
+/// What the unit has been told.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Told {
+    commanded: Option<Commanded>,
+    /// Until its effect has been seen. It starts no lock-out, and no warm-up is expected of it.
+    long_shot: Option<LongShot>,
+}
+
 #[derive(Default)]
 pub struct Tracker {
     known: Known,
-    /// A warm-up or cool-down that the unit has announced, and when.
-    announced: Option<(Power, Moment)>,
-    commanded: Option<Commanded>,
+    announced: Option<Announced>,
+    told: Told,
 }
 
 impl Tracker {
@@ -55,7 +84,7 @@ impl Tracker {
         match self.known {
             Known::Seen { power, .. } => Some(power),
             Known::Asleep => Some(Power::Off),
-            Known::NotAsked | Known::Withheld => None,
+            Known::NotAsked | Known::MissedOnce | Known::Withheld => None,
         }
     }
 
@@ -68,21 +97,28 @@ impl Tracker {
     }
 
     pub fn is_starting(&self, now: Moment) -> bool {
-        self.commanded.and_then(|commanded| commanded.warming_until).is_some_and(|until| now < until)
+        self.told.commanded.and_then(|commanded| commanded.warming_until).is_some_and(|until| now < until)
     }
 
     pub fn commanded(&self) -> Option<Commanded> {
-        self.commanded
+        self.told.commanded
     }
 
     pub fn is_command_unseen(&self) -> bool {
-        self.commanded.is_some_and(|commanded| !commanded.effect_seen)
+        self.told.commanded.is_some_and(|commanded| !commanded.effect_seen)
+    }
+
+    /// When a long shot at `goal` was sent, if nothing has come of it yet.
+    pub fn long_shot_at(&self, goal: Power) -> Option<Moment> {
+        self.told.long_shot.filter(|shot| shot.goal == goal).map(|shot| shot.sent_at)
     }
 
     /// The answer to a power query.
     pub fn observe(&mut self, now: Moment, power: Power) -> Option<PowerChange> {
         match self.announced {
-            Some((change, at)) if change.destination() != power && now <= at + LONGEST_CHANGE => {
+            Some(Announced { change, soonest_end, latest_end })
+                if now < if change.destination() == power { soonest_end } else { latest_end } =>
+            {
                 self.enter(now, change)
             }
             _ => {
@@ -93,15 +129,24 @@ impl Tracker {
     }
 
     /// An unsolicited message, which is a change in itself even if no state was known.
-    pub fn announce(&mut self, now: Moment, power: Power) -> Option<PowerChange> {
-        self.announced = power.is_changing().then_some((power, now));
+    pub fn announce(&mut self, now: Moment, power: Power, timing: &Timing) -> Option<PowerChange> {
+        // The end of a warm-up is not always announced, and a question can show it.
+        let least = if power == Power::Warming { timing.warm_up.0.min(STRIKE_WATCH) } else { timing.cool_down.0 };
+        let announced = Announced { change: power, soonest_end: now + least, latest_end: now + LONGEST_CHANGE };
+        self.announced = power.is_changing().then_some(announced);
         let old = self.last_seen();
         self.enter(now, power);
         (old != Some(power)).then_some(PowerChange { old, new: power })
     }
 
+    /// A fault can end a change without a word, so the power query is believed again.
+    pub fn note_fault(&mut self) {
+        self.announced = None;
+    }
+
     fn enter(&mut self, now: Moment, power: Power) -> Option<PowerChange> {
-        if let Some(commanded) = &mut self.commanded {
+        self.told.long_shot.take_if(|shot| shot.goal == power.destination());
+        if let Some(commanded) = &mut self.told.commanded {
             if commanded.goal == power.destination() {
                 commanded.effect_seen = true;
             } else if commanded.effect_seen {
@@ -111,7 +156,7 @@ impl Tracker {
         }
         let is_change = match self.known {
             // A first reading is no change, unless the unit has come out of its silence or obeyed a command.
-            Known::NotAsked => self.commanded.is_some_and(|commanded| commanded.effect_seen),
+            Known::NotAsked | Known::MissedOnce => self.told.commanded.is_some_and(|commanded| commanded.effect_seen),
             Known::Withheld => power != Power::Off,
             Known::Seen { .. } | Known::Asleep => self.last_seen() != Some(power),
         };
@@ -132,7 +177,16 @@ impl Tracker {
 
     /// A power query has brought no state.
     pub fn note_withheld(&mut self) {
-        if self.known == Known::NotAsked {
+        self.known = match self.known {
+            Known::NotAsked => Known::MissedOnce,
+            Known::MissedOnce => Known::Withheld,
+            known => known,
+        };
+    }
+
+    /// Several power queries in a row have brought no state.
+    pub fn note_mute(&mut self) {
+        if matches!(self.known, Known::NotAsked | Known::MissedOnce) {
             self.known = Known::Withheld;
         }
     }
@@ -151,50 +205,64 @@ impl Tracker {
         }
     }
 
-    /// Something has been sent that may change the state.
-    pub fn doubt(&mut self) {
+    /// The power key has been pressed, which leads away from the present state if it does anything.
+    pub fn key_pressed(&mut self, now: Moment) {
+        let is_on = self.last_seen().is_some_and(|power| power.destination() == Power::On);
+        self.long_shot_sent(now, if is_on { Power::Off } else { Power::On });
         if let Known::Seen { at, .. } = &mut self.known {
             *at = None;
         }
     }
 
-    /// Gives what was known before, for [`Self::command_void`].
-    pub fn command_sent(&mut self, now: Moment, goal: Power, warming_until: Option<Moment>) -> Option<Commanded> {
-        let first_sent_at = match self.commanded {
+    pub fn long_shot_sent(&mut self, now: Moment, goal: Power) {
+        self.told.long_shot = Some(LongShot { goal, sent_at: now });
+    }
+
+    pub fn command_sent(&mut self, now: Moment, goal: Power, warming_until: Option<Moment>) {
+        let first_sent_at = match self.told.commanded {
             Some(earlier) if earlier.goal == goal && !earlier.effect_seen => earlier.first_sent_at,
             _ => now,
         };
-        self.commanded.replace(Commanded { goal, first_sent_at, last_sent_at: now, effect_seen: false, warming_until })
+        self.told.commanded =
+            Some(Commanded { goal, first_sent_at, last_sent_at: now, effect_seen: false, warming_until });
     }
 
-    /// The command was refused, or never went.
-    pub fn command_void(&mut self, before: Option<Commanded>) {
-        self.commanded = before;
+    /// For [`Self::command_void`].
+    pub fn told(&self) -> Told {
+        self.told
+    }
+
+    /// The command of `sent_at` was refused, or never went. One that another call has sent since still stands.
+    pub fn command_void(&mut self, sent_at: Moment, before: Told) {
+        if self.told.commanded.is_none_or(|last| last.last_sent_at <= sent_at) {
+            self.told = before;
+        }
     }
 
     /// The unit has acknowledged a power-on that went while it was silent.
     pub fn expect_warm_up(&mut self, until: Moment) {
-        if let Some(commanded) = &mut self.commanded {
+        if let Some(commanded) = &mut self.told.commanded {
             commanded.warming_until = Some(until);
         }
     }
 
     pub fn stop_expecting_warm_up(&mut self) {
-        if let Some(commanded) = &mut self.commanded {
+        if let Some(commanded) = &mut self.told.commanded {
             commanded.warming_until = None;
         }
     }
 
     /// The last command has had its time, whether or not it showed.
     pub fn command_over(&mut self) {
-        if let Some(commanded) = &mut self.commanded {
+        self.told.long_shot = None;
+        if let Some(commanded) = &mut self.told.commanded {
             *commanded = Commanded { effect_seen: true, warming_until: None, ..*commanded };
         }
     }
 
     /// The unit has ignored a series of repeats, so it is not about to obey the last of them.
     pub fn command_ignored(&mut self) {
-        if let Some(commanded) = &mut self.commanded {
+        if let Some(commanded) = &mut self.told.commanded {
             *commanded = Commanded { last_sent_at: commanded.first_sent_at, warming_until: None, ..*commanded };
         }
     }
