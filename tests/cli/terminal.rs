@@ -158,6 +158,16 @@ fn history_lasts_and_holds_no_password() {
     second.ends_with(">").press("\x1b[A").ends_with(":save old.rhai").press("\x1b[A").ends_with("> 1 + 1");
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_version_1_history_is_recalled_whole() {
+    let desk = Desk::default();
+    desk.write("data/beamcue/history.txt", include_str!("../released/1/history.txt"));
+    let mut prompt = Terminal::open(desk.command(&[]));
+    prompt.ends_with(">").press("\x1b[A").ends_with("> 6 * 7");
+    prompt.press("\x1b[A").shows("print(n + 40)").press("\r").shows("41");
+}
+
 #[test]
 fn the_operators_screen_follows_the_keys() {
     let desk = Desk::default();
