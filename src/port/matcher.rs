@@ -269,8 +269,9 @@ impl Matcher {
     /// Whether the answer to `request` could go to an open one.
     pub fn is_blocked(&mut self, now: Moment, request: &Request) -> bool {
         self.expire(now);
-        // The answer may well be the last reply over again, which would fit whatever that fits.
-        let likely = self.last_reply.as_ref().map(|last| &last.frame).filter(|frame| request.fit(frame).is_some());
+        // The answer may well be the last value over again, which would fit whatever that fits.
+        let is_value = |frame: &&Vec<u8>| matches!(request.fit(frame), Some(Reply::Value(_)));
+        let likely = self.last_reply.as_ref().map(|last| &last.frame).filter(is_value);
         let is_in_the_way = |open: &Open| match open.owed {
             _ if open.serves(request, now) => false,
             // What cannot be sent twice must not even have its refusal mistaken.

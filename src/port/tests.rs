@@ -358,3 +358,17 @@ fn a_copy_is_still_suspected_after_the_protocols_gap() {
         [(0, "?brightness"), (200, "<\x02010\x03"), (700, "?contrast"), (800, "<\x02010\x03"), (900, "<\x02050\x03")];
     assert_eq!(play("panasonic", &rows).last().unwrap(), "900 = 050");
 }
+
+#[test]
+fn a_marker_that_is_refused_is_not_asked_over_and_over() {
+    let rows = [(0, "?lamp"), (3000, "?contrast"), (3010, "<F\r"), (3020, "<Ok5\r")];
+    assert_eq!(play("optoma", &rows)[3..], ["3010 > ~00126 1", "3020 = 5"]);
+}
+
+#[test]
+fn a_value_that_is_written_as_it_was_just_read_can_be_read_back() {
+    let same = "<00T-05\r";
+    let rows = [(0, "?color"), (20, same), (20, "color=-5"), (440, same), (600, "?color")];
+    let log = play("mitsubishi-hc5000", &[&rows[..], &[(860, "<00vP1\r"), (1280, same)]].concat());
+    assert_eq!(log[4..], ["840 > 00vP", "1260 > 00T", "1280 = -05"]);
+}
