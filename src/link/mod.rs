@@ -20,8 +20,8 @@ use crate::clock::{Clock, Moment};
 
 /// The longest that a real read blocks, and so the longest that Ctrl-C goes unnoticed.
 const SLICE: Duration = Duration::from_millis(50);
-/// Going to sleep and waking up takes the system about this long, so a shorter wait only looks and returns.
-const SHORTEST_SLEEP: Duration = Duration::from_micros(250);
+/// Going to sleep and waking up takes the system about this long, so the end of a wait is spent looking.
+const WAKING_UP: Duration = Duration::from_micros(250);
 const WRITE_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// An open link. Any error means that it is gone for good and must be opened anew.
@@ -62,6 +62,5 @@ pub fn read_some(source: &mut impl io::Read, input: &mut Vec<u8>) -> io::Result<
 
 /// How long one real read may block.
 pub fn slice(clock: &Clock, until: Moment) -> Duration {
-    let wait = clock.real_time_until(until);
-    if wait < SHORTEST_SLEEP { Duration::ZERO } else { wait.min(SLICE) }
+    clock.real_time_until(until).saturating_sub(WAKING_UP).min(SLICE)
 }

@@ -270,18 +270,18 @@ impl Matcher {
     pub fn is_blocked(&mut self, now: Moment, request: &Request) -> bool {
         self.expire(now);
         // The answer may well be the last value over again, which would fit whatever that fits.
-        let is_value = |frame: &&Vec<u8>| matches!(request.fit(frame), Some(Reply::Value(_)));
-        let likely = self.last_reply.as_ref().map(|last| &last.frame).filter(is_value);
+        let takes_last_value = |open: &Open| {
+            self.last_reply.as_ref().is_some_and(|last| {
+                matches!(request.fit(&last.frame), Some(Reply::Value(_))) && open.request.fit(&last.frame).is_some()
+            })
+        };
         let is_in_the_way = |open: &Open| match open.owed {
             _ if open.serves(request, now) => false,
             // What cannot be sent twice must not even have its refusal mistaken.
             Owed::Surely if request.resend == Resend::Never && open.request.command.id == request.command.id => true,
             Owed::Surely if request.takes_any_text() => true,
             Owed::Perhaps if !request.is_read() => false,
-            _ => {
-                open.request.could_take_answer_to(request)
-                    || likely.is_some_and(|frame| open.request.fit(frame).is_some())
-            }
+            _ => open.request.could_take_answer_to(request) || takes_last_value(open),
         };
         self.open.iter().any(is_in_the_way)
     }
