@@ -36,8 +36,8 @@ pub(super) struct State {
     contact: Contact,
     /// The latest values of the settings that a display shows, power and faults aside.
     shown: Vec<(Role, Value)>,
-    /// The code of the input among them. Its name can change when the unit lists its own.
-    input_code: Option<String>,
+    /// The input among them, as the unit gave it. Its name can change when the unit lists its own.
+    input_reply: String,
     faults: Faults,
 }
 
@@ -243,10 +243,10 @@ impl Projector {
             }
             (Role::Input | Role::Blank | Role::Lamp, _, new) => {
                 let old = state.show(form.role, new.clone());
-                let has_moved = form.role == Role::Input && {
-                    let code = reading.code().unwrap_or_else(|| reading.payload.clone());
-                    state.input_code.replace(code.clone()) != Some(code)
-                };
+                let has_moved = form.role == Role::Input && state.input_reply != reading.payload;
+                if has_moved {
+                    state.input_reply.clone_from(&reading.payload);
+                }
                 drop(state);
                 // A first reading is no change.
                 match old {

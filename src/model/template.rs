@@ -82,11 +82,17 @@ impl Template {
 
     /// Fills the holes. Those that `value` leaves become `blank`, as wide as the hole.
     pub fn fill(&self, blank: char, mut value: impl FnMut(&str) -> Option<String>) -> String {
-        let text = |part: &Part| match part {
-            Part::Literal(text) => text.clone(),
-            Part::Hole { name, width } => value(name).unwrap_or_else(|| blank.to_string().repeat(width.unwrap_or(0))),
-        };
-        self.0.iter().map(text).collect()
+        let mut filled = String::new();
+        for part in &self.0 {
+            match part {
+                Part::Literal(text) => filled.push_str(text),
+                Part::Hole { name, width } => match value(name) {
+                    Some(text) => filled.push_str(&text),
+                    None => filled.extend(std::iter::repeat_n(blank, width.unwrap_or(0))),
+                },
+            }
+        }
+        filled
     }
 
     /// Some text that the template matches.

@@ -261,9 +261,8 @@ impl Matcher {
         }
         // Units that sign their replies keep order only each for itself.
         let is_signed = request.codec.protocol.sender(frame).is_some();
-        let later = self.open.split_off(index + 1);
-        self.open.retain(|earlier| is_signed && earlier.request.command.id != request.command.id);
-        self.open.extend(later);
+        let is_closed = |earlier: &mut Open| !is_signed || earlier.request.command.id == request.command.id;
+        self.open.extract_if(..=index, is_closed).for_each(drop);
     }
 
     /// Whether the answer to `request` could go to an open one.

@@ -28,6 +28,8 @@ struct Subject {
     is_read: bool,
     setting: String,
     round_trips: VecDeque<Duration>,
+    /// The slowest of them, but for one that may be a fluke.
+    usual: Duration,
 }
 
 fn setting_name(request: &Request) -> &str {
@@ -39,13 +41,16 @@ impl Subject {
         self.is_read == request.is_read() && self.setting == setting_name(request)
     }
 
-    /// The slowest of the latest round trips, but for one that may be a fluke.
-    fn usual(&self) -> Duration {
+    fn add(&mut self, round_trip: Duration) {
+        if self.round_trips.len() == SAMPLES_KEPT {
+            self.round_trips.pop_front();
+        }
+        self.round_trips.push_back(round_trip);
         let mut slowest = [Duration::ZERO; 2];
         for round_trip in &self.round_trips {
             slowest = [slowest[0].max(*round_trip), slowest[1].max(slowest[0].min(*round_trip))];
         }
-        if self.round_trips.len() < 3 { slowest[0] } else { slowest[1] }
+        self.usual = if self.round_trips.len() < 3 { slowest[0] } else { slowest[1] };
     }
 }
 
@@ -58,14 +63,15 @@ impl Pace {
         may_take.take_if(|may_take| round_trip < *may_take / 2);
         let index = subjects.iter().position(|subject| subject.covers(request)).unwrap_or_else(|| {
             let setting = setting_name(request).to_owned();
-            subjects.push(Subject { is_read: request.is_read(), setting, round_trips: VecDeque::new() });
+            subjects.push(Subject {
+                is_read: request.is_read(),
+                setting,
+                round_trips: VecDeque::new(),
+                usual: round_trip,
+            });
             subjects.len() - 1
         });
-        let round_trips = &mut subjects[index].round_trips;
-        if round_trips.len() == SAMPLES_KEPT {
-            round_trips.pop_front();
-        }
-        round_trips.push_back(round_trip);
+        subjects[index].add(round_trip);
     }
 
     /// The answer to `request` came this long after its first try.
@@ -87,7 +93,7 @@ impl Pace {
         match subjects.iter().find(|subject| subject.covers(request)) {
             Some(subject) => Some(measure(subject)),
             None => {
-                let mut usual: Vec<Duration> = subjects.iter().map(Subject::usual).collect();
+                let mut usual: Vec<Duration> = subjects.iter().map(|subject| subject.usual).collect();
                 usual.sort();
                 usual.get(usual.len() / 2).copied()
             }
@@ -95,7 +101,7 @@ impl Pace {
     }
 
     pub fn usual(&self, request: &Request) -> Option<Duration> {
-        self.estimate(request, Subject::usual)
+        self.estimate(request, |subject| subject.usual)
     }
 
     /// How long an answer is worth waiting for, going by the slowest that has lately come.
@@ -116,7 +122,7 @@ impl Pace {
             Some(overdue) => overdue,
             None if self.is_silent(request.command.id) => SLACK,
             // Its neighbours on the line are the best guess, and must not wait long for a unit that may be dead.
-            None => match self.0.values().flat_map(|unit| &unit.subjects).map(Subject::usual).max() {
+            None => match self.0.values().flat_map(|unit| &unit.subjects).map(|subject| subject.usual).max() {
                 Some(usual) => request.timeout.min(usual * 2 + SLACK),
                 None => request.timeout,
             },

@@ -18,8 +18,11 @@ pub fn cut(input: &[u8], ends: &[u8]) -> Cut {
 
 /// The printable part of a frame. Noise is dropped rather than cut at, so `1<noise>00` is not 0.
 pub fn text(frame: &[u8]) -> String {
-    let printable: String = frame.iter().filter(|byte| matches!(byte, b' '..=b'~')).copied().map(char::from).collect();
-    printable.trim().to_owned()
+    let mut printable = String::with_capacity(frame.len());
+    let shown = frame.iter().filter(|byte| matches!(byte, b' '..=b'~')).skip_while(|byte| **byte == b' ');
+    printable.extend(shown.copied().map(char::from));
+    printable.truncate(printable.trim_end().len());
+    printable
 }
 
 /// `text` without `prefix`, in any letter case.

@@ -236,18 +236,16 @@ impl State {
             let is_mark = |byte: &&u8| byte.is_ascii_control() || marks.contains(byte);
             reply.truncate((reply.len() - reply.iter().rev().take_while(is_mark).count()).max(1));
         }
-        let before: [(Fault, &[u8]); 3] = [
-            (Fault::Echo, request.frame),
-            (Fault::Unsolicited, &station.protocol.chatter()),
-            (Fault::Noise, b"\xFE\x80\0\0"),
-        ];
-        let mut pieces: Vec<Vec<u8>> =
-            before.iter().filter(|(fault, _)| faults.strikes(*fault, now)).map(|(_, bytes)| bytes.to_vec()).collect();
-        pieces.push(reply.clone());
+        let mut pieces: Vec<Vec<u8>> = Vec::new();
+        pieces.extend(faults.strikes(Fault::Echo, now).then(|| request.frame.to_vec()));
+        pieces.extend(faults.strikes(Fault::Unsolicited, now).then(|| station.protocol.chatter()));
+        pieces.extend(faults.strikes(Fault::Noise, now).then(|| b"\xFE\x80\0\0".to_vec()));
+        let copy = faults.strikes(Fault::Duplicate, now).then(|| reply.clone());
+        pieces.push(reply);
         if faults.strikes(Fault::Dribble, now) {
             pieces = pieces.concat().into_iter().map(|byte| vec![byte]).collect();
         }
-        pieces.extend(faults.strikes(Fault::Duplicate, now).then_some(reply));
+        pieces.extend(copy);
         let is_power_query =
             unit.model.with_role(Role::Power).is_some_and(|power| power.get.as_deref() == Some(request.body));
         let is_late = faults.strikes(Fault::Late, now) || (is_power_query && faults.strikes(Fault::SlowQuery, now));

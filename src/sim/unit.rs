@@ -306,6 +306,11 @@ impl Unit {
 
     /// One reply that reports all of `ways` rightly.
     fn reading(&self, ways: &[&Arc<Setting>], now: Moment) -> String {
+        // After a lamp's hours comes whether it is lit.
+        let filler = if ways[0].role == Role::Lamp && self.power == Power::On { '1' } else { '0' };
+        if let [only] = ways {
+            return only.replies(&self.reported(only, now), filler).into_iter().next().unwrap_or_default();
+        }
         let values: Vec<Value> = ways.iter().map(|way| self.reported(way, now)).collect();
         let options: Vec<Vec<String>> =
             ways.iter().zip(&values).map(|(way, value)| way.replies(value, UNFILLED)).collect();
@@ -313,12 +318,9 @@ impl Unit {
             one.chars().zip(other.chars()).map(|(one, other)| if one == UNFILLED { other } else { one }).collect()
         };
         let merged = options.iter().filter_map(|replies| replies.first().cloned()).reduce(overlay).unwrap_or_default();
-        // After a lamp's hours comes whether it is lit.
-        let filler = if ways[0].role == Role::Lamp && self.power == Power::On { "1" } else { "0" };
-        let fill = |reply: &String| reply.replace(UNFILLED, filler);
-        let reads_right = |reply: &String| {
-            ways.len() == 1 || ways.iter().zip(&values).all(|(way, value)| way.read(reply).as_ref() == Some(value))
-        };
+        let fill = |reply: &String| reply.replace(UNFILLED, &filler.to_string());
+        let reads_right =
+            |reply: &String| ways.iter().zip(&values).all(|(way, value)| way.read(reply).as_ref() == Some(value));
         [&merged]
             .into_iter()
             .chain(options.iter().flatten())
