@@ -60,7 +60,10 @@ impl Pace {
             return;
         }
         let UnitPace { subjects, may_take, .. } = self.0.entry(request.command.id).or_default();
-        may_take.take_if(|may_take| round_trip < *may_take / 2);
+        let is_quick_again = may_take.is_some_and(|feared| round_trip < feared / 2);
+        if is_quick_again {
+            *may_take = None;
+        }
         let index = subjects.iter().position(|subject| subject.covers(request)).unwrap_or_else(|| {
             let setting = setting_name(request).to_owned();
             subjects.push(Subject {

@@ -145,7 +145,10 @@ impl Tracker {
     }
 
     fn enter(&mut self, now: Moment, power: Power) -> Option<PowerChange> {
-        self.told.long_shot.take_if(|shot| shot.goal == power.destination());
+        let long_shot_worked = self.told.long_shot.as_ref().is_some_and(|shot| shot.goal == power.destination());
+        if long_shot_worked {
+            self.told.long_shot = None;
+        }
         if let Some(commanded) = &mut self.told.commanded {
             if commanded.goal == power.destination() {
                 commanded.effect_seen = true;
