@@ -5,8 +5,7 @@ use std::path::PathBuf;
 use super::setup::{Need, load_script};
 use super::{Flags, Outcome, Verdict};
 use crate::clock::Clock;
-use crate::script::{Host, check};
-use crate::show::Show;
+use crate::script::{Disk, check};
 use crate::terminal::{complain, remark, say};
 use crate::text::{Diagnostic, Severity, printable};
 
@@ -25,7 +24,7 @@ impl Check {
                 (load_script(file)?, flags.rig(Clock::real(1.0), flags.staging(), Some(file), Need::Models)?);
             let (name, has_no_rig) =
                 (printable(&source.name), rig.default_target().is_err() && !source.text.contains("connect"));
-            let mut findings = check(&Host::new(Show::new(rig), Vec::new(), false), source);
+            let mut findings = check(&rig.plan(), &Disk, source);
             if !flags.json {
                 findings
                     .iter()

@@ -3,7 +3,7 @@
 use super::run::{end_on_signal, finish};
 use super::setup::Need;
 use super::{Flags, Outcome};
-use crate::script::{Evaluated, Host};
+use crate::script::{Evaluated, Host, Mode};
 use crate::show::Show;
 use crate::terminal::{Style, say};
 use crate::text::Source;
@@ -29,7 +29,7 @@ impl Eval {
             }
         };
         end_on_signal(&show);
-        let host = Host::new(show.clone(), self.args, false);
+        let host = Host::new(&show, self.args, Mode::Script);
         // Handing over to another thread and back would slow a one-shot query down.
         show.begin_here(&host.script(Source::new("<eval>", &self.code), print));
         show.wait_until_idle();

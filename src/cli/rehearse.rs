@@ -12,7 +12,7 @@ use super::{Flags, Outcome, Verdict};
 use crate::clock::{Clock, Moment};
 use crate::device::Staging;
 use crate::report::Report;
-use crate::script::{Host, check};
+use crate::script::{Disk, Host, Mode, check};
 use crate::show::Show;
 use crate::show::rehearsal::{Line, chart, rehearse};
 use crate::sim::Fault;
@@ -120,8 +120,8 @@ impl Rehearse {
                 remark(&trace_line(&tracer, projector, *direction, bytes));
             }
         });
-        let (host, title) = (Host::new(show.clone(), self.args, false), source.name.clone());
-        let findings = check(&host, source.clone());
+        let (host, title) = (Host::new(&show, self.args, Mode::Script), source.name.clone());
+        let findings = check(&show.rig.plan(), &Disk, source.clone());
         findings.iter().for_each(|finding| complain(finding, flags.json));
         let width = show.rig.projectors().iter().map(|projector| projector.name().chars().count()).fold(8, usize::max);
         let (json, quiet) = (flags.json, flags.quiet);

@@ -8,7 +8,7 @@ use super::setup::{Need, load_script};
 use super::{Flags, Outcome, Verdict};
 use crate::remote::Remote;
 use crate::report::Report;
-use crate::script::{Host, check};
+use crate::script::{Disk, Host, Mode, check};
 use crate::show::Show;
 use crate::terminal::{self, Style, complain, console, signals};
 use crate::text::{Diagnostic, Severity};
@@ -32,8 +32,8 @@ impl Run {
         let source = load_script(&self.file)?;
         let show = Show::new(flags.rig(flags.clock(), flags.staging(), Some(&self.file), Need::Real)?);
         let output = flags.output(&show.rig, if std::io::stderr().is_terminal() { Style::Plain } else { Style::Log });
-        let host = Host::new(show.clone(), self.args, false);
-        let findings = if self.no_check { Vec::new() } else { check(&host, source.clone()) };
+        let host = Host::new(&show, self.args, Mode::Script);
+        let findings = if self.no_check { Vec::new() } else { check(&show.rig.plan(), &Disk, source.clone()) };
         findings.iter().for_each(|finding| complain(finding, flags.json));
         if findings.iter().any(|finding| finding.severity == Severity::Error) {
             complain(

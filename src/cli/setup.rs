@@ -8,7 +8,7 @@ use crate::clock::Clock;
 use crate::device::{Options, Site, Staging};
 use crate::model::{Catalog, Seconds};
 use crate::report::Reports;
-use crate::rig::{Rig, find_rig_file};
+use crate::rig::{Rig, configure, find_rig_file};
 use crate::script::is_script_word;
 use crate::terminal::{Output, Style};
 use crate::text::{Diagnostic, Source, find_file};
@@ -89,7 +89,7 @@ impl Flags {
         let simulates = staging != Staging::Live || need == Need::Something;
         let add_one = |model: &str, port: &str| -> Result<(), Diagnostic> {
             rig.catalog.load(model)?;
-            rig.add(rig.configure(None, model, port, self.options()?)?);
+            rig.add(configure(&rig.catalog, None, model, port, self.options()?)?);
             Ok(())
         };
         let for_one = [

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::clock::Cancel;
-use crate::script::{Host, Session};
+use crate::script::{Host, Mode, Session};
 use crate::show::{Failure, Show};
 use crate::terminal::signals::{self, Signal};
 use crate::terminal::{Output, complain, is_interactive, remark, say};
@@ -54,7 +54,7 @@ impl Prompt {
         Self {
             show: show.clone(),
             output,
-            session: Session::new(&Host::new(show.clone(), Vec::new(), true)),
+            session: Session::new(&Host::new(show, Vec::new(), Mode::Prompt)),
             json,
             transcript: transcript::Transcript::default(),
             running: Arc::default(),

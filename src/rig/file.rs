@@ -89,7 +89,7 @@ impl Rig {
                     document.locate(&["group", name], Diagnostic::error(format!("the group {name} has no members")))
                 );
             }
-            self.names.write().configured.insert(name.clone(), group);
+            self.names.write().configured.insert(name, group);
         }
         if let Some(name) = &file.default {
             self.select(self.find(name).map_err(|error| document.locate(&["default"], error))?);

@@ -5,20 +5,51 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use rhai::{Array, Dynamic, FnPtr, Map, NativeCallContextStore};
+use rhai::{Array, Dynamic, FnPtr, Map, NativeCallContext, NativeCallContextStore};
 
-use super::builtins::{Call, Outcome};
-use super::{Host, convert};
+use super::errors::Outcome;
+use super::functions::{Caller, Function, too_many_parameters};
+use super::runtime::{Mode, Runtime};
+use super::values;
 use crate::clock::Stack;
 use crate::error::{Error, Kind, Result};
-use crate::show::{Action, Failure, Input};
+use crate::show::{Action, Failure, Input, Show};
 
 const MOST_SIDE_BY_SIDE: usize = 2048;
 
 static SIDE_BY_SIDE: AtomicUsize = AtomicUsize::new(0);
 
-pub struct Closure {
-    host: Arc<Host>,
+/// The place in a script from which one of our functions is called.
+pub struct CallSite<'a> {
+    pub runtime: &'a Arc<Runtime>,
+    pub context: &'a NativeCallContext<'a>,
+    pub function: &'static Function,
+}
+
+impl Caller for CallSite<'_> {
+    fn show(&self) -> &Arc<Show> {
+        &self.runtime.show
+    }
+
+    fn may_redefine(&self) -> bool {
+        self.runtime.mode == Mode::Prompt
+    }
+
+    fn action(&self, value: &Dynamic, inputs: usize) -> Option<Result<Action>> {
+        Some(Closure::new(self, value, inputs)?.map(Closure::into_action))
+    }
+
+    fn side_by_side(&self, values: &[Dynamic]) -> Option<Outcome> {
+        let closures: Option<Result<Vec<Closure>>> = values.iter().map(|value| Closure::new(self, value, 0)).collect();
+        Some(match closures? {
+            Ok(closures) => run_side_by_side(self.runtime, closures),
+            Err(error) => Err(error.into()),
+        })
+    }
+}
+
+struct Closure {
+    runtime: Arc<Runtime>,
     pointer: FnPtr,
     /// The imports, constants and functions of the place where it was handed over.
     context: NativeCallContextStore,
@@ -27,13 +58,15 @@ pub struct Closure {
 
 impl Closure {
     /// `None` if `value` is no closure. It may take up to `inputs` arguments.
-    pub fn new(call: &Call<'_>, value: &Dynamic, inputs: usize) -> Option<Result<Self>> {
+    fn new(call: &CallSite<'_>, value: &Dynamic, inputs: usize) -> Option<Result<Self>> {
         let pointer: FnPtr = value.flatten_clone().try_cast()?;
         let mut context = call.context.store_data();
         let state = &mut context.global;
         // A closure that an imported function has returned lives in that file's library.
-        let home = call.host.defining(pointer.fn_name(), None).filter(|_| pointer.is_anonymous());
-        state.lib.extend(home.map(|home| home.ast.shared_lib().clone()));
+        let library = call.runtime.library.read();
+        if pointer.is_anonymous() {
+            state.lib.extend(library.defining(pointer.fn_name(), None).map(|home| home.ast.shared_lib().clone()));
+        }
         // A timer that sets itself again must not add to these each time round.
         let libraries: Vec<_> = state.lib.drain(2..).collect();
         for (index, library) in libraries.iter().enumerate() {
@@ -48,16 +81,13 @@ impl Closure {
         // Positions in the list of imports, which the parser has counted on, no longer hold.
         state.always_search_scope = true;
 
-        let definitions = state.lib.iter().flat_map(|library| library.iter_script_fn_info());
-        let params: Vec<usize> = definitions
-            .filter(|(_, _, name, ..)| *name == pointer.fn_name())
-            .filter_map(|(_, _, _, count, _)| count.checked_sub(pointer.curry().len()))
-            .collect();
+        let counts = library.parameter_counts(pointer.fn_name(), &state.lib);
+        let params: Vec<usize> = counts.iter().filter_map(|count| count.checked_sub(pointer.curry().len())).collect();
         if !params.is_empty() && params.iter().all(|count| *count > inputs) {
             return Some(Err(too_many_parameters(call.function, inputs)));
         }
         Some(Ok(Self {
-            host: call.host.clone(),
+            runtime: call.runtime.clone(),
             pointer,
             context,
             takes_input: inputs > 0 && (params.is_empty() || params.contains(&1)),
@@ -70,43 +100,37 @@ impl Closure {
 
     fn call(&self, input: Option<Dynamic>) -> Outcome {
         let mut context = self.context.clone();
-        // At the prompt, functions may have been defined since.
-        context.global.lib[1] = self.host.library.read().shared_lib().clone();
+        self.runtime.refresh(&mut context.global);
         let mut arguments: Vec<Dynamic> = input.filter(|_| self.takes_input).into_iter().collect();
-        self.pointer.call_raw(&context.create_context(&self.host.engine), None, &mut arguments[..])
+        self.pointer.call_raw(&context.create_context(&self.runtime.engine), None, &mut arguments[..])
     }
 
-    pub fn into_action(mut self) -> Action {
+    fn into_action(mut self) -> Action {
         // It starts on a fresh stack, however deep the call that handed it over.
         self.context.global.level = 0;
         Arc::new(move |input| {
             let argument = match input {
                 Input::Nothing => None,
-                Input::Osc(arguments) => Some(convert::from_json(arguments.into())),
+                Input::Osc(arguments) => Some(values::from_json(arguments.into())),
                 Input::Change(change) => Some(Dynamic::from_map(Map::from([
                     ("projector".into(), change.projector.into()),
-                    ("old".into(), convert::from_value(change.old)),
-                    ("new".into(), convert::from_value(change.new)),
+                    ("old".into(), values::from_value(change.old)),
+                    ("new".into(), values::from_value(change.new)),
                     ("message".into(), change.cause.map_or(Dynamic::UNIT, Dynamic::from)),
                 ]))),
             };
-            self.call(argument).map(drop).map_err(|error| self.host.explain(&error, self.file()))
+            self.call(argument).map(drop).map_err(|error| self.runtime.explain(&error, self.file()))
         })
     }
 }
 
-pub fn too_many_parameters(function: &super::Function, inputs: usize) -> Error {
-    let hint = if inputs == 0 { "write || { ... }" } else { "write |e| { ... }" };
-    Kind::Invalid.error(format!("the closure for {} takes too many parameters", function.name)).hint(hint)
-}
-
 /// Waits for all. The first failure is thrown, and any others are reported.
-pub fn run_side_by_side(host: &Host, closures: Vec<Closure>) -> Outcome {
+fn run_side_by_side(runtime: &Runtime, closures: Vec<Closure>) -> Outcome {
     let count = closures.len();
     let files: Vec<String> = closures.iter().map(|closure| closure.file().to_owned()).collect();
     let has_room = SIDE_BY_SIDE.fetch_add(count, Ordering::Relaxed) + count <= MOST_SIDE_BY_SIDE;
     let outcomes = has_room.then(|| {
-        host.show.clock().parallel(Stack::Script, closures.into_iter().map(|closure| move || closure.call(None)))
+        runtime.show.clock().parallel(Stack::Script, closures.into_iter().map(|closure| move || closure.call(None)))
     });
     SIDE_BY_SIDE.fetch_sub(count, Ordering::Relaxed);
     let too_many = || Kind::Invalid.error(format!("parallel runs at most {MOST_SIDE_BY_SIDE} closures at once"));
@@ -116,8 +140,9 @@ pub fn run_side_by_side(host: &Host, closures: Vec<Closure>) -> Outcome {
             Ok(value) => values.push(value),
             Err(error) if first_error.is_none() => first_error = Some(error),
             Err(error) => {
-                if let Failure::Error(diagnostic) = host.explain(&error, &file) {
-                    host.show
+                if let Failure::Error(diagnostic) = runtime.explain(&error, &file) {
+                    runtime
+                        .show
                         .reports()
                         .warn(format!("another closure of parallel failed too: {}", diagnostic.one_line()));
                 }

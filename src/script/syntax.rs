@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use rhai::{LexError, ParseError, ParseErrorType, Position};
 
-use super::engine::EXPRESSION_DEPTH;
-use super::functions::Function;
+use super::limits::EXPRESSION_DEPTH;
 use crate::text::{Diagnostic, Place, Source, end_of_code, mask_passwords};
 
 pub const KEYWORDS: [&str; 27] = [
@@ -14,15 +13,6 @@ pub const KEYWORDS: [&str; 27] = [
 ];
 const CURLY: [char; 7] = ['“', '”', '„', '‘', '’', '«', '»'];
 const ODD_SPACES: [char; 7] = ['\u{a0}', '\u{2007}', '\u{2009}', '\u{202f}', '\u{200b}', '\u{3000}', '\u{feff}'];
-
-/// Whether a rig's name could not serve as a script variable, or would be mistaken for a function.
-pub fn is_script_word(name: &str) -> bool {
-    let is_reserved = rhai::is_valid_identifier(name) && !rhai::is_valid_function_name(name);
-    is_reserved
-        || KEYWORDS.contains(&name)
-        || ["ARGS", "debug", "call", "curry", "type_of", "eval"].contains(&name)
-        || Function::find(name).is_some()
-}
 
 fn is_word(letter: char) -> bool {
     letter.is_alphanumeric() || letter == '_'

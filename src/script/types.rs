@@ -1,27 +1,16 @@
 //! The types that scripts get from us: handles, timers and times.
 
-use std::fmt;
 use std::time::Instant;
 
 use jiff::{SignedDuration, ZonedDateTime};
 use rhai::{Array, Dynamic, Engine, EvalAltResult, FuncRegistration, INT};
 
-use super::convert;
+use super::values::{self, Time};
 use crate::clock::{Clock, Moment};
 use crate::error::Kind;
 use crate::rig::Target;
 use crate::show::Timer;
 use crate::text::same_name;
-
-/// What `now()` gives.
-#[derive(Clone)]
-pub struct Time(pub ZonedDateTime);
-
-impl fmt::Display for Time {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.strftime("%F %T").fmt(f)
-    }
-}
 
 impl IntoIterator for Target {
     type Item = Self;
@@ -32,7 +21,7 @@ impl IntoIterator for Target {
     }
 }
 
-pub fn register(engine: &mut Engine, clock: &Clock) {
+pub fn register(engine: &mut Engine) {
     register_handles(engine);
     register_time(engine);
     engine.register_type_with_name::<Timer>("timer").register_fn("cancel", |timer: Timer| timer.cancel());
@@ -41,8 +30,10 @@ pub fn register(engine: &mut Engine, clock: &Clock) {
             .register_fn(name, |target: Target| target.name().to_owned())
             .register_fn(name, |time: Time| time.to_string());
     }
+}
 
-    // Rhai's timestamps are instants of the real clock; these are the same type, on the show's.
+/// Rhai's timestamps are instants of the real clock; these are the same type, on the show's.
+pub fn register_timestamps(engine: &mut Engine, clock: &Clock) {
     let (origin, clock) = (Instant::now(), clock.clone());
     let now = move || origin + (clock.now() - Moment::START);
     let elapsed = {
@@ -117,10 +108,10 @@ fn register_time(engine: &mut Engine) {
     engine.register_fn("-", |one: Time, other: Time| one.0.duration_since(&other.0).as_secs_f64());
     for (name, sign) in [("+", 1.0), ("-", -1.0)] {
         let shift = move |time: Time, seconds: Dynamic| -> Result<Time, Box<EvalAltResult>> {
-            let shifted = convert::to_number(&seconds)
+            let shifted = values::to_number(&seconds)
                 .and_then(|seconds| time.0.checked_add(SignedDuration::try_from_secs_f64(sign * seconds).ok()?).ok());
             shifted.map(Time).ok_or_else(|| {
-                Kind::Invalid.error(format!("a time cannot be moved by {}", convert::describe(&seconds))).into()
+                Kind::Invalid.error(format!("a time cannot be moved by {}", values::describe(&seconds))).into()
             })
         };
         engine.register_fn(name, move |time: Time, seconds: INT| shift(time, seconds.into()));

@@ -4,12 +4,10 @@ use std::cell::Cell;
 
 use rhai::{Dynamic, EvalAltResult, EvalContext, FnPtr, Position};
 
-use super::Host;
+use super::limits::{DATA_DEPTH, ITEMS};
+use super::runtime::{Mode, Runtime};
 use crate::rig::Target;
 use crate::show::Timer;
-
-/// How deep arrays, maps and closures may be nested in each other.
-pub const DATA_DEPTH: usize = 100;
 
 thread_local! {
     static DICE: Cell<u32> = const { Cell::new(0) };
@@ -17,7 +15,7 @@ thread_local! {
 
 /// Gives a value in place of the scope's, or for a name that the scope lacks.
 pub fn resolve(
-    host: &Host,
+    host: &Runtime,
     name: &str,
     context: &EvalContext<'_, '_, '_, '_, '_, '_>,
 ) -> Result<Option<Dynamic>, Box<EvalAltResult>> {
@@ -33,7 +31,7 @@ pub fn resolve(
     let Some(inner) = value.read_lock::<Dynamic>() else { return Ok(None) };
     let is_nested = inner.is_array() || inner.is_map() || inner.is_fnptr();
     // Rhai does not count a map's keys when one is added by index.
-    let is_too_long = inner.as_map_ref().is_ok_and(|map| map.len() > super::engine::ITEMS);
+    let is_too_long = inner.as_map_ref().is_ok_and(|map| map.len() > ITEMS);
     if is_too_long || (is_nested && is_time_to_measure() && is_deeper_than(&inner, DATA_DEPTH, &mut Vec::new())) {
         return Err(EvalAltResult::ErrorDataTooLarge("Nesting".to_owned(), Position::NONE).into());
     }
@@ -47,7 +45,7 @@ pub fn resolve(
     let may_copy = if is_handle {
         !changeable.is_assigned(name)
     } else {
-        is_nested && !changeable.is_touched(name) && !host.interactive
+        is_nested && !changeable.is_touched(name) && host.mode == Mode::Script
     };
     Ok(may_copy.then(|| inner.clone()))
 }

@@ -1,12 +1,15 @@
 //! `check` on the scripts in `tests/check/`: the wrong ones are snapshotted, and the right ones raise no alarm.
 
 use super::*;
-use crate::script::check;
+use crate::script::{Disk, check};
 
 fn findings(file: PathBuf) -> String {
     with_rig(&std::fs::read_to_string(in_project("tests/check/rig.toml")).unwrap(), move |stage| {
-        let report =
-            check(&stage.host, Source::load(&file).unwrap()).iter().map(plain).collect::<Vec<_>>().join("\n\n");
+        let report = check(&stage.show.rig.plan(), &Disk, Source::load(&file).unwrap())
+            .iter()
+            .map(plain)
+            .collect::<Vec<_>>()
+            .join("\n\n");
         assert_eq!(stage.sent(), [""; 0]);
         report.replace(&in_project("tests/check/").display().to_string(), "").replace('\\', "/")
     })

@@ -149,7 +149,7 @@ fn probe_finds_each_protocol_with_questions_alone() {
         with_rig(&format!("[projector.p]\nmodel = '{model}'\nport = '{port}'\n{keys}"), move |stage| {
             let (rig, real) = (stage.lit().show.rig.clone(), stage.projector().config.clone());
             stage.unit(|unit| unit.journal = Some(Vec::new()));
-            let models: Vec<_> = rig.catalog.names().into_iter().map(|name| rig.model(name).unwrap()).collect();
+            let models: Vec<_> = rig.catalog.names().into_iter().map(|name| rig.catalog.load(name).unwrap()).collect();
             let options = crate::device::Options {
                 baud: port.starts_with("bridge").then_some(real.line.baud),
                 ..Default::default()

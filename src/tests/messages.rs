@@ -68,7 +68,7 @@ fn probe_shows_a_refusal_that_it_met() {
             let rig = &stage.show.rig;
             let found = crate::device::probe(
                 &rig.site,
-                &[rig.model(model).unwrap()],
+                &[rig.catalog.load(model).unwrap()],
                 &"COM1".parse().unwrap(),
                 &Default::default(),
             );

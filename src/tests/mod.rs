@@ -30,7 +30,7 @@ use crate::device::{Projector, Site, Staging};
 use crate::model::Catalog;
 use crate::report::{Direction, Report, Reports};
 use crate::rig::Rig;
-use crate::script::{Host, Session, is_script_word};
+use crate::script::{Host, Mode, Session, is_script_word};
 use crate::show::{Failure, Show};
 use crate::sim::{Fault, Unit};
 use crate::text::{Diagnostic, Source};
@@ -113,7 +113,6 @@ pub fn empty_rig(clock: &Clock, folders: &[PathBuf]) -> Arc<Rig> {
 pub struct Stage {
     pub clock: Clock,
     pub show: Arc<Show>,
-    pub host: Arc<Host>,
     session: Session,
     reports: Arc<Mutex<Vec<(f64, Report)>>>,
 }
@@ -142,11 +141,11 @@ impl Stage {
     pub fn new(rig: Arc<Rig>) -> Self {
         let (show, reports) = (Show::new(rig), Arc::new(Mutex::new(Vec::new())));
         let (kept, clock, host) =
-            (reports.clone(), show.clock().clone(), Host::new(show.clone(), vec!["first".to_owned()], false));
+            (reports.clone(), show.clock().clone(), Host::new(&show, vec!["first".to_owned()], Mode::Script));
         show.reports().set_tracing(true);
         show.reports()
             .listen(move |report| kept.lock().push(((clock.now() - Moment::START).as_secs_f64(), report.clone())));
-        Self { clock: show.clock().clone(), session: Session::new(&host), host, show, reports }
+        Self { clock: show.clock().clone(), session: Session::new(&host), show, reports }
     }
 
     pub fn lit(&mut self) -> &mut Self {

@@ -207,7 +207,7 @@ fn a_slow_answer_to_the_power_query_is_waited_for_on_a_connection_that_had_worke
 fn a_device_without_power_is_read_and_set_all_the_same() {
     Clock::simulate(|clock| {
         let rig = empty_rig(&clock, &[]);
-        let mut config = rig.configure(None, "lg-cf3d", "COM1", Default::default()).unwrap();
+        let mut config = crate::rig::configure(&rig.catalog, None, "lg-cf3d", "COM1", Default::default()).unwrap();
         rig.add(config.clone());
         let stage = Stage::new(rig.clone());
         stage.unit(|unit| unit.preset("power", "on".into()));

@@ -7,19 +7,20 @@ use super::calls::Argument;
 use super::known::{Handle, Known, Plurality};
 use crate::error::{Error, Kind, Result};
 use crate::model::{Amount, Model};
-use crate::script::builtins::Arguments;
-use crate::script::{Function, Role, convert};
+use crate::rig::Sought;
+use crate::script::functions::Arguments;
+use crate::script::{Function, Role, values};
 use crate::show::{Show, When, check_period, parse_event};
 use crate::text::{Diagnostic, quote};
 
-fn values(args: &[Argument]) -> Vec<Dynamic> {
+fn literals(args: &[Argument]) -> Vec<Dynamic> {
     args.iter().map(|(known, _)| Pass::literal(known).cloned().unwrap_or_default()).collect()
 }
 
 impl Pass<'_> {
     /// The checks that need no projector.
     pub(super) fn plain_arguments(&mut self, function: &'static Function, args: &[Argument]) {
-        let (values, rig) = (values(args), &self.host.show.rig);
+        let (values, rig) = (literals(args), self.plan);
         let arguments = Arguments { function, values: &values };
         for (index, ((known, position), (_, role))) in args.iter().zip(function.params).enumerate() {
             let text = || arguments.text(index);
@@ -27,10 +28,10 @@ impl Pass<'_> {
             let outcome: Result<()> = match (role, known) {
                 (Role::NewCue, _) => self.new_cue(known.text(), *position),
                 (Role::Closure, Known::Closure(params)) if *params > inputs => {
-                    Err(crate::script::closure::too_many_parameters(function, inputs))
+                    Err(crate::script::functions::too_many_parameters(function, inputs))
                 }
                 (Role::Group, Known::Array(items)) if !self.program.connects => {
-                    items.iter().filter_map(Known::text).try_for_each(|name| rig.find(&name).map(drop))
+                    items.iter().filter_map(Known::text).try_for_each(|name| rig.find(Sought::Either, &name).map(drop))
                 }
                 (_, Known::Literal(_)) => match role {
                     Role::Seconds => arguments.seconds(index).map(drop),
@@ -41,11 +42,15 @@ impl Pass<'_> {
                     Role::OscAddress => text().and_then(|address| Show::check_osc_address(&address)),
                     Role::Hex => arguments.hex(index).map(drop),
                     Role::PowerOptions => arguments.waits().map(drop),
-                    Role::Model => text().and_then(|name| rig.model(&name)).map(drop),
-                    Role::Projector if !self.program.connects => text().and_then(|name| rig.projector(&name)).map(drop),
-                    Role::Group => text().and_then(|name| rig.group(&name)).map(drop),
-                    Role::Target if !self.program.connects => text().and_then(|name| rig.find(&name)).map(drop),
-                    Role::Step if convert::to_value(&values[index]).as_ref().and_then(Amount::parse).is_none() => {
+                    Role::Model => text().and_then(|name| Ok(rig.catalog.load(&name)?)).map(drop),
+                    Role::Projector if !self.program.connects => {
+                        text().and_then(|name| rig.find(Sought::Projector, &name)).map(drop)
+                    }
+                    Role::Group => text().and_then(|name| rig.find(Sought::Group, &name)).map(drop),
+                    Role::Target if !self.program.connects => {
+                        text().and_then(|name| rig.find(Sought::Either, &name)).map(drop)
+                    }
+                    Role::Step if values::to_value(&values[index]).as_ref().and_then(Amount::parse).is_none() => {
                         Err(arguments.wrong(index, "a whole number or a share"))
                     }
                     Role::Cue => text().map(|id| self.cue_uses.push((id, self.context.clone(), *position))),
@@ -150,7 +155,7 @@ fn against_model(
     let value = args
         .get(1)
         .filter(|_| takes_value && setting.list.is_empty())
-        .and_then(|(known, at)| Some((convert::to_value(Pass::literal(known)?)?, *at)));
+        .and_then(|(known, at)| Some((values::to_value(Pass::literal(known)?)?, *at)));
     value.map_or(Ok(()), |(value, at)| {
         if role == Role::Read { model.accept(setting, &value) } else { model.accept_write(setting, &value) }
             .map(drop)

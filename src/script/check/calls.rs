@@ -5,8 +5,10 @@ use rhai::{FnCallExpr, Position};
 use super::Pass;
 use super::known::{Field, Known, Plurality};
 use super::program::ScriptFunction;
-use crate::script::builtins::Arguments;
-use crate::script::errors::{name_for_handle, unknown_function, wrong_count};
+use crate::rig::{Member, Sought};
+use crate::script::functions::Arguments;
+use crate::script::hints::{name_for_handle, unknown_function, wrong_count};
+use crate::script::language::standard_functions;
 use crate::script::{Function, Reach};
 use crate::text::{Diagnostic, suggest};
 
@@ -64,7 +66,7 @@ impl Pass<'_> {
         let may_be_map =
             receiver.is_some_and(|receiver| !matches!(receiver, Known::Handle(_))) && program.mentioned.contains(name);
         let first = args.first().map(|(known, _)| known.clone());
-        let is_rhais = program.rhai_functions.get(name).is_some_and(|counts| counts.contains(&args.len()));
+        let is_rhais = standard_functions().get(name).is_some_and(|counts| counts.contains(&args.len()));
         let ours = Function::find(name).filter(|_| !may_be_map);
         if let Some(function) = ours.filter(|_| receiver.is_none()) {
             self.forgotten_bars(function, call);
@@ -125,7 +127,7 @@ impl Pass<'_> {
             .min();
         let wrong_count =
             || Diagnostic::error(format!("{name} does not take {given} argument{}", if given == 1 { "" } else { "s" }));
-        match (namesakes.first(), program.rhai_functions.get(name), in_import) {
+        match (namesakes.first(), standard_functions().get(name), in_import) {
             (Some(function), ..) => wrong_count().hint(format!("it is fn {name}({})", function.params.join(", "))),
             (_, Some(counts), _) => {
                 let counts: std::collections::BTreeSet<usize> =
@@ -142,7 +144,7 @@ impl Pass<'_> {
                 own.iter()
                     .map(|function| function.name.as_str())
                     .chain(["print"])
-                    .chain(program.rhai_functions.keys().map(String::as_str)),
+                    .chain(standard_functions().keys().map(String::as_str)),
             ),
         }
     }
@@ -175,18 +177,19 @@ impl Pass<'_> {
         if let (Known::Handle(handle), Reach::Projector) = (target, function.reach()) {
             self.model_arguments(function, handle, args, position);
         }
-        let (rig, first) = (&self.host.show.rig, args.first().map(|(known, _)| known.clone()).unwrap_or_default());
+        let (rig, first) = (self.plan, args.first().map(|(known, _)| known.clone()).unwrap_or_default());
         let named = |known: &Known| {
-            known.text().map_or(known.clone(), |name| {
-                rig.find(&name).map_or(Known::Unknown, |target| Known::of_target(&target))
-            })
+            known.text().map_or(known.clone(), |name| rig.find(Sought::Either, &name).map_or(Known::Unknown, Known::of))
         };
         match (function.name, target, &first) {
             ("query", Known::Handle(handle), _) => {
                 return first.text().map_or(Known::Unknown, |setting| Known::Reading(handle.clone(), setting));
             }
             ("all", ..) if !self.program.connects => {
-                return rig.all().map_or(Known::Unknown, |all| Known::of_target(&all));
+                return Known::Handle(super::known::Handle {
+                    members: rig.members.clone(),
+                    plurality: Plurality::Group,
+                });
             }
             ("group", _, Known::Array(items)) => {
                 return Known::gather(&items.iter().map(named).collect::<Vec<_>>(), Plurality::Group);
@@ -208,21 +211,22 @@ impl Pass<'_> {
     }
 
     fn connect(&mut self, function: &'static Function, args: &[Argument], position: Position) -> Known {
-        let rig = &self.host.show.rig;
+        let rig = self.plan;
         let model = args[0].0.text().and_then(|name| rig.catalog.load(&name).ok());
         let values: Option<Vec<_>> = args.iter().map(|(known, _)| Self::literal(known).cloned()).collect();
-        if let Some(Err(error)) =
-            values.filter(|_| model.is_some()).map(|values| Arguments { function, values: &values }.connection(rig))
+        if let Some(Err(error)) = values
+            .filter(|_| model.is_some())
+            .map(|values| Arguments { function, values: &values }.connection(&rig.catalog))
         {
             self.report(position, error.into());
         }
         let handle = model.map_or(Known::Unknown, |model| {
             Known::Handle(super::known::Handle {
-                members: [super::known::Member { name: model.name.clone(), model }].into(),
+                members: [Member { name: model.name.clone(), model }].into(),
                 plurality: Plurality::One,
             })
         });
-        if rig.is_vacant() {
+        if rig.is_vacant {
             self.switches_ahead = self.switches_ahead.saturating_sub(1);
             self.default.get_or_insert_with(|| handle.clone());
         }

@@ -6,7 +6,7 @@ use super::Pass;
 use super::calls::Argument;
 use super::known::{Field, Handle, Known, Plurality};
 use crate::model::{Model, Role, Setting, Shape, Wanted};
-use crate::script::convert;
+use crate::script::values;
 use crate::text::{Diagnostic, suggest};
 use crate::value::{Power, Value};
 
@@ -55,13 +55,9 @@ impl Pass<'_> {
                 (!WEEKDAYS.contains(&text.as_str())).then(|| format!("weekday is one of {}", WEEKDAYS.join(", ")))
             }
             Field::ProjectorName => {
-                let projectors = self.host.show.rig.projectors();
-                let names: Vec<&str> = projectors.iter().map(|projector| projector.name()).collect();
-                (is_equality
-                    && !self.program.connects
-                    && !self.host.show.rig.is_vacant()
-                    && !names.contains(&text.as_str()))
-                .then(|| format!("it is a projector's name as the rig spells it; {}", suggest(&text, names)))
+                let names: Vec<&str> = self.plan.members.iter().map(|member| member.name.as_str()).collect();
+                (is_equality && !self.program.connects && !self.plan.is_vacant && !names.contains(&text.as_str()))
+                    .then(|| format!("it is a projector's name as the rig spells it; {}", suggest(&text, names)))
             }
         }
     }
@@ -83,7 +79,7 @@ fn reading_mismatch(handle: &Handle, name: &str, literal: &Dynamic, is_equality:
 /// Why the setting can never compare as hoped with `literal`.
 fn mismatch(model: &Model, setting: &Setting, literal: &Dynamic, is_equality: bool) -> Option<String> {
     let name = &setting.name;
-    let meant = convert::to_value(literal).and_then(|value| model.accept(setting, &value).ok());
+    let meant = values::to_value(literal).and_then(|value| model.accept(setting, &value).ok());
     let write = match &meant {
         Some(Wanted::Value(value)) => format!("; write {}", value.quoted()),
         Some(Wanted::Level(crate::model::Amount::Exact(number))) => format!("; write {number}, without quotes"),
@@ -91,7 +87,7 @@ fn mismatch(model: &Model, setting: &Setting, literal: &Dynamic, is_equality: bo
     };
     match &setting.shape {
         Shape::Level(level) => {
-            match (convert::to_number(literal), level.range.filter(|_| is_equality && !setting.reports_range())) {
+            match (values::to_number(literal), level.range.filter(|_| is_equality && !setting.reports_range())) {
                 (None, _) => Some(format!("{name} is a number{write}")),
                 (Some(number), Some(range)) if !range.contains(number as i64) => {
                     Some(format!("{name} on {} is {range}", model.name))

@@ -4,14 +4,7 @@ use std::sync::Arc;
 
 use rhai::Dynamic;
 
-use crate::model::Model;
-use crate::rig::Target;
-
-#[derive(Clone)]
-pub struct Member {
-    pub name: String,
-    pub model: Arc<Model>,
-}
+use crate::rig::{Member, Party};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Plurality {
@@ -57,15 +50,9 @@ pub enum Field {
 }
 
 impl Known {
-    pub fn of_target(target: &Target) -> Self {
-        let members = target
-            .members()
-            .iter()
-            .map(|projector| Member { name: projector.name().to_owned(), model: projector.model().clone() });
-        Self::Handle(Handle {
-            members: members.collect(),
-            plurality: if matches!(target, Target::One(_)) { Plurality::One } else { Plurality::Group },
-        })
+    pub fn of(party: &Party) -> Self {
+        let plurality = if party.is_group { Plurality::Group } else { Plurality::One };
+        Self::Handle(Handle { members: party.members.clone(), plurality })
     }
 
     /// One handle for all of `parts`, if each is one.
@@ -128,6 +115,6 @@ impl Known {
     }
 
     pub fn text(&self) -> Option<String> {
-        if let Self::Literal(value) = self { crate::script::convert::to_word(value) } else { None }
+        if let Self::Literal(value) = self { crate::script::values::to_word(value) } else { None }
     }
 }

@@ -15,18 +15,20 @@ use std::collections::HashSet;
 
 use rhai::{Dynamic, Position};
 
-use super::{Host, syntax};
+use crate::rig::Plan;
+use crate::script::files::Files;
+use crate::script::syntax;
 use crate::text::{Diagnostic, Severity, Source, quote, suggest};
 use known::Known;
 use program::Program;
 
 /// Every finding, in the order of the files and their lines.
-pub fn check(host: &Host, source: Source) -> Vec<Diagnostic> {
-    let (program, mut findings) = Program::load(host, source);
+pub fn check(plan: &Plan, files: &dyn Files, source: Source) -> Vec<Diagnostic> {
+    let (program, mut findings) = Program::load(plan, files, source);
     // A function that is only called behind a guard is guarded too, which may guard further ones.
     let mut cover = Cover::default();
     let found = loop {
-        let mut pass = Pass::new(host, &program, cover.clone());
+        let mut pass = Pass::new(plan, &program, cover.clone());
         pass.run();
         if pass.cover == cover {
             break pass.findings;
@@ -66,7 +68,7 @@ struct Context {
 
 /// One walk over the whole program.
 struct Pass<'a> {
-    host: &'a Host,
+    plan: &'a Plan,
     program: &'a Program,
     cover: Cover,
     context: Context,
@@ -89,12 +91,11 @@ struct Pass<'a> {
 }
 
 impl<'a> Pass<'a> {
-    fn new(host: &'a Host, program: &'a Program, cover: Cover) -> Self {
-        let rig = &host.show.rig;
+    fn new(plan: &'a Plan, program: &'a Program, cover: Cover) -> Self {
         // With no projector but a stand-in, the script's first `connect` decides.
-        let awaits_connect = rig.is_vacant() && program.connects;
+        let awaits_connect = plan.is_vacant && program.connects;
         Self {
-            host,
+            plan,
             program,
             cover,
             context: Context::default(),
@@ -102,7 +103,7 @@ impl<'a> Pass<'a> {
             top_level: vec![Vec::new(); program.files.len()],
             branches: 0,
             closure_input: Known::Unknown,
-            default: rig.default_target().ok().filter(|_| !awaits_connect).map(|target| Known::of_target(&target)),
+            default: if awaits_connect { None } else { plan.default.as_ref().map(Known::of) },
             default_for_functions: None,
             switches_ahead: program.top_level_switches,
             cues: Vec::new(),

@@ -1,12 +1,14 @@
 //! A script with its imports, parsed, and the facts that hold across all of them.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
 use rhai::{AST, ASTNode, Expr, Stmt};
 
+use crate::rig::Plan;
+use crate::script::files::{Files, Located, locate};
 use crate::script::survey::{Changeable, any_node, body_of, call_of, visit_all};
-use crate::script::{Host, imports, syntax};
+use crate::script::{language, syntax};
 use crate::text::{Diagnostic, Source};
 
 /// How many syntax errors are repaired in one file, to get on to what follows them.
@@ -34,7 +36,6 @@ pub struct Program {
     pub files: Vec<File>,
     identities: HashMap<PathBuf, Option<usize>>,
     pub changeable: Changeable,
-    pub rhai_functions: BTreeMap<String, Vec<usize>>,
     /// Map keys, properties and strings: any of them might name a method that a map holds.
     pub mentioned: HashSet<String>,
     /// The names that `supports` is asked about.
@@ -52,22 +53,21 @@ pub struct Program {
 }
 
 impl Program {
-    pub fn load(host: &Host, source: Source) -> (Self, Vec<Diagnostic>) {
-        let (mut program, mut findings) =
-            (Self { rhai_functions: host.rhai_functions(), ..Self::default() }, Vec::new());
-        program.add(host, source, &mut Vec::new(), &mut findings);
-        program.survey(host);
+    pub fn load(plan: &Plan, files: &dyn Files, source: Source) -> (Self, Vec<Diagnostic>) {
+        let (mut program, mut findings) = (Self::default(), Vec::new());
+        program.add(files, source, &mut Vec::new(), &mut findings);
+        program.survey(plan);
         (program, findings)
     }
 
     fn add(
         &mut self,
-        host: &Host,
+        files: &dyn Files,
         source: Source,
         chain: &mut Vec<String>,
         findings: &mut Vec<Diagnostic>,
     ) -> Option<usize> {
-        let ast = parse(host, &source, findings)?;
+        let ast = parse(&source, findings)?;
         let mut wanted = Vec::new();
         visit_all(&ast, |node| {
             if let ASTNode::Stmt(Stmt::Import(parts, _)) = node {
@@ -91,7 +91,7 @@ impl Program {
         self.files.push(File { source, ast, functions, imports: HashMap::new() });
         for (path, position, alias) in wanted {
             let imported =
-                path.map_or(Ok(None), |path| self.import(host, &path, chain, findings)).unwrap_or_else(|problem| {
+                path.map_or(Ok(None), |path| self.import(files, &path, chain, findings)).unwrap_or_else(|problem| {
                     findings.push(problem.at(syntax::place(&self.files[index].source, position)));
                     None
                 });
@@ -109,22 +109,22 @@ impl Program {
 
     fn import(
         &mut self,
-        host: &Host,
+        files: &dyn Files,
         path: &str,
         chain: &mut Vec<String>,
         findings: &mut Vec<Diagnostic>,
     ) -> Result<Option<usize>, Diagnostic> {
-        let (file, identity) = imports::locate(chain, path)?;
+        let Located { file, identity } = locate(files, chain, path)?;
         if let Some(index) = self.identities.get(&identity) {
             return Ok(*index);
         }
-        let index = self.add(host, Source::load(&file)?, chain, findings);
+        let index = self.add(files, files.read(&file)?, chain, findings);
         self.identities.insert(identity, index);
         Ok(index)
     }
 
-    fn survey(&mut self, host: &Host) {
-        let is_vacant = host.show.rig.is_vacant();
+    fn survey(&mut self, plan: &Plan) {
+        let is_vacant = plan.is_vacant;
         let switches = |node: &ASTNode<'_>| {
             call_of(node).is_some_and(|(call, _)| call.name == "select" || (is_vacant && call.name == "connect"))
         };
@@ -179,10 +179,10 @@ impl Program {
 }
 
 /// Parses a file. Beginners' slips are reported and repaired, so that they hide nothing else.
-fn parse(host: &Host, source: &Source, findings: &mut Vec<Diagnostic>) -> Option<AST> {
+fn parse(source: &Source, findings: &mut Vec<Diagnostic>) -> Option<AST> {
     let mut repaired = source.clone();
     for _ in 0..MOST_REPAIRS {
-        let error = match host.engine.compile(&repaired.text) {
+        let error = match language::parse(&repaired.text) {
             Ok(ast) => return Some(ast),
             Err(error) => error,
         };

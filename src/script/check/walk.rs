@@ -4,7 +4,7 @@ use rhai::{ASTFlags, ASTNode, Dynamic, Expr, FlowControl, FnPtr, Map, Position, 
 
 use super::known::Known;
 use super::{Context, Pass};
-use crate::script::errors::unknown_variable;
+use crate::script::hints::unknown_variable;
 use crate::script::survey::{Link, any_node, call_of, chain, variable};
 use crate::text::{Diagnostic, suggest};
 
@@ -200,8 +200,8 @@ impl Pass<'_> {
 
     fn variable(&mut self, name: &str, position: Position) -> Known {
         self.note_use(name);
-        let (rig, program) = (&self.host.show.rig, self.program);
-        if let Some(known) = self.lookup(name).or_else(|| rig.variable(name).map(|target| Known::of_target(&target))) {
+        let (rig, program) = (self.plan, self.program);
+        if let Some(known) = self.lookup(name).or_else(|| rig.variable(name).map(Known::of)) {
             return known;
         }
         if program.files.iter().flat_map(|file| &file.functions).any(|function| function.name == name) {
@@ -213,8 +213,11 @@ impl Pass<'_> {
                 .iter()
                 .filter(|(.., constant)| *constant)
                 .map(|(known, ..)| known.as_str());
-            let finding =
-                unknown_variable(name, rig, self.variables.iter().map(|(known, _)| known.as_str()).chain(constants));
+            let finding = unknown_variable(
+                name,
+                &rig.names().collect::<Vec<_>>(),
+                self.variables.iter().map(|(known, _)| known.as_str()).chain(constants),
+            );
             self.report(
                 position,
                 if is_outer {

@@ -1,14 +1,26 @@
 //! Between Rhai's values and ours.
 
+use std::fmt;
+
+use jiff::ZonedDateTime;
 use rhai::{Array, Dynamic, FnPtr, Map};
 use serde_json::{Value as Json, json};
 
-use super::types::Time;
-use super::variables::DATA_DEPTH;
+use super::limits::DATA_DEPTH;
 use crate::rig::Target;
 use crate::show::Timer;
 use crate::text::{hex_bytes, quote};
 use crate::value::Value;
+
+/// What `now()` gives.
+#[derive(Clone)]
+pub struct Time(pub ZonedDateTime);
+
+impl fmt::Display for Time {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.strftime("%F %T").fmt(f)
+    }
+}
 
 pub fn to_number(value: &Dynamic) -> Option<f64> {
     value.as_float().ok().or_else(|| value.as_int().ok().map(|number| number as f64))

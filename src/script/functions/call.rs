@@ -1,0 +1,205 @@
+//! A row of the function table, and one call of it.
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rhai::{Blob, Dynamic, Map};
+
+use crate::device::{Config, Options, Projector};
+use crate::error::{Error, Kind, Result};
+use crate::model::Catalog;
+use crate::rig::{Target, configure};
+use crate::script::errors::Outcome;
+use crate::script::values;
+use crate::show::{Action, Show};
+use crate::text::{parse_hex, quote, read_table, suggest};
+use crate::value::Value;
+
+/// What an argument is, as far as completion and the checker care.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// A setting, and what is to be done with it.
+    Read,
+    Write,
+    Adjust,
+    Reset,
+    Describe,
+    /// Any name, since the point is to ask whether it exists.
+    Feature,
+    /// A value of the setting before it.
+    Value,
+    Step,
+    Key,
+    Seconds,
+    Period,
+    Closure,
+    NewCue,
+    Cue,
+    When,
+    Event,
+    OscAddress,
+    Projector,
+    Group,
+    /// A projector or a group.
+    Target,
+    Model,
+    Hex,
+    PowerOptions,
+    Other,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reach {
+    /// Acts on the default projector, and is a method of projectors and groups.
+    Projector,
+    Global,
+}
+
+pub(super) enum Run {
+    /// Runs on each member; a group gives a map of the results.
+    Each(fn(&Projector, &Arguments<'_>) -> Result<Dynamic>),
+    /// A group gives whether it holds for all.
+    All(fn(&Projector, &Arguments<'_>) -> Result<bool>),
+    Global(fn(&Call<'_>) -> Outcome),
+}
+
+pub struct Function {
+    pub name: &'static str,
+    /// A name that ends in `?` is optional.
+    pub params: &'static [(&'static str, Role)],
+    pub summary: &'static str,
+    pub example: &'static str,
+    pub(super) run: Run,
+}
+
+impl Function {
+    pub fn reach(&self) -> Reach {
+        if matches!(self.run, Run::Global(_)) { Reach::Global } else { Reach::Projector }
+    }
+
+    pub fn arity(&self) -> RangeInclusive<usize> {
+        self.params.iter().filter(|(name, _)| !name.ends_with('?')).count()..=self.params.len()
+    }
+
+    /// The parameters as documented: `name`, or `[name]` if optional.
+    pub fn param_names(&self) -> Vec<String> {
+        self.params
+            .iter()
+            .map(|(name, _)| name.strip_suffix('?').map_or_else(|| (*name).to_owned(), |name| format!("[{name}]")))
+            .collect()
+    }
+
+    pub fn signature(&self) -> String {
+        format!("{}({})", self.name, self.param_names().join(", "))
+    }
+}
+
+/// The arguments of one call.
+pub struct Arguments<'a> {
+    pub function: &'static Function,
+    pub values: &'a [Dynamic],
+}
+
+impl Arguments<'_> {
+    pub fn wrong(&self, index: usize, wanted: &str) -> Error {
+        let name = self.function.params[index].0.trim_end_matches('?');
+        Kind::Invalid
+            .error(format!("{name} must be {wanted}, but it is {}", values::describe(&self.values[index])))
+            .hint(format!("{}, as in {}", self.function.signature(), self.function.example))
+    }
+
+    pub fn text(&self, index: usize) -> Result<String> {
+        values::to_word(&self.values[index]).ok_or_else(|| self.wrong(index, "text in quotes"))
+    }
+
+    pub fn value(&self, index: usize) -> Result<Value> {
+        values::to_value(&self.values[index]).ok_or_else(|| self.wrong(index, "a number, text, true or false"))
+    }
+
+    pub fn seconds(&self, index: usize) -> Result<Duration> {
+        crate::clock::seconds(values::to_number(&self.values[index]).ok_or_else(|| self.wrong(index, "a number"))?)
+    }
+
+    pub fn hex(&self, index: usize) -> Result<Blob> {
+        let text = self.text(index)?;
+        parse_hex(&text).ok_or_else(|| {
+            Kind::Invalid
+                .error(format!("{} is not hex", quote(&text)))
+                .hint("write two digits for each byte, such as \"31 11 3F\"")
+        })
+    }
+
+    fn map(&self, index: usize) -> Result<Map> {
+        self.values
+            .get(index)
+            .map_or(Some(Map::new()), |value| value.clone().try_cast())
+            .ok_or_else(|| self.wrong(index, "a map, written #{ key: value }"))
+    }
+
+    /// Whether a power function is to wait.
+    pub fn waits(&self) -> Result<bool> {
+        self.map(0)?.iter().try_fold(true, |_, (key, value)| match (key.as_str(), value.as_bool()) {
+            ("wait", Ok(wait)) => Ok(wait),
+            ("wait", Err(_)) => Err(Kind::Invalid.error("wait must be true or false")),
+            _ => Err(Kind::Invalid.error(format!("there is no option {key}")).hint(suggest(key, ["wait"]))),
+        })
+    }
+
+    /// What `connect` is asked for.
+    pub fn connection(&self, catalog: &Catalog) -> Result<Config> {
+        let mut options = self.map(2)?;
+        let name = options.remove("name").map(|name| name.to_string());
+        options.retain(|_, value| !value.is_unit());
+        let table = toml::Table::try_from(values::to_json(&options.into()))
+            .map_err(|_| self.wrong(2, "a map of plain values"))?;
+        let options: Options = read_table(table).map_err(|(_, problem)| problem)?;
+        configure(catalog, name.as_deref(), &self.text(0)?, &self.text(1)?, options)
+    }
+}
+
+/// The running script, as far as a function needs it.
+pub trait Caller {
+    fn show(&self) -> &Arc<Show>;
+    /// Whether a cue may be defined again, as at the prompt.
+    fn may_redefine(&self) -> bool;
+    /// A closure that takes up to `inputs` arguments, to be run later. `None` if `value` is no closure.
+    fn action(&self, value: &Dynamic, inputs: usize) -> Option<Result<Action>>;
+    /// Runs closures side by side, and gives their values. `None` if one of `values` is no closure.
+    fn side_by_side(&self, values: &[Dynamic]) -> Option<Outcome>;
+}
+
+/// A call of one of our functions.
+pub struct Call<'a> {
+    pub caller: &'a dyn Caller,
+    pub function: &'static Function,
+    pub args: Vec<Dynamic>,
+}
+
+impl Call<'_> {
+    pub(super) fn arguments(&self) -> Arguments<'_> {
+        Arguments { function: self.function, values: &self.args }
+    }
+
+    pub(super) fn show(&self) -> &Arc<Show> {
+        self.caller.show()
+    }
+
+    /// `inputs` is how many arguments the closure may take.
+    pub(super) fn action(&self, index: usize, inputs: usize) -> Result<Action> {
+        let wrong = || Err(self.arguments().wrong(index, "a closure, written || { ... }"));
+        self.caller.action(&self.args[index], inputs).unwrap_or_else(wrong)
+    }
+
+    pub(super) fn target(&self, value: &Dynamic) -> Result<Target> {
+        match values::to_word(value) {
+            Some(name) if value.is_string() => self.show().rig.find(&name),
+            _ => value.flatten_clone().try_cast().ok_or_else(|| self.arguments().wrong(0, "a projector or a group")),
+        }
+    }
+}
+
+pub fn too_many_parameters(function: &Function, inputs: usize) -> Error {
+    let hint = if inputs == 0 { "write || { ... }" } else { "write |e| { ... }" };
+    Kind::Invalid.error(format!("the closure for {} takes too many parameters", function.name)).hint(hint)
+}

@@ -1,0 +1,32 @@
+//! The functions that run a closure later: timers and handlers.
+
+use rhai::Dynamic;
+
+use super::call::Call;
+use crate::script::errors::Outcome;
+use crate::show::parse_event;
+
+pub fn after(call: &Call<'_>) -> Outcome {
+    Ok(Dynamic::from(call.show().after(call.arguments().seconds(0)?, call.action(1, 0)?)?))
+}
+
+pub fn every(call: &Call<'_>) -> Outcome {
+    Ok(Dynamic::from(call.show().every(call.arguments().seconds(0)?, call.action(1, 0)?)?))
+}
+
+pub fn at(call: &Call<'_>) -> Outcome {
+    Ok(Dynamic::from(call.show().at(call.arguments().text(0)?.parse()?, call.action(1, 0)?)?))
+}
+
+pub fn on(call: &Call<'_>) -> Outcome {
+    Ok(call.show().on(parse_event(&call.arguments().text(0)?)?, call.action(1, 1)?)?.into())
+}
+
+pub fn on_osc(call: &Call<'_>) -> Outcome {
+    Ok(call.show().on_osc(&call.arguments().text(0)?, call.action(1, 1)?)?.into())
+}
+
+pub fn on_exit(call: &Call<'_>) -> Outcome {
+    call.show().on_exit(call.action(0, 0)?);
+    Ok(Dynamic::UNIT)
+}

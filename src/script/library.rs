@@ -1,0 +1,86 @@
+//! The sources that have been compiled, and the functions that they define.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use rhai::{AST, ImmutableString, Module};
+
+use super::{language, syntax};
+use crate::text::{Diagnostic, Source};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Origin {
+    /// The main script, or a line at the prompt. Its functions are seen everywhere.
+    Main,
+    Import,
+}
+
+/// It is kept so that errors can quote it.
+pub struct Compiled {
+    pub source: Source,
+    pub ast: AST,
+    origin: Origin,
+}
+
+impl Compiled {
+    pub fn new(source: Source, origin: Origin) -> Result<Arc<Self>, Diagnostic> {
+        let mut ast = language::parse(&source.text).map_err(|error| syntax::explain(&source, &error).0)?;
+        ast.set_source(&source.name);
+        Ok(Arc::new(Self { source, ast, origin }))
+    }
+}
+
+/// A function or a closure.
+struct Definition {
+    file: Arc<Compiled>,
+    params: usize,
+}
+
+#[derive(Default)]
+pub struct Library {
+    files: HashMap<String, Arc<Compiled>>,
+    /// Oldest first.
+    definitions: HashMap<ImmutableString, Vec<Definition>>,
+    /// The main script's functions; at the prompt, all so far.
+    main: AST,
+}
+
+impl Library {
+    pub fn add(&mut self, file: &Arc<Compiled>) {
+        for function in file.ast.iter_fn_def() {
+            let definition = Definition { file: file.clone(), params: function.params.len() };
+            self.definitions.entry(function.name.clone()).or_default().push(definition);
+        }
+        if file.origin == Origin::Main {
+            self.main.combine(file.ast.clone_functions_only());
+        }
+        self.files.insert(file.source.name.clone(), file.clone());
+    }
+
+    pub fn main(&self) -> &AST {
+        &self.main
+    }
+
+    pub fn file(&self, name: &str) -> Option<Arc<Compiled>> {
+        self.files.get(name).cloned()
+    }
+
+    fn named(&self, function: &str) -> &[Definition] {
+        self.definitions.get(function).map_or(&[], Vec::as_slice)
+    }
+
+    /// The source that defines a function: `preferred` if it does, or else the latest that does.
+    pub fn defining(&self, function: &str, preferred: Option<&str>) -> Option<Arc<Compiled>> {
+        let files = || self.named(function).iter().rev().map(|definition| &definition.file);
+        files().find(|file| Some(file.source.name.as_str()) == preferred).or_else(|| files().next()).cloned()
+    }
+
+    /// How many parameters each function of that name has, of those that code with these `libraries` can call.
+    pub fn parameter_counts(&self, function: &str, libraries: &[Arc<Module>]) -> Vec<usize> {
+        let is_seen = |file: &Compiled| {
+            file.origin == Origin::Main || libraries.iter().any(|library| Arc::ptr_eq(library, file.ast.shared_lib()))
+        };
+        let seen = self.named(function).iter().filter(|definition| is_seen(&definition.file));
+        seen.map(|definition| definition.params).collect()
+    }
+}

@@ -1,0 +1,101 @@
+//! Running a script, or one line after another.
+
+use std::sync::Arc;
+
+use rhai::{Caches, Dynamic, EvalContext, Expr, GlobalRuntimeState, Position, Scope, StmtBlock};
+
+use super::library::Origin;
+use super::runtime::{Mode, Runtime};
+use super::{engine, values};
+use crate::rig::Target;
+use crate::show::{Action, Failure, Show};
+use crate::text::Source;
+
+/// An engine that works on one show.
+#[derive(Clone)]
+pub struct Host(Arc<Runtime>);
+
+impl Host {
+    pub fn new(show: &Arc<Show>, args: Vec<String>, mode: Mode) -> Self {
+        Self(engine::start(show, args, mode))
+    }
+
+    /// A whole script as the show's main action. `done` gets its value.
+    pub fn script(&self, source: Source, done: impl Fn(Evaluated) + Send + Sync + 'static) -> Action {
+        let host = self.clone();
+        Arc::new(move |_| Session::new(&host).run(source.clone()).map(&done))
+    }
+}
+
+/// The value of a script.
+pub struct Evaluated(Dynamic);
+
+impl Evaluated {
+    pub fn is_nothing(&self) -> bool {
+        self.0.is_unit()
+    }
+
+    pub fn to_json(&self) -> serde_json::Value {
+        values::to_json(&self.0)
+    }
+
+    /// As `print` shows it, or with `quoted` as it would be typed.
+    pub fn to_text(&self, quoted: bool) -> String {
+        values::to_text(&self.0, quoted)
+    }
+}
+
+/// Runs sources one after another; variables, functions and imports last from each to the next.
+pub struct Session {
+    runtime: Arc<Runtime>,
+    scope: Scope<'static>,
+    state: GlobalRuntimeState,
+}
+
+impl Session {
+    pub fn new(host: &Host) -> Self {
+        Self { runtime: host.0.clone(), scope: Scope::new(), state: host.0.new_state() }
+    }
+
+    pub fn run(&mut self, source: Source) -> Result<Evaluated, Failure> {
+        let file = self.runtime.compile(source, Origin::Main).map_err(Failure::Error)?;
+        let (source, ast) = (&file.source, &file.ast);
+        self.runtime.refresh(&mut self.state);
+        self.state.source = Some(source.name.as_str().into());
+        // A shadowed variable of an earlier line can shift what the parser has counted on.
+        self.state.always_search_scope = self.runtime.mode == Mode::Prompt;
+        let block =
+            Expr::Stmt(Box::new(StmtBlock::new(ast.statements().iter().cloned(), Position::START, Position::NONE)));
+        let mut caches = Caches::new();
+        let mut context = EvalContext::new(&self.runtime.engine, &mut self.state, &mut caches, &mut self.scope, None);
+        #[allow(deprecated)] // Marked so only because it is volatile.
+        match context.eval_expression_tree_raw(&(&block).into(), false).map_err(|error| *error) {
+            Ok(value) | Err(rhai::EvalAltResult::Return(value, _)) => Ok(Evaluated(value.flatten())),
+            Err(error) => Err(self.runtime.explain(&error, &source.name)),
+        }
+    }
+
+    /// The variables so far, each with the projector or group that it holds, if it does.
+    pub fn variables(&self) -> Vec<(String, Option<Target>)> {
+        self.scope
+            .iter_raw()
+            .map(|(name, _, value)| (name.to_owned(), value.read_lock::<Target>().map(|target| target.clone())))
+            .collect()
+    }
+
+    /// The script's own functions, as name and parameters.
+    pub fn functions(&self) -> Vec<(String, String)> {
+        let library = self.runtime.library.read();
+        library
+            .main()
+            .iter_functions()
+            .filter(|function| !function.name.contains('$'))
+            .map(|function| (function.name.to_owned(), function.params.join(", ")))
+            .collect()
+    }
+
+    /// Makes the next `import` read its file again.
+    pub fn forget_imports(&self) {
+        self.runtime.modules.lock().clear();
+    }
+}
