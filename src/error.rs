@@ -90,3 +90,17 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+/// Turns a panic in `work` into an error, so that it costs only that piece of work.
+pub fn contain<T>(work: impl FnOnce() -> T) -> Result<T> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).map_err(|panic| {
+        let cause = match (panic.downcast_ref::<&str>(), panic.downcast_ref::<String>()) {
+            (Some(cause), _) => cause,
+            (_, Some(cause)) => cause.as_str(),
+            _ => "no reason is known",
+        };
+        Kind::Invalid
+            .error(format!("beamcue could not carry this out: {cause}"))
+            .hint("this is a fault in beamcue; please report it, and write that part in another way meanwhile")
+    })
+}

@@ -49,9 +49,17 @@ impl Cancel {
     /// Runs `work` so that cancelling this ends its waits.
     pub fn scope<T>(&self, work: impl FnOnce() -> T) -> T {
         SCOPES.with_borrow_mut(|scopes| scopes.push(self.clone()));
-        let outcome = work();
+        let _entered = Entered;
+        work()
+    }
+}
+
+/// Leaves the innermost scope when it is dropped, also by a panic.
+struct Entered;
+
+impl Drop for Entered {
+    fn drop(&mut self) {
         SCOPES.with_borrow_mut(Vec::pop);
-        outcome
     }
 }
 

@@ -4,12 +4,14 @@
 //! virtual one. A task blocks only in [`Clock::sleep_until`], a [`Monitor`] or a [`Turnstile`],
 //! and holds no ordinary lock while it does.
 
+mod baton;
 mod cancel;
 mod scheduler;
 mod sync;
 #[cfg(test)]
 mod tests;
 
+use std::collections::VecDeque;
 use std::ops::{Add, Sub};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
@@ -19,6 +21,7 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 use parking_lot::Mutex;
 
+pub use baton::{Baton, Place};
 pub use cancel::{Cancel, Cancelled, check_cancelled};
 pub use sync::{Monitor, Priority, Turn, Turnstile};
 
@@ -59,6 +62,14 @@ impl Sub for Moment {
     fn sub(self, earlier: Self) -> Duration {
         self.0.saturating_sub(earlier.0)
     }
+}
+
+/// How much has been computed since a wait last moved the virtual clock.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Load {
+    Bearable,
+    /// So much that it is evidently waiting for the clock, or will never end.
+    Endless,
 }
 
 /// How much stack a task needs.
@@ -170,12 +181,21 @@ impl Clock {
         Ok(())
     }
 
-    /// Charges the virtual clock for computing, in script operations, so that a loop without a wait ends too.
-    pub fn charge(&self, operations: u64) -> Result<(), Cancelled> {
-        if self.is_virtual() {
-            scheduler::charge(operations);
-        }
-        check_cancelled()
+    /// Tells the virtual clock of steps that a script has computed. They take no time.
+    pub fn charge(&self, steps: u64) -> Load {
+        if self.is_virtual() { scheduler::charge(steps) } else { Load::Bearable }
+    }
+
+    /// Lets the other tasks run that can. A virtual clock would stand still for ever under an endless load, so then it
+    /// moves on a little.
+    pub fn give_way(&self) -> Load {
+        if self.is_virtual() { scheduler::give_way() } else { Load::Bearable }
+    }
+
+    /// Lowers the number of steps that count as endless, to spare tests the seconds that it takes to reach.
+    #[cfg(test)]
+    pub fn bear_only(&self, steps: u64) {
+        scheduler::BEARABLE.set(steps);
     }
 
     /// Starts a task that the caller's cancellation does not reach.
@@ -258,13 +278,13 @@ impl Waker {
 #[derive(Default)]
 struct Waiters {
     tickets: u64,
-    parked: Vec<(u64, Waker)>,
+    parked: VecDeque<(u64, Waker)>,
 }
 
 impl Waiters {
     fn add(&mut self, waker: Waker) -> u64 {
         self.tickets += 1;
-        self.parked.push((self.tickets, waker));
+        self.parked.push_back((self.tickets, waker));
         self.tickets
     }
 

@@ -8,12 +8,13 @@ use std::collections::{BTreeMap, VecDeque};
 use std::io;
 use std::ptr::NonNull;
 use std::rc::Rc;
+use std::time::Duration;
 
 use corosensei::stack::DefaultStack;
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 
 use super::cancel::{self, Cancel};
-use super::{Moment, Stack};
+use super::{Load, Moment, Stack};
 
 pub(super) type TaskId = usize;
 /// A task suspends with the deadline at which it wants to run again.
@@ -25,10 +26,26 @@ thread_local! {
     static SCHEDULER: RefCell<Scheduler> = RefCell::default();
     static NOW: Cell<Moment> = const { Cell::new(Moment::START) };
     static ENDING: Cell<bool> = const { Cell::new(false) };
-    /// Operations done since a wait last moved the clock, and the moment that they have brought it to.
-    static WORK: Cell<(u64, Moment)> = const { Cell::new((0, Moment::START)) };
+    static WORK: Cell<Work> = const { Cell::new(Work::at(Moment::START)) };
+    /// Several seconds of computing.
+    pub(super) static BEARABLE: Cell<u64> = const { Cell::new(200_000_000) };
     static CURRENT: Cell<TaskId> = const { Cell::new(0) };
     static SUSPENDER: Cell<Option<NonNull<Suspender>>> = const { Cell::new(None) };
+}
+
+/// What has been computed with no wait in between.
+#[derive(Clone, Copy)]
+struct Work {
+    steps: u64,
+    began: Moment,
+    /// Later than `began` only once it has proved endless.
+    reached: Moment,
+}
+
+impl Work {
+    const fn at(now: Moment) -> Self {
+        Self { steps: 0, began: now, reached: now }
+    }
 }
 
 struct Task {
@@ -87,7 +104,7 @@ impl Scheduler {
 
 pub(super) fn run<T: 'static>(main: impl FnOnce() -> T + 'static) -> T {
     NOW.set(Moment::START);
-    WORK.take();
+    WORK.set(Work::at(Moment::START));
     let outcome = Rc::new(Cell::new(None));
     let filled = outcome.clone();
     let first = move || {
@@ -137,20 +154,25 @@ pub(super) fn park(deadline: Option<Moment>) {
     SUSPENDER.set(Some(suspender));
 }
 
-/// Each batch of operations takes about what it would in life. After many in a row the price
-/// doubles each time, since the loop is evidently waiting for the clock.
-pub(super) fn charge(operations: u64) {
-    const BATCH: u64 = 100_000;
-    const HONEST_BATCHES: u64 = 50;
-    let (before, since) = WORK.get();
-    let before = if since == now() { before } else { 0 };
-    let after = before + operations;
-    WORK.set((after, now()));
-    if after / BATCH > before / BATCH && !is_ending() {
-        let doublings = (after / BATCH).saturating_sub(HONEST_BATCHES).min(24);
-        park(Some(now() + std::time::Duration::from_millis(10 << doublings)));
-        WORK.set((after, now()));
+pub(super) fn charge(steps: u64) -> Load {
+    let mut work = if WORK.get().reached == now() { WORK.get() } else { Work::at(now()) };
+    work.steps += steps;
+    WORK.set(work);
+    if work.steps > BEARABLE.get() { Load::Endless } else { Load::Bearable }
+}
+
+pub(super) fn give_way() -> Load {
+    let (load, work) = (charge(0), WORK.get());
+    match load {
+        _ if is_ending() => {}
+        Load::Bearable => park(Some(now())),
+        Load::Endless => {
+            // What it waits for is overshot by a twentieth at most, and a year is over in 500 strides.
+            park(Some(now() + Duration::from_millis(1) + (now() - work.began) / 20));
+            WORK.set(Work { reached: now(), ..work });
+        }
     }
+    load
 }
 
 pub(super) fn wake(id: TaskId) {

@@ -10,10 +10,11 @@ use rhai::{Array, Dynamic, FnPtr, Map, NativeCallContext, NativeCallContextStore
 use super::errors::Outcome;
 use super::functions::{Caller, Function, too_many_parameters};
 use super::runtime::{Mode, Runtime};
+use super::sharing::Lineage;
 use super::values;
-use crate::clock::Stack;
+use crate::clock::{Place, Stack, with_script_stack};
 use crate::error::{Error, Kind, Result};
-use crate::show::{Action, Failure, Input, Show};
+use crate::show::{Action, Failure, Input, Job, Runnable, Show};
 
 const MOST_SIDE_BY_SIDE: usize = 2048;
 
@@ -33,6 +34,14 @@ impl Caller for CallSite<'_> {
 
     fn may_redefine(&self) -> bool {
         self.runtime.mode == Mode::Prompt
+    }
+
+    fn aside(&self, work: &mut dyn FnMut()) {
+        self.runtime.sharing.aside(work);
+    }
+
+    fn note_new_task(&self) {
+        self.runtime.sharing.note_new_task();
     }
 
     fn action(&self, value: &Dynamic, inputs: usize) -> Option<Result<Action>> {
@@ -98,29 +107,51 @@ impl Closure {
         self.context.global.source().unwrap_or_default()
     }
 
-    fn call(&self, input: Option<Dynamic>) -> Outcome {
-        let mut context = self.context.clone();
-        self.runtime.refresh(&mut context.global);
-        let mut arguments: Vec<Dynamic> = input.filter(|_| self.takes_input).into_iter().collect();
-        self.pointer.call_raw(&context.create_context(&self.runtime.engine), None, &mut arguments[..])
+    fn call(&self, place: Place, lineage: Lineage, input: Option<Dynamic>) -> Outcome {
+        self.runtime.sharing.perform(place, lineage, || {
+            let mut context = self.context.clone();
+            self.runtime.refresh(&mut context.global);
+            let mut arguments: Vec<Dynamic> = if self.takes_input { input.into_iter().collect() } else { Vec::new() };
+            self.pointer.call_raw(&context.create_context(&self.runtime.engine), None, &mut arguments[..])
+        })
     }
 
     fn into_action(mut self) -> Action {
         // It starts on a fresh stack, however deep the call that handed it over.
         self.context.global.level = 0;
-        Arc::new(move |input| {
-            let argument = match input {
-                Input::Nothing => None,
-                Input::Osc(arguments) => Some(values::from_json(arguments.into())),
-                Input::Change(change) => Some(Dynamic::from_map(Map::from([
-                    ("projector".into(), change.projector.into()),
-                    ("old".into(), values::from_value(change.old)),
-                    ("new".into(), values::from_value(change.new)),
-                    ("message".into(), change.cause.map_or(Dynamic::UNIT, Dynamic::from)),
-                ]))),
-            };
-            self.call(argument).map(drop).map_err(|error| self.runtime.explain(&error, self.file()))
+        Arc::new(self)
+    }
+}
+
+impl Runnable for Closure {
+    fn prepare(self: Arc<Self>, input: Input) -> Job {
+        let place = self.runtime.sharing.queue();
+        Box::new(move || {
+            let outcome = self.call(place, Lineage::new(), argument(input));
+            outcome.map(drop).map_err(|error| self.runtime.explain(&error, self.file()))
         })
+    }
+}
+
+impl Drop for Closure {
+    /// What it has captured is taken apart by recursion, and the last to hold it may be a timer with a small stack.
+    fn drop(&mut self) {
+        if self.pointer.is_curried() {
+            with_script_stack(|| _ = self.pointer.set_curry([])).ok();
+        }
+    }
+}
+
+fn argument(input: Input) -> Option<Dynamic> {
+    match input {
+        Input::Nothing => None,
+        Input::Osc(arguments) => Some(values::from_json(arguments.into())),
+        Input::Change(change) => Some(Dynamic::from_map(Map::from([
+            ("projector".into(), change.projector.into()),
+            ("old".into(), values::from_value(change.old)),
+            ("new".into(), values::from_value(change.new)),
+            ("message".into(), change.cause.map_or(Dynamic::UNIT, Dynamic::from)),
+        ]))),
     }
 }
 
@@ -130,7 +161,13 @@ fn run_side_by_side(runtime: &Runtime, closures: Vec<Closure>) -> Outcome {
     let files: Vec<String> = closures.iter().map(|closure| closure.file().to_owned()).collect();
     let has_room = SIDE_BY_SIDE.fetch_add(count, Ordering::Relaxed) + count <= MOST_SIDE_BY_SIDE;
     let outcomes = has_room.then(|| {
-        runtime.show.clock().parallel(Stack::Script, closures.into_iter().map(|closure| move || closure.call(None)))
+        let (sharing, lineage) = (&runtime.sharing, runtime.sharing.lineage());
+        let job = |closure: Closure| {
+            let (place, lineage) = (sharing.queue(), lineage.clone());
+            move || closure.call(place, lineage, None)
+        };
+        // Each takes its place as its task is started, so that none holds the others up before it can run.
+        sharing.aside(|| runtime.show.clock().parallel(Stack::Script, closures.into_iter().map(job)))
     });
     SIDE_BY_SIDE.fetch_sub(count, Ordering::Relaxed);
     let too_many = || Kind::Invalid.error(format!("parallel runs at most {MOST_SIDE_BY_SIDE} closures at once"));

@@ -9,31 +9,33 @@ use super::closure::CallSite;
 use super::errors::Outcome;
 use super::functions::{Call, FUNCTIONS, Function, Reach};
 use super::runtime::{Mode, Runtime};
-use super::{imports, language, types, variables};
+use super::sharing::Sharing;
+use super::{imports, language, limits, types, variables};
 use crate::report::Report;
 use crate::rig::Target;
 use crate::show::Show;
 
 pub fn start(show: &Arc<Show>, args: Vec<String>, mode: Mode) -> Arc<Runtime> {
+    let sharing = Arc::new(Sharing::new(show));
     Arc::new_cyclic(|runtime| Runtime {
-        engine: build(runtime, show),
+        engine: build(runtime, show, sharing.clone()),
         show: show.clone(),
         args,
         mode,
         library: Default::default(),
         modules: Default::default(),
-        changeable: Default::default(),
+        sharing,
     })
 }
 
-fn build(runtime: &Weak<Runtime>, show: &Arc<Show>) -> Engine {
+fn build(runtime: &Weak<Runtime>, show: &Arc<Show>, sharing: Arc<Sharing>) -> Engine {
     let mut engine = language::standard_engine();
     engine.set_module_resolver(imports::Resolver(runtime.clone()));
 
-    let (printer, debugger, clock) = (show.reports().clone(), show.reports().clone(), show.clock().clone());
+    let (printer, debugger) = (show.reports().clone(), show.reports().clone());
     engine.on_print(move |text| printer.send(Report::Print(text.to_owned())));
     engine.on_debug(move |text, _, _| debugger.send(Report::Print(text.to_owned())));
-    engine.on_progress(move |_| clock.charge(1).err().map(|_| Dynamic::UNIT));
+    engine.on_progress(move |_| sharing.step().err().map(Dynamic::from));
     let owner = runtime.clone();
     #[allow(deprecated)] // Marked so only because it is volatile.
     engine.on_var(move |name, _, context| {
@@ -55,6 +57,10 @@ fn register(engine: &mut Engine, runtime: &Weak<Runtime>, function: &'static Fun
             move |context: NativeCallContext<'_>, args: &mut [&mut Dynamic]| -> Outcome {
                 let runtime = runtime.upgrade().ok_or("the show has ended")?;
                 let mut args: Vec<Dynamic> = args.iter().map(|arg| arg.flatten_clone()).collect();
+                // The tasks that talk to projectors have small stacks.
+                if function.reach() == Reach::Projector && args.iter().any(limits::is_too_deep) {
+                    return Err(limits::too_large());
+                }
                 let receiver = has_receiver.then(|| args.remove(0).cast::<Target>());
                 let caller = CallSite { runtime: &runtime, context: &context, function };
                 Call { caller: &caller, function, args }.run(receiver)

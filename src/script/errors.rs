@@ -11,6 +11,22 @@ const MEMBERS_SHOWN: usize = 8;
 /// What a call in a script comes to.
 pub type Outcome<T = Dynamic> = Result<T, Box<EvalAltResult>>;
 
+/// Why a run is ended from outside. A script cannot catch it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Halt {
+    Stopped,
+    TooLarge,
+    OutOfMemory,
+    /// A rehearsal has run out of time while the run was computing.
+    NeverWaits,
+}
+
+impl From<Halt> for Box<EvalAltResult> {
+    fn from(reason: Halt) -> Self {
+        EvalAltResult::ErrorTerminated(Dynamic::from(reason), Position::NONE).into()
+    }
+}
+
 impl From<Error> for Box<EvalAltResult> {
     fn from(error: Error) -> Self {
         throw(&error, Map::new())
@@ -30,7 +46,7 @@ pub fn to_map(error: &Error) -> Map {
 
 pub fn throw(error: &Error, more: Map) -> Box<EvalAltResult> {
     Box::new(match error.kind {
-        Kind::Cancelled => EvalAltResult::ErrorTerminated(Dynamic::UNIT, Position::NONE),
+        Kind::Cancelled => EvalAltResult::ErrorTerminated(Dynamic::from(Halt::Stopped), Position::NONE),
         _ => EvalAltResult::ErrorRuntime(to_map(error).into_iter().chain(more).collect::<Map>().into(), Position::NONE),
     })
 }

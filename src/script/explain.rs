@@ -2,11 +2,11 @@
 
 use rhai::EvalAltResult;
 
-use super::errors::thrown;
+use super::errors::{Halt, thrown};
 use super::functions::Function;
 use super::hints::{unknown_function, unknown_variable, wrong_count};
 use super::language::standard_functions;
-use super::limits::{CALL_DEPTH, DATA_DEPTH, ITEMS, STRING_BYTES};
+use super::limits::{CALL_DEPTH, DATA_DEPTH, ITEMS, MEMORY, STRING_BYTES};
 use super::runtime::{Mode, Runtime};
 use super::syntax;
 use crate::rig::Target;
@@ -35,7 +35,16 @@ impl Runtime {
             };
         }
         let mut diagnostic = match error {
-            EvalAltResult::ErrorTerminated(..) => return Failure::Stopped,
+            EvalAltResult::ErrorTerminated(reason, _) => match reason.clone().try_cast() {
+                Some(Halt::Stopped) | None => return Failure::Stopped,
+                Some(Halt::TooLarge) => too_large(),
+                Some(Halt::OutOfMemory) => {
+                    Diagnostic::error(format!("the script's values have grown too large: {} MiB in all", MEMORY >> 20))
+                        .hint("does a loop or a timer keep adding to something?")
+                }
+                Some(Halt::NeverWaits) => Diagnostic::error("this never waits, and never ends")
+                    .hint("put wait(0.1) into a loop that waits for something, or use every"),
+            },
             EvalAltResult::Exit(code, _) => return Failure::Exit { failed: code.as_int().is_ok_and(|code| code != 0) },
             other => self.reword(other),
         };
@@ -65,16 +74,9 @@ impl Runtime {
                 Diagnostic::error(format!("functions call each other more than {CALL_DEPTH} deep"))
                     .hint("does one call itself without end? To repeat something, use loop or every")
             }
-            EvalAltResult::ErrorDataTooLarge(..) => Diagnostic::error("a value has grown too large").hint(format!(
-                "the limits are {} MiB of text, {ITEMS} items in an array or map, and nesting {DATA_DEPTH} deep",
-                STRING_BYTES >> 20
-            )),
-            EvalAltResult::ErrorDataRace(name, _) => {
-                Diagnostic::error(format!("another cue or timer is using the variable {name}")).hint(
-                    "it is locked while a method runs on it; inside the closure, copy it first (let mine = ...) and \
-                     use the copy",
-                )
-            }
+            EvalAltResult::ErrorDataTooLarge(..) => too_large(),
+            EvalAltResult::ErrorDataRace(..) => Diagnostic::error("a method is still changing this variable")
+                .hint("in that method, write this.push(x) and the like, and not push(this, x)"),
             EvalAltResult::ErrorMismatchDataType(wanted, given, _) if wanted == "bool" => {
                 Diagnostic::error(format!("a condition must be true or false, and this is {given}"))
                     .hint("compare it, as in query(\"power\") == \"on\"")
@@ -106,4 +108,11 @@ impl Runtime {
             _ => unknown_function(name, own.into_iter().chain(rhais.keys().map(String::as_str))),
         }
     }
+}
+
+fn too_large() -> Diagnostic {
+    Diagnostic::error("a value has grown too large").hint(format!(
+        "the limits are {} MiB of text, {ITEMS} items in an array or map, and nesting {DATA_DEPTH} deep",
+        STRING_BYTES >> 20
+    ))
 }

@@ -5,19 +5,15 @@ use std::sync::LazyLock;
 
 use rhai::{AST, Engine, OptimizationLevel, ParseError, Token};
 
-use super::limits::{CALL_DEPTH, EXPRESSION_DEPTH, ITEMS, STRING_BYTES};
-use super::types;
-
-fn set_limits(engine: &mut Engine) {
-    engine.set_max_call_levels(CALL_DEPTH).set_max_expr_depths(EXPRESSION_DEPTH, EXPRESSION_DEPTH);
-    engine.set_max_string_size(STRING_BYTES).set_max_array_size(ITEMS).set_max_map_size(ITEMS);
-}
+use super::{guards, limits, types};
 
 pub fn parse(text: &str) -> Result<AST, ParseError> {
     let mut parser = Engine::new_raw();
-    set_limits(&mut parser);
+    limits::apply(&mut parser);
     // Without the optimiser, dead branches are kept for the checker, and the prompt and files agree.
     parser.set_optimization_level(OptimizationLevel::None);
+    // Each mention of a variable needs a string of its own: see `sites.rs`.
+    parser.set_max_strings_interned(0);
     parser.disable_symbol("eval");
     #[allow(deprecated)] // Marked so only because it is volatile.
     parser.on_parse_token(|token, _, _| match token {
@@ -31,8 +27,9 @@ pub fn parse(text: &str) -> Result<AST, ParseError> {
 /// An engine with Rhai's functions and our types, but none of the function table.
 pub fn standard_engine() -> Engine {
     let mut engine = Engine::new();
-    set_limits(&mut engine);
+    limits::apply(&mut engine);
     types::register(&mut engine);
+    guards::register(&mut engine);
     engine
 }
 

@@ -5,6 +5,9 @@ use std::sync::Arc;
 
 use rhai::{AST, ImmutableString, Module};
 
+use super::access::{Access, accesses_to_this};
+use super::sites::{Site, Sites};
+use super::tree::body_of;
 use super::{language, syntax};
 use crate::text::{Diagnostic, Source};
 
@@ -34,6 +37,7 @@ impl Compiled {
 struct Definition {
     file: Arc<Compiled>,
     params: usize,
+    to_this: Arc<[Access]>,
 }
 
 #[derive(Default)]
@@ -43,12 +47,22 @@ pub struct Library {
     definitions: HashMap<ImmutableString, Vec<Definition>>,
     /// The main script's functions; at the prompt, all so far.
     main: AST,
+    sites: Sites,
+    /// Of the few functions that do anything to `this`.
+    to_this: Vec<Arc<[Access]>>,
 }
 
 impl Library {
     pub fn add(&mut self, file: &Arc<Compiled>) {
+        self.sites.add(file.ast.statements());
         for function in file.ast.iter_fn_def() {
-            let definition = Definition { file: file.clone(), params: function.params.len() };
+            let body = body_of(function);
+            self.sites.add(&body);
+            let to_this: Arc<[Access]> = accesses_to_this(&body).into();
+            if !to_this.is_empty() {
+                self.to_this.push(to_this.clone());
+            }
+            let definition = Definition { file: file.clone(), params: function.params.len(), to_this };
             self.definitions.entry(function.name.clone()).or_default().push(definition);
         }
         if file.origin == Origin::Main {
@@ -67,6 +81,23 @@ impl Library {
 
     fn named(&self, function: &str) -> &[Definition] {
         self.definitions.get(function).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn defines(&self, function: &str) -> bool {
+        self.definitions.contains_key(function)
+    }
+
+    pub fn site(&self, name: &str) -> Site {
+        self.sites.at(name)
+    }
+
+    /// What any function of that name does to its `this`.
+    pub fn accesses_to_this(&self, function: &str) -> impl Iterator<Item = &Access> {
+        self.named(function).iter().flat_map(|definition| definition.to_this.iter())
+    }
+
+    pub fn all_accesses_to_this(&self) -> impl Iterator<Item = &Access> {
+        self.to_this.iter().flat_map(|accesses| accesses.iter())
     }
 
     /// The source that defines a function: `preferred` if it does, or else the latest that does.

@@ -2,6 +2,7 @@
 //!
 //! `docs/architecture.md` has the order of these files: each uses only those below it.
 
+mod access;
 mod check;
 mod closure;
 mod engine;
@@ -9,6 +10,7 @@ mod errors;
 mod explain;
 mod files;
 mod functions;
+mod guards;
 mod hints;
 mod imports;
 mod language;
@@ -16,8 +18,10 @@ mod library;
 mod limits;
 mod runtime;
 mod session;
-mod survey;
+mod sharing;
+mod sites;
 mod syntax;
+mod tree;
 mod types;
 mod values;
 mod variables;

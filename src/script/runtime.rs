@@ -8,7 +8,7 @@ use parking_lot::{Mutex, RwLock};
 use rhai::{Engine, GlobalRuntimeState, Module};
 
 use super::library::{Compiled, Library, Origin};
-use super::survey::Changeable;
+use super::sharing::Sharing;
 use crate::show::Show;
 use crate::text::{Diagnostic, Source};
 
@@ -28,14 +28,12 @@ pub struct Runtime {
     pub library: RwLock<Library>,
     /// The imports that have run, by the one true name of their files.
     pub modules: Mutex<HashMap<PathBuf, Arc<Module>>>,
-    /// The variables that any script so far may change.
-    pub changeable: RwLock<Changeable>,
+    pub sharing: Arc<Sharing>,
 }
 
 impl Runtime {
     pub fn compile(&self, source: Source, origin: Origin) -> Result<Arc<Compiled>, Diagnostic> {
         let file = Compiled::new(source, origin)?;
-        self.changeable.write().add(&file.ast);
         self.library.write().add(&file);
         Ok(file)
     }

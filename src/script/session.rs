@@ -6,9 +6,10 @@ use rhai::{Caches, Dynamic, EvalContext, Expr, GlobalRuntimeState, Position, Sco
 
 use super::library::Origin;
 use super::runtime::{Mode, Runtime};
+use super::sharing::Lineage;
 use super::{engine, values};
 use crate::rig::Target;
-use crate::show::{Action, Failure, Show};
+use crate::show::{Action, Failure, Input, Job, Runnable, Show};
 use crate::text::Source;
 
 /// An engine that works on one show.
@@ -22,8 +23,19 @@ impl Host {
 
     /// A whole script as the show's main action. `done` gets its value.
     pub fn script(&self, source: Source, done: impl Fn(Evaluated) + Send + Sync + 'static) -> Action {
-        let host = self.clone();
-        Arc::new(move |_| Session::new(&host).run(source.clone()).map(&done))
+        Arc::new(Script { host: self.clone(), source, done: Box::new(done) })
+    }
+}
+
+struct Script {
+    host: Host,
+    source: Source,
+    done: Box<dyn Fn(Evaluated) + Send + Sync>,
+}
+
+impl Runnable for Script {
+    fn prepare(self: Arc<Self>, _: Input) -> Job {
+        Box::new(move || Session::new(&self.host).run(self.source.clone()).map(&self.done))
     }
 }
 
@@ -68,19 +80,26 @@ impl Session {
             Expr::Stmt(Box::new(StmtBlock::new(ast.statements().iter().cloned(), Position::START, Position::NONE)));
         let mut caches = Caches::new();
         let mut context = EvalContext::new(&self.runtime.engine, &mut self.state, &mut caches, &mut self.scope, None);
-        #[allow(deprecated)] // Marked so only because it is volatile.
-        match context.eval_expression_tree_raw(&(&block).into(), false).map_err(|error| *error) {
-            Ok(value) | Err(rhai::EvalAltResult::Return(value, _)) => Ok(Evaluated(value.flatten())),
-            Err(error) => Err(self.runtime.explain(&error, &source.name)),
-        }
+        let sharing = &self.runtime.sharing;
+        let outcome = sharing.perform(sharing.queue(), Lineage::new(), || {
+            #[allow(deprecated)] // Marked so only because it is volatile.
+            match context.eval_expression_tree_raw(&(&block).into(), false).map_err(|error| *error) {
+                Ok(value) | Err(rhai::EvalAltResult::Return(value, _)) => Ok(Evaluated(value.flatten())),
+                Err(error) => Err(error.into()),
+            }
+        });
+        outcome.map_err(|error| self.runtime.explain(&error, &source.name))
     }
 
     /// The variables so far, each with the projector or group that it holds, if it does.
     pub fn variables(&self) -> Vec<(String, Option<Target>)> {
-        self.scope
-            .iter_raw()
-            .map(|(name, _, value)| (name.to_owned(), value.read_lock::<Target>().map(|target| target.clone())))
-            .collect()
+        let describe = |(name, _, value): (&str, bool, &Dynamic)| {
+            (name.to_owned(), value.read_lock::<Target>().map(|target| target.clone()))
+        };
+        // Cues may be using them.
+        let turn = self.runtime.sharing.queue();
+        turn.wait(self.runtime.show.clock());
+        self.scope.iter_raw().map(describe).collect()
     }
 
     /// The script's own functions, as name and parameters.

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use indexmap::IndexMap;
 
-use super::{Action, Input, Show};
+use super::{Action, Input, Job, Show};
 use crate::clock::{Cancel, Moment, Stack};
 use crate::error::{Kind, Result};
 use crate::report::{Ending, Report};
@@ -81,7 +81,7 @@ pub struct Fired {
     index: usize,
     id: String,
     label: String,
-    action: Action,
+    job: Job,
     began: Moment,
     cancel: Cancel,
 }
@@ -135,16 +135,16 @@ impl Show {
             }
             (list.standby, list.runs) = (index + 1, list.runs + 1);
             list.running.push(Run { number: list.runs, cue: index, began, cancel: cancel.clone() });
-            let (id, label, action) = (id.clone(), cue.label.clone(), cue.action.clone());
-            Ok(Fired { number: list.runs, index, id, label, action, began, cancel })
+            let (id, label, job) = (id.clone(), cue.label.clone(), cue.action.clone().prepare(Input::Nothing));
+            Ok(Fired { number: list.runs, index, id, label, job, began, cancel })
         })
     }
 
     /// Runs a fired cue on the present task, which must have a script's stack.
     pub fn play(&self, fired: Fired) {
-        let Fired { number, index, id, label, action, began, cancel } = fired;
+        let Fired { number, index, id, label, job, began, cancel } = fired;
         self.reports().send(Report::CueBegan { id: id.clone(), label });
-        let ending = cancel.scope(|| self.perform(&format!("cue {id}"), &action, Input::Nothing, &mut None));
+        let ending = cancel.scope(|| self.perform(&format!("cue {id}"), job, &mut None));
         self.reports().send(Report::CueEnded { id, length: self.clock().now() - began, ending });
         self.retire(number, index, ending);
     }

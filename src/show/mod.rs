@@ -29,8 +29,6 @@ const LASTING: Duration = Duration::from_secs(3600);
 /// How long cancelled tasks get to end before the exit handlers run.
 const WIND_DOWN: Duration = Duration::from_secs(2);
 const OPENING: Duration = Duration::from_millis(250);
-/// What starting an action costs the virtual clock, in script operations.
-const ACTION_COST: u64 = 100;
 
 /// What an action is told.
 #[derive(Clone)]
@@ -50,7 +48,15 @@ pub enum Failure {
     Error(Diagnostic),
 }
 
-pub type Action = Arc<dyn Fn(Input) -> Result<(), Failure> + Send + Sync>;
+/// One run of an action. It needs a script's stack, and holds up later runs until it is called or dropped.
+pub type Job = Box<dyn FnOnce() -> Result<(), Failure> + Send>;
+
+pub trait Runnable: Send + Sync {
+    /// Runs begin in the order in which they were prepared.
+    fn prepare(self: Arc<Self>, input: Input) -> Job;
+}
+
+pub type Action = Arc<dyn Runnable>;
 
 pub struct Show {
     pub rig: Arc<Rig>,
@@ -70,6 +76,8 @@ struct State {
     /// How many main scripts are running: one or none.
     scripts: usize,
     failed: bool,
+    /// A rehearsal has reached its time limit.
+    has_overrun: bool,
 }
 
 /// How an action last failed, and when.
@@ -115,8 +123,8 @@ impl Show {
     }
 
     /// Runs an action on the present task, which must have a script's stack. A failure is reported, not passed on.
-    fn perform(&self, origin: &str, action: &Action, input: Input, last: &mut LastFailure) -> Ending {
-        let outcome = self.clock().charge(ACTION_COST).map_err(|_| Failure::Stopped).and_then(|()| action(input));
+    fn perform(&self, origin: &str, job: Job, last: &mut LastFailure) -> Ending {
+        let outcome = job();
         let (earlier, now) = (last.take(), self.clock().now());
         match outcome {
             Ok(()) => Ending::Done,
@@ -138,9 +146,10 @@ impl Show {
 
     /// Like `perform`, from a task with a small stack.
     fn perform_apart(self: &Arc<Self>, origin: &str, action: &Action, input: Input, last: &mut LastFailure) {
-        let (show, name, action, mut kept) = (self.clone(), origin.to_owned(), action.clone(), last.take());
+        let (show, name, mut kept) = (self.clone(), origin.to_owned(), last.take());
+        let prepared = action.clone().prepare(input);
         let job = move || {
-            show.perform(&name, &action, input, &mut kept);
+            show.perform(&name, prepared, &mut kept);
             kept
         };
         *last =
@@ -165,7 +174,7 @@ impl Show {
     }
 
     fn perform_script(&self, script: &Action) {
-        if self.perform("", script, Input::Nothing, &mut None) == Ending::Failed {
+        if self.perform("", script.clone().prepare(Input::Nothing), &mut None) == Ending::Failed {
             self.end();
         }
         self.state.update(|state| state.scripts -= 1);
@@ -178,6 +187,10 @@ impl Show {
 
     pub fn has_ended(&self) -> bool {
         self.life.is_cancelled()
+    }
+
+    pub fn has_overrun(&self) -> bool {
+        self.state.read(|state| state.has_overrun)
     }
 
     /// Runs `work` so that the end of the show cancels it.

@@ -17,6 +17,7 @@ mod scripts;
 mod shows;
 mod soak;
 mod transcripts;
+mod variables;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -142,6 +143,7 @@ impl Stage {
         let (show, reports) = (Show::new(rig), Arc::new(Mutex::new(Vec::new())));
         let (kept, clock, host) =
             (reports.clone(), show.clock().clone(), Host::new(&show, vec!["first".to_owned()], Mode::Script));
+        show.clock().bear_only(5_000_000);
         show.reports().set_tracing(true);
         show.reports()
             .listen(move |report| kept.lock().push(((clock.now() - Moment::START).as_secs_f64(), report.clone())));

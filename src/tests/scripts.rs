@@ -176,6 +176,11 @@ fn past_a_limit_there_is_a_clear_refusal() {
         ("let m = #{}; loop { m = #{ m: m } }".to_owned(), "too large"),
         ("let m = #{}; for i in 0..9999999 { m[`${i}`] = i }".to_owned(), "too large"),
         ("let f = || 1; loop { let g = f; f = || g.call(); }".to_owned(), "too large"),
+        (r#"let s = ""; s.pad(50000, "x"); s.replace("x", s + "y")"#.to_owned(), "too large"),
+        (r#"let s = ""; s.pad(50000, "x"); s.replace('x', s + "y")"#.to_owned(), "too large"),
+        ("let m = #{}; m.me = || m; to_json(m)".to_owned(), "too large"),
+        ("let a = [1]; let f = || a; loop { a.append(a) }".to_owned(), "too large"),
+        ("fn f() { for i in 0..999 { this = [this] } } let a = []; a.f(); set(1, a)".to_owned(), "too large"),
         ("blob(1 << 40)".to_owned(), "too large"),
         ("sleep(0.0 / 0.0)".to_owned(), "not a usable number"),
         ("loop { after(9, || 1) }".to_owned(), "timers are waiting"),
@@ -183,6 +188,19 @@ fn past_a_limit_there_is_a_clear_refusal() {
         let message = with_rig("", move |stage| stage.try_run(&code).unwrap_err().message.clone());
         assert!(message.contains(words), "{message}");
     }
+}
+
+#[test]
+fn the_guarded_text_functions_do_what_rhais_do() {
+    let code = r#"let s = "aéa"; s.replace("a", "xy"); s.replace('é', ""); s.pad(7, "é-"); s.pad(99, ""); s.pad(-1, "z");
+        let e = ""; e.replace("", "x"); [s, e, #{ a: [1, "b"] }.to_json()]"#;
+    assert_eq!(with_rig("", move |stage| stage.run(code)), r#"["xyxyé-é", "", "{\"a\":[1,\"b\"]}"]"#);
+}
+
+#[test]
+fn a_closure_can_name_a_function_that_is_defined_below_it() {
+    let code = "let f = || [1, 2].map(twice); fn twice(x) { x * 2 } f.call()";
+    assert_eq!(with_rig("", move |stage| stage.run(code)), "[2, 4]");
 }
 
 #[test]

@@ -192,12 +192,30 @@ fn a_rehearsal_is_the_same_every_time() {
 }
 
 #[test]
-fn a_rehearsal_of_an_endless_loop_ends() {
-    for script in
-        ["loop { wait(60) }", "loop { }", r#"cue("1", "", || go("1"))"#, "fn again() { after(0, || again()) } again()"]
-    {
+fn a_rehearsal_of_a_loop_with_waits_passes_when_its_time_is_up() {
+    let ran = finish(Desk::default().command(&["rehearse", "-", "--quiet"]), "loop { wait(60) }");
+    assert!(ran.ok().contains("Rehearsed 1 d from Mon 2027-01-04 00:00, until the time ran out"));
+}
+
+#[test]
+fn a_script_that_never_waits_fails_its_rehearsal() {
+    for script in ["loop { }", r#"cue("1", "", || go("1"))"#, "fn again() { after(0, || again()) } again()"] {
         let ran = finish(Desk::default().command(&["rehearse", "-", "--quiet"]), script);
-        assert!(ran.ok().contains("Rehearsed 1 d from Mon 2027-01-04 00:00, until the time ran out"), "{script}");
+        assert!(ran.status == 1 && ran.out.contains("never waits, and never ends"), "{script}: {ran:?}");
+    }
+}
+
+#[test]
+fn a_script_that_eats_memory_fails_and_on_exit_still_runs() {
+    for hoard in [
+        "let m = #{}; for i in 0..9999 { m[big + i] = 1 }",
+        "let a = []; a.pad(9999, 0); a.map(|x, i| big + i)",
+        "let a = []; for i in 0..9999 { let mine = big + i; a.push(|| mine) }",
+        r#"let f = Fn("x"); loop { f = f.curry(f, big + 1) }"#,
+    ] {
+        let script = format!(r#"on_exit(|| print("bye")); let big = ""; big.pad(1000000, "x"); {hoard}"#);
+        let ran = finish(Desk::default().command(&["run", "-", "--sim"]), &script);
+        assert!(ran.status == 1 && ran.err.contains("256 MiB in all") && ran.out == "bye\n", "{hoard}: {ran:?}");
     }
 }
 

@@ -9,6 +9,7 @@ mod comparisons;
 mod known;
 mod program;
 mod slips;
+mod survey;
 mod walk;
 
 use std::collections::HashSet;

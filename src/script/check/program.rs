@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use rhai::{AST, ASTNode, Expr, Stmt};
 
+use super::survey::{Changeable, any_node, body_of, call_of, visit_all};
 use crate::rig::Plan;
 use crate::script::files::{Files, Located, locate};
-use crate::script::survey::{Changeable, any_node, body_of, call_of, visit_all};
 use crate::script::{language, syntax};
 use crate::text::{Diagnostic, Source};
 

@@ -3,7 +3,7 @@
 use rhai::{ASTNode, Expr, FnCallExpr, Position, Stmt};
 
 use super::Pass;
-use crate::script::survey::{Link, any_node, call_of, chain};
+use super::survey::{Link, any_node, call_of, chain};
 use crate::script::{Function, Reach, Role};
 use crate::text::Diagnostic;
 

@@ -3,9 +3,9 @@
 use rhai::{ASTFlags, ASTNode, Dynamic, Expr, FlowControl, FnPtr, Map, Position, Stmt};
 
 use super::known::Known;
+use super::survey::{Link, any_node, call_of, chain, variable};
 use super::{Context, Pass};
 use crate::script::hints::unknown_variable;
-use crate::script::survey::{Link, any_node, call_of, chain, variable};
 use crate::text::{Diagnostic, suggest};
 
 const HANDLE_PROPERTIES: [&str; 4] = ["name", "model", "members", "len"];

@@ -62,6 +62,8 @@ pub(super) enum Run {
     /// A group gives whether it holds for all.
     All(fn(&Projector, &Arguments<'_>) -> Result<bool>),
     Global(fn(&Call<'_>) -> Outcome),
+    /// It starts a cue or a timer.
+    Starting(fn(&Call<'_>) -> Outcome),
 }
 
 pub struct Function {
@@ -75,7 +77,10 @@ pub struct Function {
 
 impl Function {
     pub fn reach(&self) -> Reach {
-        if matches!(self.run, Run::Global(_)) { Reach::Global } else { Reach::Projector }
+        match self.run {
+            Run::Each(_) | Run::All(_) => Reach::Projector,
+            Run::Global(_) | Run::Starting(_) => Reach::Global,
+        }
     }
 
     pub fn arity(&self) -> RangeInclusive<usize> {
@@ -163,6 +168,9 @@ pub trait Caller {
     fn show(&self) -> &Arc<Show>;
     /// Whether a cue may be defined again, as at the prompt.
     fn may_redefine(&self) -> bool;
+    /// Lets other cues run while `work` waits.
+    fn aside(&self, work: &mut dyn FnMut());
+    fn note_new_task(&self);
     /// A closure that takes up to `inputs` arguments, to be run later. `None` if `value` is no closure.
     fn action(&self, value: &Dynamic, inputs: usize) -> Option<Result<Action>>;
     /// Runs closures side by side, and gives their values. `None` if one of `values` is no closure.
@@ -183,6 +191,13 @@ impl Call<'_> {
 
     pub(super) fn show(&self) -> &Arc<Show> {
         self.caller.show()
+    }
+
+    /// Lets other cues run while `work` waits.
+    pub(super) fn aside<T>(&self, mut work: impl FnMut() -> T) -> T {
+        let mut outcome = None;
+        self.caller.aside(&mut || outcome = Some(work()));
+        outcome.expect("the caller runs the work")
     }
 
     /// `inputs` is how many arguments the closure may take.

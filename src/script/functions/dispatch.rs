@@ -1,45 +1,64 @@
 //! Runs a call: once, or on each member of its target.
 
+use std::sync::Arc;
+
+use indexmap::IndexMap;
 use rhai::{Dynamic, Map};
 
 use super::call::{Arguments, Call, Run};
+use crate::device::Projector;
+use crate::error::Result;
 use crate::rig::Target;
 use crate::script::errors::{self, Outcome};
 
 impl Call<'_> {
     pub fn run(self, receiver: Option<Target>) -> Outcome {
-        let (function, show) = (self.function, self.show().clone());
-        if let Run::Global(run) = function.run {
-            return run(&self);
-        }
-        let (target, values) = (receiver.map_or_else(|| show.rig.default_target(), Ok)?, self.args);
-        let outcomes = target.each(show.clock(), move |projector| {
-            let arguments = Arguments { function, values: &values };
-            match function.run {
-                Run::Each(run) => run(projector, &arguments),
-                Run::All(run) => run(projector, &arguments).map(Dynamic::from_bool),
-                Run::Global(_) => unreachable!("handled above"),
+        let target = || receiver.map_or_else(|| self.show().rig.default_target(), Ok);
+        match self.function.run {
+            Run::Global(run) => run(&self),
+            Run::Starting(run) => {
+                self.caller.note_new_task();
+                run(&self)
             }
-        });
-        let results: Map =
-            outcomes.iter().filter_map(|(name, outcome)| Some((name.into(), outcome.as_ref().ok()?.clone()))).collect();
-        match (target.failure(&outcomes), &target) {
-            (Some(error), Target::One(_)) => Err(error.into()),
-            (Some(error), _) => {
-                let failed = outcomes
-                    .iter()
-                    .filter_map(|(name, outcome)| Some((name.into(), errors::to_map(outcome.as_ref().err()?).into())));
-                Err(errors::throw(
-                    &error,
-                    Map::from([("failures".into(), failed.collect::<Map>().into()), ("values".into(), results.into())]),
-                ))
-            }
-            (None, _) if matches!(function.run, Run::All(_)) => {
+            Run::All(holds) => {
+                let (target, arguments) = (target()?, self.arguments());
+                let ask = |member: &Arc<Projector>| {
+                    let outcome = holds(member, &arguments).map_err(|error| error.on(member.name()));
+                    (member.name().to_owned(), outcome.map(Dynamic::from_bool))
+                };
+                let results = gather(&target, &target.members().iter().map(ask).collect())?;
                 Ok(results.values().all(|value| value.as_bool() == Ok(true)).into())
             }
-            (None, Target::One(_)) => Ok(results.into_values().next().unwrap_or_default()),
-            (None, _) if !results.is_empty() && results.values().all(Dynamic::is_unit) => Ok(Dynamic::UNIT),
-            (None, _) => Ok(results.into()),
+            Run::Each(run) => {
+                let (target, function, values) = (target()?, self.function, Arc::<[Dynamic]>::from(&*self.args));
+                let work = move |projector: &Projector| run(projector, &Arguments { function, values: &values });
+                let results = gather(&target, &self.aside(|| target.each(self.show().clock(), work.clone())))?;
+                Ok(match target {
+                    Target::One(_) => results.into_values().next().unwrap_or_default(),
+                    Target::Group { .. } if !results.is_empty() && results.values().all(Dynamic::is_unit) => {
+                        Dynamic::UNIT
+                    }
+                    Target::Group { .. } => results.into(),
+                })
+            }
+        }
+    }
+}
+
+/// Each member's value by its name. If any has failed, a group throws the failures and the values.
+fn gather(target: &Target, outcomes: &IndexMap<String, Result<Dynamic>>) -> Outcome<Map> {
+    let results: Map =
+        outcomes.iter().filter_map(|(name, outcome)| Some((name.into(), outcome.as_ref().ok()?.clone()))).collect();
+    match (target.failure(outcomes), target) {
+        (None, _) => Ok(results),
+        (Some(error), Target::One(_)) => Err(error.into()),
+        (Some(error), Target::Group { .. }) => {
+            let failures: Map = outcomes
+                .iter()
+                .filter_map(|(name, outcome)| Some((name.into(), errors::to_map(outcome.as_ref().err()?).into())))
+                .collect();
+            let more = Map::from([("failures".into(), failures.into()), ("values".into(), results.into())]);
+            Err(errors::throw(&error, more))
         }
     }
 }

@@ -114,7 +114,7 @@ pub static FUNCTIONS: &[Function] = functions! {
     cue("id": NewCue, "label": Other, "closure": Closure) Global(cues::cue),
         "Adds a cue to the list.",
         r#"cue("1", "Preset", || power_on())"#;
-    go("id?": Cue) Global(cues::go),
+    go("id?": Cue) Starting(cues::go),
         "Starts the cue on stand-by, or the one named, moves the stand-by on, and returns at once.",
         "go()";
     standby("id": Cue) Global(cues::standby),
@@ -123,13 +123,13 @@ pub static FUNCTIONS: &[Function] = functions! {
     stop() Global(cues::stop),
         "Cancels every running cue, except one that calls it.",
         "stop()";
-    after("seconds": Seconds, "closure": Closure) Global(triggers::after),
+    after("seconds": Seconds, "closure": Closure) Starting(triggers::after),
         "Runs the closure once, later. Gives a timer, which has `.cancel()`.",
         "after(600, || power_off())";
-    every("seconds": Period, "closure": Closure) Global(triggers::every),
+    every("seconds": Period, "closure": Closure) Starting(triggers::every),
         "Runs the closure again and again, without drift. Beats that pass during a slow run are left out.",
         r#"every(3600, || print(query("lamp")))"#;
-    at("when": When, "closure": Closure) Global(triggers::at),
+    at("when": When, "closure": Closure) Starting(triggers::at),
         "Runs the closure at `\"08:30\"`, `\"mon-fri 08:30\"`, `\"2027-01-15 19:30\"` or five cron fields, in the \
          rig's time zone.",
         r#"at("mon-fri 08:30", || power_on())"#;

@@ -41,6 +41,7 @@ pub fn rehearse(
         {
             keeper.lock().catch_up();
         }
+        show.state.update(|state| state.has_overrun = show.clock().now() >= end);
         show.end();
     })?;
     show.begin(script)?;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use rhai::{AST, ASTFlags, ASTNode, Expr, FnCallExpr, ImmutableString, Module, Position, ScriptFuncDef, Stmt};
 
-use super::functions::{Function, Reach};
 use crate::model::is_shared_setting;
+use crate::script::functions::{Function, Reach};
 
 /// Rhai's own functions that leave their first argument as it is.
 const READ_ONLY: [&str; 22] = [

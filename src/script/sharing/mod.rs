@@ -1,0 +1,209 @@
+//! How the runs of cues, timers and handlers share the script's variables.
+//!
+//! Only the run that has the baton executes script code. It passes the baton on while it waits, and between two rounds
+//! of a long loop. No variable is ever locked when it does: a method that changes nothing works on a copy, and one that
+//! may change the variable gets it on loan.
+
+mod effect;
+mod loans;
+mod run;
+
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, RwLock as Cell};
+
+use parking_lot::{Mutex, RwLock};
+use rhai::Dynamic;
+
+pub use loans::Lineage;
+
+use crate::clock::{Baton, Load, Place, check_cancelled};
+use crate::error::{Kind, contain};
+use crate::script::errors::{Halt, Outcome};
+use crate::script::library::Library;
+use crate::script::limits;
+use crate::script::sites::Site;
+use crate::show::Show;
+use effect::{Effect, effect, may_wait, runs_script};
+use loans::{Impasse, Loan, Loans, RunId, VariableId};
+use run::Run;
+
+/// What starting a task counts as, in steps of a script.
+const TASK_STEPS: u64 = 2000;
+
+pub struct Sharing {
+    show: Arc<Show>,
+    baton: Baton,
+    /// The run that has the baton.
+    run: Mutex<Run>,
+    runs: AtomicU64,
+    loans: Loans,
+    has_warned_of_spinning: AtomicBool,
+}
+
+impl Sharing {
+    pub fn new(show: &Arc<Show>) -> Self {
+        Self {
+            show: show.clone(),
+            baton: Baton::default(),
+            run: Mutex::default(),
+            runs: AtomicU64::default(),
+            loans: Loans::default(),
+            has_warned_of_spinning: AtomicBool::default(),
+        }
+    }
+
+    /// Runs begin in the order of these calls, however their tasks are scheduled.
+    pub fn queue(&self) -> Place {
+        self.baton.queue()
+    }
+
+    /// The lineage of the run that calls.
+    pub fn lineage(&self) -> Lineage {
+        self.run.lock().lineage.clone()
+    }
+
+    /// Executes script code as a new run, once its turn has come. A panic fails that run alone.
+    pub fn perform<T>(&self, place: Place, mut lineage: Lineage, work: impl FnOnce() -> Outcome<T>) -> Outcome<T> {
+        lineage.push(RunId(self.runs.fetch_add(1, Ordering::Relaxed)));
+        self.resume(place, Run::new(lineage));
+        let outcome = contain(|| {
+            // Runs that start each other without end never wait either.
+            if self.show.clock().charge(TASK_STEPS) == Load::Endless {
+                self.pause()?;
+            }
+            work()
+        });
+        let returned = self.return_loans(|_| true);
+        drop(self.suspend());
+        let value = outcome??;
+        Ok(returned.map(|()| value)?)
+    }
+
+    /// Lets the other runs go on while `work` waits. It must touch no variable.
+    pub fn aside<T>(&self, work: impl FnOnce() -> T) -> T {
+        let run = self.suspend();
+        // Rhai tidies its scopes as a panic passes, and needs the baton for that too.
+        let outcome = catch_unwind(AssertUnwindSafe(work));
+        self.resume(self.baton.queue(), run);
+        outcome.unwrap_or_else(|panic| resume_unwind(panic))
+    }
+
+    fn suspend(&self) -> Run {
+        let mut run = std::mem::take(&mut *self.run.lock());
+        self.show.clock().charge(run.steps());
+        drop(run.end_turn());
+        run
+    }
+
+    fn resume(&self, place: Place, mut run: Run) {
+        place.wait(self.show.clock());
+        run.begin_turn(place);
+        *self.run.lock() = run;
+    }
+
+    /// Notes that the run has started a cue or a timer, so that a loop which starts many lets them run.
+    pub fn note_new_task(&self) {
+        self.run.lock().advance(TASK_STEPS);
+    }
+
+    /// Rhai's hook for each step of a script.
+    pub fn step(&self) -> Result<(), Halt> {
+        check_cancelled().map_err(|_| Halt::Stopped)?;
+        let (has_loans, should_pause) = {
+            let mut run = self.run.lock();
+            run.advance(1);
+            run.check()?;
+            (!run.loans.is_empty(), run.should_pause_anywhere())
+        };
+        if has_loans {
+            self.return_loans(Loan::is_over)?;
+        }
+        if should_pause { self.pause() } else { Ok(()) }
+    }
+
+    /// Lets the others have a turn, in the middle of a long computation.
+    fn pause(&self) -> Result<(), Halt> {
+        let clock = self.show.clock();
+        if !clock.is_virtual() && !self.baton.is_wanted() {
+            self.run.lock().renew_turn();
+            return Ok(());
+        }
+        let load = self.aside(|| clock.give_way());
+        if load == Load::Endless && self.show.has_overrun() {
+            return Err(self.run.lock().halt(Halt::NeverWaits));
+        } else if load == Load::Endless && !self.has_warned_of_spinning.swap(true, Ordering::Relaxed) {
+            self.show.reports().warn(
+                "the script goes on and on and never waits, so the rehearsal lets time pass, and its times are rough; \
+                 put wait(0.1) into a loop that waits for something",
+            );
+        }
+        Ok(())
+    }
+
+    fn return_loans(&self, is_due: impl Fn(&Loan) -> bool) -> Result<(), Halt> {
+        let mut run = self.run.lock();
+        let due: Vec<Loan> = run.loans.extract_if(.., |loan| is_due(loan)).collect();
+        // Rhai measures what a method has changed only if it has the variable itself.
+        let fits: Vec<bool> = due.into_iter().map(|loan| self.loans.give_back(loan, limits::fits)).collect();
+        if fits.contains(&false) { Err(run.halt(Halt::TooLarge)) } else { Ok(()) }
+    }
+
+    /// Called before any variable is looked up. `name` is the string that Rhai gave to its hook.
+    pub fn before_variable(&self, library: &RwLock<Library>, name: &str) -> Result<(), Halt> {
+        let should_pause = self.run.lock().should_pause_at(|| library.read().site(name).starts_round);
+        if should_pause { self.pause() } else { Ok(()) }
+    }
+
+    /// Makes a captured variable ready for use, and gives what Rhai is to work on in its place, if anything.
+    pub fn reach(&self, library: &RwLock<Library>, name: &str, variable: &Dynamic) -> Outcome<Option<Dynamic>> {
+        self.return_loans(Loan::is_over)?;
+        let Some(id) = VariableId::of(variable) else { return Ok(None) };
+        let Site { call, update, .. } = library.read().site(name);
+        let may_wait = call.as_ref().is_some_and(|call| may_wait(&library.read(), call));
+        // The script's own methods go behind those who wait already, or a loop of such could keep them out for ever.
+        let should_queue = may_wait && call.as_deref().is_some_and(runs_script) && self.loans.is_awaited(id);
+        if should_queue || self.loans.is_lent(id) {
+            self.await_variable(id, name)?;
+        }
+        let library = library.read();
+        let mut run = self.run.lock();
+        run.note_shared(update);
+        let (Some(call), Some(value)) = (call, variable.read_lock::<Dynamic>()) else { return Ok(None) };
+        // For a call that is over at once, a loan keeps nobody waiting, and costs less than a copy.
+        match if may_wait { effect(&library, &value, &call) } else { Effect::Changes } {
+            // Rhai makes a plain value read-only, and then refuses `for_each`. A cell it leaves as it is.
+            Effect::None => Ok(Some(Arc::new(Cell::new(value.clone())).into())),
+            Effect::Changes => {
+                drop(value);
+                let Some((loan, cell)) = self.loans.lend(id, variable, run.id()) else { return Ok(None) };
+                run.loans.push(loan);
+                Ok(Some(cell))
+            }
+            Effect::ChangesByPassing => Ok(None),
+        }
+    }
+
+    fn await_variable(&self, id: VariableId, name: &str) -> Outcome<()> {
+        let lineage = self.lineage();
+        self.loans.join_queue(id, &lineage).map_err(|impasse| explain_impasse(&impasse, name))?;
+        let mut waited = Ok(());
+        // Another run may borrow it between the end of the wait and this one's turn.
+        while waited.is_ok() && !self.loans.is_free_for(id, &lineage) {
+            waited = self.aside(|| self.loans.wait(self.show.clock(), id, &lineage));
+        }
+        self.loans.leave_queue(&lineage);
+        waited.map_err(|_| Halt::Stopped.into())
+    }
+}
+
+fn explain_impasse(impasse: &Impasse, name: &str) -> crate::error::Error {
+    match impasse {
+        Impasse::Own => Kind::Invalid
+            .error(format!("{name} is used inside a method that is changing it"))
+            .hint("write this for it there, or put what is needed into a variable of its own first"),
+        Impasse::Mutual => Kind::Busy
+            .error(format!("{name} is held by a method that waits for a variable which this one holds"))
+            .hint("change the variables by their names, and not through this"),
+    }
+}

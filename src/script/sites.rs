@@ -1,0 +1,109 @@
+//! The places in a script where a variable is named, and what happens to it at each.
+//!
+//! Rhai's hook for variables is given a name and no place. But the parser gives each mention a string of its own, and
+//! the hook gets that very string, so its address tells the place.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use rhai::{ASTNode, Expr, ImmutableString, Stmt};
+
+use super::access::Access;
+use super::tree::{chain, parts, root_of, variable, visit, visit_all};
+
+/// A mention's part in an assignment such as `n = n + 1`.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Update {
+    Reads,
+    Writes,
+}
+
+#[derive(Clone, Default)]
+pub struct Site {
+    /// The method that is called on the variable, or on something inside it.
+    pub call: Option<Arc<Access>>,
+    pub update: Option<Update>,
+    /// Nothing else is read before it in a round of its loop.
+    pub starts_round: bool,
+}
+
+/// Each entry keeps its string, so that no other can come to have the address.
+#[derive(Default)]
+pub struct Sites(HashMap<usize, (ImmutableString, Site)>);
+
+impl Sites {
+    /// `name` must be the string that Rhai gave to the hook.
+    pub fn at(&self, name: &str) -> Site {
+        self.0.get(&name.as_ptr().addr()).map(|(_, site)| site.clone()).unwrap_or_default()
+    }
+
+    fn entry(&mut self, name: &ImmutableString) -> &mut Site {
+        &mut self.0.entry(name.as_ptr().addr()).or_insert_with(|| (name.clone(), Site::default())).1
+    }
+
+    pub fn add(&mut self, statements: &[Stmt]) {
+        visit_all(statements, |node| match node {
+            ASTNode::Expr(expr) => {
+                if let Some(chain) = chain(expr)
+                    && let Some(name) = variable(chain.root)
+                {
+                    self.entry(name).call = Access::of_chain(&chain).map(Arc::new);
+                }
+            }
+            ASTNode::Stmt(Stmt::Assignment(parts)) => self.add_update(&parts.1.lhs, &parts.1.rhs),
+            ASTNode::Stmt(Stmt::For(parts, _)) => self.add_round(parts.2.body.iter().map(ASTNode::Stmt).collect()),
+            ASTNode::Stmt(Stmt::While(..) | Stmt::Do(..)) => self.add_round(parts(node)),
+            _ => {}
+        });
+    }
+
+    fn add_update(&mut self, target: &Expr, value: &Expr) {
+        let Some(written) = variable(root_of(target)) else { return };
+        self.entry(written).update = Some(Update::Writes);
+        visit(ASTNode::Expr(value), &mut |node| {
+            if let ASTNode::Expr(expr) = node
+                && let Some(read) = variable(expr).filter(|read| *read == written)
+            {
+                self.entry(read).update = Some(Update::Reads);
+            }
+        });
+    }
+
+    fn add_round(&mut self, round: Vec<ASTNode<'_>>) {
+        if let Some(name) = round.iter().find_map(first_variable) {
+            self.entry(name).starts_round = true;
+        }
+    }
+}
+
+/// The first variable that evaluating `node` is sure to read.
+fn first_variable<'a>(node: &ASTNode<'a>) -> Option<&'a ImmutableString> {
+    match node {
+        ASTNode::Expr(expr @ Expr::Variable(..)) => variable(expr),
+        ASTNode::Stmt(Stmt::If(..) | Stmt::Switch(..) | Stmt::While(..) | Stmt::For(..))
+        | ASTNode::Expr(Expr::And(..) | Expr::Or(..) | Expr::Coalesce(..)) => first_variable(parts(node).first()?),
+        _ => parts(node).iter().find_map(first_variable),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::script::language::parse;
+    use crate::script::tree::body_of;
+
+    #[test]
+    fn each_mention_of_a_name_has_an_address_of_its_own() {
+        let ast = parse("let a = []; a.push(a); let f = || { a.pop(); a = a; || a.len() };").unwrap();
+        let bodies: Vec<_> = ast.iter_fn_def().flat_map(body_of).chain(ast.statements().iter().cloned()).collect();
+        let mut addresses = Vec::new();
+        visit_all(&bodies, |node| {
+            if let ASTNode::Expr(expr) = node {
+                addresses.extend(variable(expr).map(|name| name.as_ptr()));
+            }
+        });
+        // Six are written, and each closure mentions `a` to capture it.
+        assert_eq!(addresses.len(), 8);
+        assert_eq!(addresses.iter().collect::<std::collections::HashSet<_>>().len(), 8);
+    }
+}
