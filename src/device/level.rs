@@ -60,6 +60,12 @@ impl Projector {
         }
     }
 
+    pub(super) fn warn_of_mistaken_step(&self, setting: &Setting, value: &Value) {
+        if let Some(remark) = setting.mistaken_step(value) {
+            self.warn(remark.to_string());
+        }
+    }
+
     pub(super) fn read_level(&self, setting: &Arc<Setting>) -> Result<i64> {
         Ok(self.read(setting)?.value.as_int().unwrap_or_default())
     }

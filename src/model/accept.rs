@@ -178,9 +178,10 @@ impl Model {
         };
         let (name, input) = (&setting.name, input.map(|input| format!(" on input {input}")).unwrap_or_default());
         let end = if too_low { "\"0%\" for the bottom" } else { "\"100%\" for the top" };
+        let step = if shown.starts_with('-') && range.min >= 0 { ", or adjust for a step down" } else { "" };
         Err(Kind::Invalid
             .error(format!("{shown} is out of range for {name}"))
-            .hint(format!("{name} on {} is {range}{input}; write {end} of the range", self.name)))
+            .hint(format!("{name} on {} is {range}{input}; write {end} of the range{step}", self.name)))
     }
 }
 
@@ -199,6 +200,16 @@ fn accept_record(fields: &IndexMap<String, Range>, given: &BTreeMap<String, i64>
 }
 
 impl Setting {
+    /// A remark on a value such as `"+1"`, which looks like a step but is a level. Where there are negative levels,
+    /// the sign is the usual way to write one.
+    pub fn mistaken_step(&self, value: &Value) -> Option<Error> {
+        let amount = value.as_text()?.trim().strip_prefix('+')?;
+        let step = if amount.ends_with('%') { format!("\"{amount}\"") } else { amount.to_owned() };
+        let (name, has_negatives) = (&self.name, self.range()?.min < 0);
+        let remark = Kind::Invalid.error(format!("{} sets {name} to {amount}, and does not raise it", value.quoted()));
+        (!has_negatives).then(|| remark.hint(format!("for a step, write adjust(\"{name}\", {step})")))
+    }
+
     /// The names of its choices; with `writable`, only those that can be set.
     pub fn choice_names(&self, writable: bool) -> Vec<&str> {
         let usable = self.choices().iter().filter(|choice| !writable || choice.set.is_some());

@@ -224,6 +224,7 @@ impl Rig {
             default: self.default_target().ok().as_ref().map(party),
             is_vacant: self.is_vacant(),
             catalog: self.catalog.clone(),
+            start: self.now(),
         }
     }
 }

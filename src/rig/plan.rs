@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use jiff::ZonedDateTime;
+
 use super::directory::{Directory, Sought};
 use crate::error::Result;
 use crate::model::{Catalog, Model};
@@ -28,6 +30,8 @@ pub struct Plan {
     /// Whether a `connect` would become the default.
     pub is_vacant: bool,
     pub catalog: Arc<Catalog>,
+    /// When the show would start.
+    pub start: ZonedDateTime,
 }
 
 impl Plan {

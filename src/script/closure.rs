@@ -5,7 +5,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use rhai::{Array, Dynamic, FnPtr, Map, NativeCallContext, NativeCallContextStore};
+use rhai::{Array, Dynamic, FnPtr, NativeCallContext, NativeCallContextStore};
 
 use super::errors::Outcome;
 use super::functions::{Caller, Function, too_many_parameters};
@@ -146,12 +146,7 @@ fn argument(input: Input) -> Option<Dynamic> {
     match input {
         Input::Nothing => None,
         Input::Osc(arguments) => Some(values::from_json(arguments.into())),
-        Input::Change(change) => Some(Dynamic::from_map(Map::from([
-            ("projector".into(), change.projector.into()),
-            ("old".into(), values::from_value(change.old)),
-            ("new".into(), values::from_value(change.new)),
-            ("message".into(), change.cause.map_or(Dynamic::UNIT, Dynamic::from)),
-        ]))),
+        Input::Change(change) => Some(values::from_change(change)),
     }
 }
 

@@ -4,7 +4,7 @@ use rhai::EvalAltResult;
 
 use super::errors::{Halt, thrown};
 use super::functions::Function;
-use super::hints::{unknown_function, unknown_variable, wrong_count};
+use super::hints::{closure_in_place_of_fn, unknown_function, unknown_variable, wrong_count};
 use super::language::standard_functions;
 use super::limits::{CALL_DEPTH, DATA_DEPTH, ITEMS, MEMORY, STRING_BYTES};
 use super::runtime::{Mode, Runtime};
@@ -69,6 +69,10 @@ impl Runtime {
             EvalAltResult::ErrorVariableNotFound(name, _) => {
                 let targets = self.show.rig.targets();
                 unknown_variable(name, &targets.iter().map(Target::name).collect::<Vec<_>>(), [])
+            }
+            EvalAltResult::ErrorAssignmentToConstant(name, _) if !name.is_empty() => {
+                Diagnostic::error(format!("{name} is a constant, and cannot be changed"))
+                    .hint(format!("make it a let; if a fn changes it, then {}", closure_in_place_of_fn(name, None)))
             }
             EvalAltResult::ErrorStackOverflow(_) => {
                 Diagnostic::error(format!("functions call each other more than {CALL_DEPTH} deep"))

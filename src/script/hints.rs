@@ -67,7 +67,16 @@ pub fn unknown_variable<'a>(name: &str, targets: &[&'a str], others: impl IntoIt
         _ if targets.is_empty() => {
             format!("if it is text, write \"{name}\"; if it is a projector, no rig file was found (see --rig)")
         }
-        _ => format!("if it is text, write \"{name}\"; a fn sees only its parameters, constants and the rig's names"),
+        _ => format!("if it is text, write \"{name}\"; a fn sees no let from outside, but a closure does"),
     };
     Diagnostic::error(format!("there is no variable, projector or group {name}")).hint(hint)
+}
+
+/// The cure for a `fn` that is to use a variable which changes. `function` is its name and parameters, if they are known.
+pub fn closure_in_place_of_fn(variable: &str, function: Option<(&str, &[String])>) -> String {
+    let (name, params) = function.map_or(("NAME", String::new()), |(name, params)| (name, params.join(", ")));
+    format!(
+        "below let {variable}, write const {name} = |{params}| {{ ... }}; in place of the fn, and run it with \
+         {name}.call({params})"
+    )
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rhai::{AST, ImmutableString, Module};
 
 use super::access::{Access, accesses_to_this};
-use super::sites::{Site, Sites};
+use super::sites::{Bodies, Site, Sites};
 use super::tree::body_of;
 use super::{language, syntax};
 use crate::text::{Diagnostic, Source};
@@ -54,10 +54,12 @@ pub struct Library {
 
 impl Library {
     pub fn add(&mut self, file: &Arc<Compiled>) {
-        self.sites.add(file.ast.statements());
+        let closures = file.ast.iter_fn_def().filter(|function| function.name.contains('$'));
+        let closures: Bodies = closures.map(|closure| (closure.name.to_string(), body_of(closure))).collect();
+        self.sites.add(file.ast.statements(), &closures);
         for function in file.ast.iter_fn_def() {
             let body = body_of(function);
-            self.sites.add(&body);
+            self.sites.add(&body, &closures);
             let to_this: Arc<[Access]> = accesses_to_this(&body).into();
             if !to_this.is_empty() {
                 self.to_this.push(to_this.clone());

@@ -9,7 +9,10 @@ use std::sync::Arc;
 use rhai::{ASTNode, Expr, ImmutableString, Stmt};
 
 use super::access::Access;
-use super::tree::{chain, parts, root_of, variable, visit, visit_all};
+use super::tree::{any_node, chain, closure_in, parts, root_of, variable, visit, visit_all};
+
+/// The statements of functions, by name.
+pub type Bodies = HashMap<String, Vec<Stmt>>;
 
 /// A mention's part in an assignment such as `n = n + 1`.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,6 +28,8 @@ pub struct Site {
     pub update: Option<Update>,
     /// Nothing else is read before it in a round of its loop.
     pub starts_round: bool,
+    /// A closure captures a `for` loop's variable here. Rhai would have all its rounds share one, and see the last value.
+    pub captures_round: bool,
 }
 
 /// Each entry keeps its string, so that no other can come to have the address.
@@ -41,7 +46,8 @@ impl Sites {
         &mut self.0.entry(name.as_ptr().addr()).or_insert_with(|| (name.clone(), Site::default())).1
     }
 
-    pub fn add(&mut self, statements: &[Stmt]) {
+    /// `bodies` has the file's closures by name.
+    pub fn add(&mut self, statements: &[Stmt], bodies: &Bodies) {
         visit_all(statements, |node| match node {
             ASTNode::Expr(expr) => {
                 if let Some(chain) = chain(expr)
@@ -51,7 +57,13 @@ impl Sites {
                 }
             }
             ASTNode::Stmt(Stmt::Assignment(parts)) => self.add_update(&parts.1.lhs, &parts.1.rhs),
-            ASTNode::Stmt(Stmt::For(parts, _)) => self.add_round(parts.2.body.iter().map(ASTNode::Stmt).collect()),
+            ASTNode::Stmt(Stmt::For(parts, _)) => {
+                let (item, counter, flow) = &**parts;
+                self.add_round(flow.body.iter().map(ASTNode::Stmt).collect());
+                for variable in counter.iter().chain([item]) {
+                    self.add_captures_of_round(&variable.name, flow.body.statements(), bodies);
+                }
+            }
             ASTNode::Stmt(Stmt::While(..) | Stmt::Do(..)) => self.add_round(parts(node)),
             _ => {}
         });
@@ -65,6 +77,31 @@ impl Sites {
                 && let Some(read) = variable(expr).filter(|read| *read == written)
             {
                 self.entry(read).update = Some(Update::Reads);
+            }
+        });
+    }
+
+    fn add_captures_of_round(&mut self, name: &str, round: &[Stmt], bodies: &Bodies) {
+        let is_it = |expr: &Expr| variable(expr).is_some_and(|mention| mention == name);
+        let assigns =
+            |node: &ASTNode<'_>| matches!(node, ASTNode::Stmt(Stmt::Assignment(parts)) if is_it(root_of(&parts.1.lhs)));
+        if any_node(round, |node| matches!(node, ASTNode::Stmt(Stmt::Var(parts, ..)) if parts.0.name == name)) {
+            return;
+        }
+        visit_all(round, |node| {
+            let ASTNode::Expr(expr) = node else { return };
+            // One that assigns to the variable must reach the loop's own.
+            if closure_in(expr)
+                .and_then(|closure| bodies.get(&closure.name))
+                .is_some_and(|body| !any_node(body, assigns))
+            {
+                visit(*node, &mut |inner| {
+                    if let ASTNode::Expr(mention) = inner
+                        && let Some(captured) = variable(mention).filter(|captured| *captured == name)
+                    {
+                        self.entry(captured).captures_round = true;
+                    }
+                });
             }
         });
     }

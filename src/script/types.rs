@@ -1,5 +1,6 @@
 //! The types that scripts get from us: handles, timers and times.
 
+use std::ops::RangeInclusive;
 use std::time::Instant;
 
 use jiff::{SignedDuration, ZonedDateTime};
@@ -11,6 +12,31 @@ use crate::error::Kind;
 use crate::rig::Target;
 use crate::show::Timer;
 use crate::text::same_name;
+
+pub const HANDLE_PROPERTIES: [&str; 4] = ["name", "model", "members", "len"];
+
+/// A property of a time that is a number.
+pub struct TimeNumber {
+    pub name: &'static str,
+    pub range: RangeInclusive<INT>,
+    get: fn(&ZonedDateTime) -> INT,
+}
+
+pub static TIME_NUMBERS: [TimeNumber; 7] = [
+    TimeNumber { name: "year", range: 1970..=9999, get: |time| time.year().into() },
+    TimeNumber { name: "month", range: 1..=12, get: |time| time.month().into() },
+    TimeNumber { name: "day", range: 1..=31, get: |time| time.day().into() },
+    TimeNumber { name: "hour", range: 0..=23, get: |time| time.hour().into() },
+    TimeNumber { name: "minute", range: 0..=59, get: |time| time.minute().into() },
+    TimeNumber { name: "second", range: 0..=59, get: |time| time.second().into() },
+    TimeNumber { name: "unix", range: 0..=INT::MAX, get: |time| time.timestamp().as_second() },
+];
+/// The properties that are text, with their formats.
+const TIME_TEXTS: [(&str, &str); 3] = [("time", "%R"), ("date", "%F"), ("weekday", "%a")];
+
+pub fn time_properties() -> Vec<&'static str> {
+    TIME_TEXTS.iter().map(|(name, _)| *name).chain(TIME_NUMBERS.iter().map(|number| number.name)).collect()
+}
 
 impl IntoIterator for Target {
     type Item = Self;
@@ -76,17 +102,7 @@ fn register_handles(engine: &mut Engine) {
 }
 
 fn register_time(engine: &mut Engine) {
-    type Number = fn(&ZonedDateTime) -> INT;
     type Comparison = fn(&ZonedDateTime, &ZonedDateTime) -> bool;
-    let numbers: [(&str, Number); 7] = [
-        ("year", |time| time.year().into()),
-        ("month", |time| time.month().into()),
-        ("day", |time| time.day().into()),
-        ("hour", |time| time.hour().into()),
-        ("minute", |time| time.minute().into()),
-        ("second", |time| time.second().into()),
-        ("unix", |time| time.timestamp().as_second()),
-    ];
     let comparisons: [(&str, Comparison); 6] = [
         ("<", ZonedDateTime::lt),
         ("<=", ZonedDateTime::le),
@@ -96,10 +112,10 @@ fn register_time(engine: &mut Engine) {
         ("!=", ZonedDateTime::ne),
     ];
     engine.register_type_with_name::<Time>("time");
-    for (name, get) in numbers {
-        engine.register_get(name, move |time: &mut Time| get(&time.0));
+    for TimeNumber { name, get, .. } in &TIME_NUMBERS {
+        engine.register_get(*name, move |time: &mut Time| get(&time.0));
     }
-    for (name, format) in [("time", "%R"), ("date", "%F"), ("weekday", "%a")] {
+    for (name, format) in TIME_TEXTS {
         engine.register_get(name, move |time: &mut Time| time.0.strftime(format).to_string().to_lowercase());
     }
     for (name, compare) in comparisons {

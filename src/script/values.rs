@@ -7,6 +7,7 @@ use rhai::{Array, Dynamic, FnPtr, Map};
 use serde_json::{Value as Json, json};
 
 use super::limits::DATA_DEPTH;
+use crate::report::Change;
 use crate::rig::Target;
 use crate::show::Timer;
 use crate::text::{hex_bytes, quote};
@@ -50,6 +51,15 @@ pub fn to_value(value: &Dynamic) -> Option<Value> {
 
 pub fn from_value(value: Value) -> Dynamic {
     from_json(json!(value))
+}
+
+pub const EVENT_FIELDS: [&str; 4] = ["projector", "old", "new", "message"];
+
+/// What a handler of `on` is given.
+pub fn from_change(change: Change) -> Dynamic {
+    let cause = change.cause.map_or(Dynamic::UNIT, Dynamic::from);
+    let values = [change.projector.into(), from_value(change.old), from_value(change.new), cause];
+    EVENT_FIELDS.into_iter().map(Into::into).zip(values).collect::<Map>().into()
 }
 
 pub fn from_json(json: Json) -> Dynamic {

@@ -77,6 +77,18 @@ impl When {
         &self.text
     }
 
+    /// Whether it is a cron line that restricts both, and so fires when either fits.
+    pub fn names_day_and_weekday(&self) -> bool {
+        let is_restricted = |field: &str| !matches!(field, "*" | "?");
+        match (&self.rule, &self.text.replace(", ", ",").split_whitespace().collect::<Vec<_>>()[..]) {
+            // A plus before the weekday asks for both.
+            (Rule::Cron(_), [_, _, day, _, weekday]) => {
+                is_restricted(day) && is_restricted(weekday) && !weekday.starts_with('+')
+            }
+            _ => false,
+        }
+    }
+
     fn next_civil(&self, after: DateTime) -> Option<DateTime> {
         match &self.rule {
             Rule::Once(time) => Some(*time).filter(|time| *time > after),

@@ -112,6 +112,15 @@ fn a_captured_variable_behaves_as_one_that_is_not() {
 }
 
 #[test]
+fn a_closure_made_in_a_loop_keeps_that_rounds_value() {
+    with_rig(RIG, |stage| {
+        stage.run("for (p, i) in wall { after(1, || print(`${i} ${p.name}`)); } wait(2)");
+        assert_eq!(stage.printed(), ["0 left", "1 right"]);
+        assert_eq!(stage.run("let sum = 0; for x in [1, 2] { let up = || x *= 10; up.call(); sum += x } sum"), "30");
+    });
+}
+
+#[test]
 fn a_panic_fails_one_run_and_the_show_goes_on() {
     with_rig("", |stage| {
         stage.show.reports().listen(|report| assert!(!matches!(report, Report::Print(text) if text == "boom")));

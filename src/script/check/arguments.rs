@@ -1,143 +1,211 @@
 //! Holds the arguments of our functions against the rig and its models, by the rules that a run would use.
 
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use jiff::SignedDuration;
 use rhai::{Dynamic, Position};
 
-use super::Pass;
-use super::calls::Argument;
-use super::known::{Handle, Known, Plurality};
+use super::flow::{Basis, Certainty};
+use super::known::{Argument, Handle, Known, Plurality};
+use super::pass::{CueMention, Pass};
 use crate::error::{Error, Kind, Result};
-use crate::model::{Amount, Model};
+use crate::model::{self, Amount, Model, Setting};
 use crate::rig::Sought;
-use crate::script::functions::Arguments;
-use crate::script::{Function, Role, values};
+use crate::script::functions::{Arguments, Function, Role, too_many_parameters};
+use crate::script::values;
 use crate::show::{Show, When, check_period, parse_event};
-use crate::text::{Diagnostic, quote};
+use crate::text::{Diagnostic, Severity, closest, quote};
+use crate::value::{Power, Value};
 
-fn literals(args: &[Argument]) -> Vec<Dynamic> {
-    args.iter().map(|(known, _)| Pass::literal(known).cloned().unwrap_or_default()).collect()
+/// What one model has against a call.
+#[derive(Clone, PartialEq)]
+struct Objection {
+    position: Position,
+    finding: Diagnostic,
+    /// It is to a setting or key that the model lacks, and which looks like a slip for one that it has or not.
+    lacks: Option<Lack>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Lack {
+    LikelySlip,
+    Other,
+}
+
+impl Objection {
+    fn new(position: Position, error: Error) -> Self {
+        Self { position, finding: error.into(), lacks: None }
+    }
+
+    fn lacking<'a>(position: Position, error: Error, typed: &str, names: impl Iterator<Item = &'a String>) -> Self {
+        let lack = if closest(typed, names.map(String::as_str)).is_some() { Lack::LikelySlip } else { Lack::Other };
+        // A shared name that the model lacks is `unsupported`.
+        Self { lacks: (error.kind == Kind::Invalid).then_some(lack), ..Self::new(position, error) }
+    }
+
+    fn warning(position: Position, error: Error) -> Self {
+        let mut objection = Self::new(position, error);
+        (objection.finding.severity, objection.finding.kind) = (Severity::Warning, None);
+        objection
+    }
 }
 
 impl Pass<'_> {
     /// The checks that need no projector.
     pub(super) fn plain_arguments(&mut self, function: &'static Function, args: &[Argument]) {
-        let (values, rig) = (literals(args), self.plan);
+        let values: Vec<Dynamic> = args.iter().map(|arg| arg.known.literal().cloned().unwrap_or_default()).collect();
         let arguments = Arguments { function, values: &values };
-        for (index, ((known, position), (_, role))) in args.iter().zip(function.params).enumerate() {
-            let text = || arguments.text(index);
-            let inputs = usize::from(matches!(function.name, "on" | "on_osc"));
-            let outcome: Result<()> = match (role, known) {
+        let inputs = usize::from(matches!(function.name, "on" | "on_osc"));
+        for (index, (Argument { known, position }, (_, role))) in args.iter().zip(function.params).enumerate() {
+            let outcome = match (role, known) {
                 (Role::NewCue, _) => self.new_cue(known.text(), *position),
-                (Role::Closure, Known::Closure(params)) if *params > inputs => {
-                    Err(crate::script::functions::too_many_parameters(function, inputs))
+                (Role::Closure, Known::Closure { params, .. }) if *params > inputs => {
+                    Err(too_many_parameters(function, inputs))
                 }
-                (Role::Group, Known::Array(items)) if !self.program.connects => {
-                    items.iter().filter_map(Known::text).try_for_each(|name| rig.find(Sought::Either, &name).map(drop))
-                }
-                (_, Known::Literal(_)) => match role {
-                    Role::Seconds => arguments.seconds(index).map(drop),
-                    Role::Period => arguments.seconds(index).and_then(check_period),
-                    Role::Closure => Err(arguments.wrong(index, "a closure, written || { ... }")),
-                    Role::When => text().and_then(|text| text.parse::<When>()).map(drop),
-                    Role::Event => text().and_then(|name| parse_event(&name)).map(drop),
-                    Role::OscAddress => text().and_then(|address| Show::check_osc_address(&address)),
-                    Role::Hex => arguments.hex(index).map(drop),
-                    Role::PowerOptions => arguments.waits().map(drop),
-                    Role::Model => text().and_then(|name| Ok(rig.catalog.load(&name)?)).map(drop),
-                    Role::Projector if !self.program.connects => {
-                        text().and_then(|name| rig.find(Sought::Projector, &name)).map(drop)
-                    }
-                    Role::Group => text().and_then(|name| rig.find(Sought::Group, &name)).map(drop),
-                    Role::Target if !self.program.connects => {
-                        text().and_then(|name| rig.find(Sought::Either, &name)).map(drop)
-                    }
-                    Role::Step if values::to_value(&values[index]).as_ref().and_then(Amount::parse).is_none() => {
-                        Err(arguments.wrong(index, "a whole number or a share"))
-                    }
-                    Role::Cue => text().map(|id| self.cue_uses.push((id, self.context.clone(), *position))),
-                    _ => Ok(()),
-                },
+                (Role::Group, Known::Array(items)) if !self.facts.connects => items
+                    .iter()
+                    .filter_map(Known::text)
+                    .try_for_each(|name| self.plan.find(Sought::Either, &name).map(drop)),
+                (_, Known::Literal(_)) => self.literal_argument(&arguments, index, *position),
                 _ => Ok(()),
             };
             if let Err(error) = outcome {
-                self.report(*position, error.into());
+                let is_in_script = matches!((role, known), (Role::Event, _) | (Role::Closure, Known::Closure { .. }));
+                self.report(*position, if is_in_script { Basis::Script } else { Basis::Circumstances }, error.into());
             }
         }
     }
 
+    fn literal_argument(&mut self, arguments: &Arguments<'_>, index: usize, position: Position) -> Result<()> {
+        let (text, plan, is_rig_whole) = (|| arguments.text(index), self.plan, !self.facts.connects);
+        match arguments.function.params[index].1 {
+            Role::Seconds => _ = arguments.seconds(index)?,
+            Role::Period => check_period(arguments.seconds(index)?)?,
+            Role::Closure => return Err(arguments.wrong(index, "a closure, written || { ... }")),
+            Role::When => self.doubtful_time(&text()?.parse()?, position),
+            Role::Event => _ = parse_event(&text()?)?,
+            Role::OscAddress => Show::check_osc_address(&text()?)?,
+            Role::Hex => _ = arguments.hex(index)?,
+            Role::PowerOptions => _ = arguments.waits()?,
+            Role::Model => _ = plan.catalog.load(&text()?)?,
+            Role::Projector if is_rig_whole => _ = plan.find(Sought::Projector, &text()?)?,
+            Role::Group => _ = plan.find(Sought::Group, &text()?)?,
+            Role::Target if is_rig_whole => _ = plan.find(Sought::Either, &text()?)?,
+            Role::Step if values::to_value(&arguments.values[index]).as_ref().and_then(Amount::parse).is_none() => {
+                return Err(arguments.wrong(index, "a whole number or a share"));
+            }
+            Role::Cue => self.cues.named.push((text()?, self.mention(position))),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn doubtful_time(&mut self, when: &When, position: Position) {
+        let start = &self.plan.start;
+        if when.next(start.timestamp() - SignedDuration::from_nanos(1), start.time_zone()).is_none() {
+            let hint = format!("the show starts on {}; check the year", start.strftime("%F %R"));
+            self.warn(position, "this time is in the past, and will never come", hint);
+        } else if when.names_day_and_weekday() {
+            let hint = "to need both, write * for the weekday, and test now().weekday in the closure";
+            self.warn(position, "a day of the month and a weekday in one cron line mean either, not both", hint);
+        }
+    }
+
+    fn mention(&self, position: Position) -> CueMention {
+        CueMention { context: self.context.clone(), exits_before: self.exits.count, position }
+    }
+
     fn new_cue(&mut self, id: Option<String>, position: Position) -> Result<()> {
-        self.has_unknown_cues |= id.is_none();
+        self.cues.has_unknown |= id.is_none();
         let Some(id) = id else { return Ok(()) };
-        let here = &self.context;
-        // A function or a closure has a path of its own, so only what surely runs with it is compared.
-        let both_run = |there: &super::Context| {
-            there.in_function == here.in_function
-                && (here.path.starts_with(&there.path) || there.path.starts_with(&here.path))
+        let here = self.mention(position);
+        // A function or a closure has a path of its own, so only what runs with it is compared.
+        let both_run = |there: &&CueMention| {
+            let (one, other) = (&here.context, &there.context);
+            one.function == other.function
+                && here.exits_before == there.exits_before
+                && (one.path.starts_with(&other.path) || other.path.starts_with(&one.path))
         };
-        let earlier = self.cues.iter().find(|(known, there, _)| *known == id && both_run(there));
-        let earlier = earlier.map(|(_, there, position)| {
-            format!(
-                "the first is at {}:{}; give each cue its own id",
-                self.program.files[there.file].source.name,
-                position.line().unwrap_or(0)
-            )
+        let earlier = self.cues.defined.get(&id).and_then(|all| all.iter().find(both_run));
+        let duplicate = earlier.map(|first| {
+            let (file, line) =
+                (&self.program.files[first.context.file].source.name, first.position.line().unwrap_or(0));
+            let error = Kind::Invalid.error(format!("there is already a cue {}", quote(&id)));
+            let is_first_sure = first.context.certainty == Certainty::Sure && !first.context.in_try;
+            (error.hint(format!("the first is at {file}:{line}; give each cue its own id")), is_first_sure)
         });
-        let duplicate =
-            earlier.map(|hint| Kind::Invalid.error(format!("there is already a cue {}", quote(&id))).hint(hint));
-        self.cues.push((id, self.context.clone(), position));
-        duplicate.map_or(Ok(()), Err)
+        self.cues.defined.entry(id).or_default().push(here);
+        match duplicate {
+            Some((error, true)) => return Err(error),
+            Some((error, false)) => self.report(position, Basis::Script, Objection::warning(position, error).finding),
+            None => {}
+        }
+        Ok(())
     }
 
     /// The checks against each member's model. Members that fail alike are reported together.
     pub(super) fn model_arguments(
         &mut self,
-        function: &'static Function,
+        function: &Function,
         handle: &Handle,
         args: &[Argument],
         position: Position,
     ) {
-        let mut problems: Vec<(Position, Error, Vec<&str>)> = Vec::new();
+        let mut verdicts: HashMap<*const Model, Result<(), Objection>> = HashMap::new();
+        let mut objections: Vec<(Objection, Vec<&str>)> = Vec::new();
         for member in handle.members.iter() {
-            match against_model(function, &member.model, args, position) {
+            let judge = || against_model(function, &member.model, args, position);
+            match verdicts.entry(Arc::as_ptr(&member.model)).or_insert_with(judge) {
                 Ok(()) if handle.plurality == Plurality::AnyOne => return,
                 Ok(()) => {}
-                Err((position, error)) => match problems.iter_mut().find(|(_, known, _)| *known == error) {
-                    Some((.., names)) => names.push(&member.name),
-                    None => problems.push((position, error, vec![&member.name])),
+                Err(objection) => match objections.iter_mut().find(|(known, _)| known == objection) {
+                    Some((_, names)) => names.push(&member.name),
+                    None => objections.push((objection.clone(), vec![&member.name])),
                 },
             }
         }
-        let name = args.first().and_then(|(known, _)| known.text()).unwrap_or_default();
-        for (at, error, mut names) in problems {
-            // Under a guard, only a slip in a name that no guard asks about is sure to be wrong.
-            let is_slip = args.first().is_some_and(|(_, first)| *first == at)
-                && error.hint.as_ref().is_some_and(|hint| hint.starts_with("did you mean"));
-            if !self.context.guarded || (is_slip && !self.program.asked_about.contains(&name)) {
-                if names.len() > 4 {
-                    names.splice(3.., ["..."]);
-                }
-                self.report(at, Diagnostic::from(error.on(&names.join(", "))));
+        let name = args.first().and_then(|first| first.known.text()).unwrap_or_default();
+        for (Objection { position, mut finding, lacks }, mut names) in objections {
+            let lacks_everywhere = lacks.is_some() && self.exists_nowhere(&name);
+            let basis = match (self.certainty(), lacks) {
+                (Certainty::Guarded, _) if !lacks_everywhere => continue,
+                // The guard may be for a model that this computer does not have.
+                (Certainty::Guarded, Some(Lack::Other)) => Basis::Circumstances,
+                _ if lacks_everywhere => Basis::Script,
+                _ => Basis::Circumstances,
+            };
+            if names.len() > 4 {
+                names.splice(3.., ["..."]);
             }
+            finding.projector = Some(names.join(", "));
+            self.report(position, basis, finding);
         }
+    }
+
+    /// Whether no model has a setting or key of that name, and the script never asks about one.
+    fn exists_nowhere(&self, name: &str) -> bool {
+        let catalog = &self.plan.catalog;
+        let has_it = |model: Arc<Model>| model.setting(name).is_ok() || model.key(name).is_ok();
+        !self.facts.asked_about.contains(name)
+            && !catalog.names().into_iter().any(|model| catalog.load(model).is_ok_and(has_it))
     }
 }
 
-fn against_model(
-    function: &Function,
-    model: &Model,
-    args: &[Argument],
-    position: Position,
-) -> Result<(), (Position, Error)> {
+fn against_model(function: &Function, model: &Model, args: &[Argument], position: Position) -> Result<(), Objection> {
     if function.name == "auto_adjust" {
-        return model.auto_adjust().map(drop).map_err(|error| (position, error));
+        return model.auto_adjust().map(drop).map_err(|error| Objection::new(position, error));
     }
-    let Some((name, at, role)) = args.first().and_then(|(known, at)| Some((known.text()?, *at, function.params[0].1)))
-    else {
+    let Some((name, at)) = args.first().and_then(|first| Some((first.known.text()?, first.position))) else {
         return Ok(());
     };
+    let role = function.params[0].1;
     let setting = match role {
-        Role::Key => return model.key(&name).map(drop).map_err(|error| (at, error)),
+        Role::Key => {
+            return model.key(&name).map(drop).map_err(|error| Objection::lacking(at, error, &name, model.keys.keys()));
+        }
         Role::Read | Role::Write | Role::Adjust | Role::Reset | Role::Describe => {
-            model.setting(&name).map_err(|error| (at, error))?
+            model.setting(&name).map_err(|error| Objection::lacking(at, error, &name, model.settings.keys()))?
         }
         _ => return Ok(()),
     };
@@ -150,15 +218,26 @@ fn against_model(
         Role::Reset => model.reset_command(setting).map(drop),
         _ => Ok(()),
     };
-    usable.map_err(|error| (at, error))?;
-    // A unit that names its own choices may have any.
-    let value = args
-        .get(1)
-        .filter(|_| takes_value && setting.list.is_empty())
-        .and_then(|(known, at)| Some((values::to_value(Pass::literal(known)?)?, *at)));
-    value.map_or(Ok(()), |(value, at)| {
-        if role == Role::Read { model.accept(setting, &value) } else { model.accept_write(setting, &value) }
-            .map(drop)
-            .map_err(|error| (at, error))
-    })
+    usable.map_err(|error| Objection::new(at, error))?;
+    match args.get(1).and_then(|second| Some((values::to_value(second.known.literal()?)?, second.position))) {
+        // A unit that names its own choices may have any.
+        Some((value, at)) if takes_value && setting.list.is_empty() => {
+            against_setting(model, setting, role, &value, at)
+        }
+        _ => Ok(()),
+    }
+}
+
+fn against_setting(model: &Model, setting: &Setting, role: Role, value: &Value, at: Position) -> Result<(), Objection> {
+    // A state in the middle of a change can be waited for, and when it is set it stands for where the change leads.
+    if setting.role == model::Role::Power && Power::of(value).is_some() {
+        return Ok(());
+    }
+    model.accept(setting, value).map_err(|error| Objection::new(at, error))?;
+    if role == Role::Read {
+        return Ok(());
+    }
+    // A value that no command selects passes if the unit has it already.
+    model.accept_write(setting, value).map_err(|error| Objection::warning(at, error))?;
+    setting.mistaken_step(value).map_or(Ok(()), |remark| Err(Objection::warning(at, remark)))
 }

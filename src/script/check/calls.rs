@@ -1,23 +1,24 @@
 //! Works out which function a call means, and what it does to the default projector.
 
-use rhai::{FnCallExpr, Position};
+use std::collections::BTreeSet;
 
-use super::Pass;
-use super::known::{Field, Known, Plurality};
+use rhai::{Expr, FnCallExpr, Position};
+
+use super::flow::{Basis, Callee, Certainty};
+use super::known::{Argument, Field, Handle, Known, Plurality};
+use super::pass::Pass;
 use super::program::ScriptFunction;
 use crate::rig::{Member, Sought};
-use crate::script::functions::Arguments;
+use crate::script::functions::{Arguments, Function, Reach, Role};
 use crate::script::hints::{name_for_handle, unknown_function, wrong_count};
 use crate::script::language::standard_functions;
-use crate::script::{Function, Reach};
+use crate::script::tree::closure_in;
+use crate::show::parse_event;
 use crate::text::{Diagnostic, suggest};
 
 /// Words of the language that are called like functions.
 const INTRINSICS: [&str; 9] =
     ["print", "debug", "type_of", "Fn", "call", "curry", "is_shared", "is_def_var", "is_def_fn"];
-
-/// An argument, and where it stands.
-pub type Argument = (Known, Position);
 
 impl Pass<'_> {
     /// A function of the script's own is about to run, or may be.
@@ -25,150 +26,224 @@ impl Pass<'_> {
         let now = self.default.clone().unwrap_or_default();
         self.default_for_functions =
             Some(self.default_for_functions.as_ref().map_or(now.clone(), |earlier| earlier.join(&now)));
-        if self.program.hidden_switches {
+        if self.facts.hidden_switches {
             self.default = Some(Known::Unknown);
         }
     }
 
+    /// An imported file sees the functions of whoever calls into it.
+    fn can_see(&self, function: &ScriptFunction) -> bool {
+        function.file == 0 || self.context.file != 0
+    }
+
     pub(super) fn call(&mut self, receiver: Option<&Known>, call: &FnCallExpr, position: Position) -> Known {
-        let (name, program) = (call.name.as_str(), self.program);
-        let is_on = name == "on" && program.files.iter().flat_map(|file| &file.functions).all(|own| own.name != name);
-        let mut args: Vec<Argument> = Vec::new();
-        for arg in &call.args {
-            if is_on && receiver.is_none() && self.closure_in(arg).is_some() {
-                self.closure_input = Known::Event;
-            }
-            args.push((self.expr(arg), arg.start_position()));
-        }
+        let (name, args) = (call.name.as_str(), self.arguments(receiver, call));
         if !rhai::is_valid_identifier(name) {
-            self.comparison(name, &args);
-            return Known::Unknown;
+            args.iter().zip(&call.args).for_each(|(arg, expr)| self.used_as_value(&arg.known, expr));
+            return self.operator(name, &args);
         }
         self.note_use(name);
-        if !call.namespace.is_empty() {
+        let known = if !call.namespace.is_empty() {
             self.qualified_call(call, position);
             self.note_script_call();
-            return Known::Unknown;
+            Known::Unknown
+        } else if self.own_call(name, args.len()) {
+            self.note_script_call();
+            Known::Unknown
+        } else if INTRINSICS.contains(&name) {
+            self.intrinsic(receiver, call, &args);
+            Known::Unknown
+        } else {
+            self.built_in_call(receiver, call, args, position)
+        };
+        if self.facts.leavers.contains(name) {
+            self.note_exit(match (name, call.args.first()) {
+                ("assert", Some(condition)) => self.certainty_under(condition),
+                _ if self.facts.askers.contains(name) => Certainty::Guarded,
+                _ => Certainty::Conditional,
+            });
         }
-        // An imported file sees the functions of whoever calls into it.
-        let visible = program.files.iter().enumerate().filter(|(index, _)| *index == 0 || self.context.file != 0);
-        let own: Vec<&ScriptFunction> = visible.flat_map(|(_, file)| &file.functions).collect();
-        let namesakes: Vec<&ScriptFunction> = own.iter().copied().filter(|function| function.name == name).collect();
-        let given = args.len();
-        if namesakes.iter().any(|function| function.params.len() == given) || INTRINSICS.contains(&name) {
-            if !matches!(name, "print" | "debug" | "type_of") {
+        known
+    }
+
+    fn arguments(&mut self, receiver: Option<&Known>, call: &FnCallExpr) -> Vec<Argument> {
+        let is_plain = receiver.is_none() && call.namespace.is_empty() && !self.program.defines(&call.name);
+        let params = match Function::find(&call.name) {
+            Some(function) if is_plain => function.params,
+            _ => &[],
+        };
+        let (mut args, mut input) = (Vec::new(), Known::Unknown);
+        for (index, expr) in call.args.iter().enumerate() {
+            let role = params.get(index).map(|(_, role)| *role);
+            let known = match (role, expr) {
+                (Some(Role::Closure), _) => self.run_later(expr, &input),
+                (Some(Role::Closures), Expr::Array(items, _)) => {
+                    Known::Array(items.iter().map(|item| self.run_later(item, &Known::Unknown)).collect())
+                }
+                _ => self.expr(expr),
+            };
+            if role == Some(Role::Event) {
+                input = Known::Event(known.text().and_then(|name| parse_event(&name).ok()));
+            }
+            args.push(Argument { known, position: expr.start_position() });
+        }
+        args
+    }
+
+    /// Nobody wants a function as the value of a cue.
+    fn run_later(&mut self, expr: &Expr, input: &Known) -> Known {
+        let (known, program) = (self.handed_over(expr, input), self.program);
+        if let Some(closure) = closure_in(expr)
+            && let Some(last) = program.named(&closure.name).next().and_then(|(_, closure)| closure.body.last())
+        {
+            self.value_unused(last);
+        }
+        known
+    }
+
+    /// Says whether the script has the function itself.
+    fn own_call(&mut self, name: &str, given: usize) -> bool {
+        let fitting = || self.program.named(name).filter(|(_, own)| own.params.len() == given && self.can_see(own));
+        let at_home = fitting().find(|(_, own)| own.file == self.context.file);
+        let Some((function, _)) = at_home.or_else(|| fitting().next()) else { return false };
+        self.note_run(Callee::Function(function));
+        true
+    }
+
+    fn intrinsic(&mut self, receiver: Option<&Known>, call: &FnCallExpr, args: &[Argument]) {
+        match (call.name.as_str(), args.first()) {
+            ("print" | "debug", Some(first)) => self.used_as_value(&first.known, &call.args[0]),
+            ("print" | "debug" | "type_of", _) => {}
+            ("call", first) => {
+                receiver.or(first.map(|first| &first.known)).into_iter().for_each(|known| self.note_running(known));
                 self.note_script_call();
             }
-            return Known::Unknown;
+            _ => self.note_script_call(),
         }
+    }
+
+    /// A call of one of our functions or of Rhai's, unless it is a mistake.
+    fn built_in_call(
+        &mut self,
+        receiver: Option<&Known>,
+        call: &FnCallExpr,
+        mut args: Vec<Argument>,
+        position: Position,
+    ) -> Known {
+        let (name, given) = (call.name.as_str(), args.len());
         // From here on a method is a function whose first argument is the receiver.
-        args.splice(..0, receiver.map(|receiver| (receiver.clone(), position)));
-        let may_be_map =
-            receiver.is_some_and(|receiver| !matches!(receiver, Known::Handle(_))) && program.mentioned.contains(name);
-        let first = args.first().map(|(known, _)| known.clone());
+        args.splice(..0, receiver.map(|receiver| Argument { known: receiver.clone(), position }));
+        let may_be_map = receiver.is_some_and(|receiver| !matches!(receiver, Known::Handle(_)))
+            && self.facts.mentioned.contains(name);
         let is_rhais = standard_functions().get(name).is_some_and(|counts| counts.contains(&args.len()));
-        let ours = Function::find(name).filter(|_| !may_be_map);
-        if let Some(function) = ours.filter(|_| receiver.is_none()) {
-            self.forgotten_bars(function, call);
+        if is_rhais && receiver.is_none() {
+            self.change_by_passing(call, position);
         }
-        match (ours, first) {
-            (Some(function), Some(Known::Field(Field::ProjectorName)))
-                if function.reach() == Reach::Projector && receiver.is_some() =>
-            {
-                self.report(position, name_for_handle(function));
-            }
-            (Some(function), Some(Known::Handle(handle))) if function.reach() == Reach::Projector => {
-                if function.arity().contains(&(args.len() - 1)) {
-                    return self.ours(function, &Known::Handle(handle), &args[1..], position);
+        if name == "contains" {
+            self.membership(&args);
+        }
+        match Function::find(name) {
+            Some(function) if !may_be_map => {
+                if receiver.is_none() {
+                    self.forgotten_bars(function, call);
                 }
-                self.report(position, wrong_count(function, args.len() - 1));
+                return self.table_call(function, &args, receiver.is_some(), is_rhais, position);
             }
-            (Some(function), first) => {
-                let may_be_handle =
-                    function.reach() == Reach::Projector && matches!(first, Some(Known::Unknown | Known::Support));
-                let starts_with_name =
-                    matches!(&first, Some(Known::Literal(value)) if value.is_string()) && receiver.is_none();
-                if may_be_handle && function.arity().contains(&(args.len() - 1)) && !is_rhais {
-                    return self.ours(function, &Known::Unknown, &args[1..], position);
-                } else if function.arity().contains(&args.len()) && !(may_be_handle && receiver.is_some()) {
-                    return self.ours(function, &self.default.clone().unwrap_or_default(), &args, position);
-                } else if !is_rhais || starts_with_name {
-                    self.report(position, wrong_count(function, given));
-                }
-            }
-            _ if is_rhais || may_be_map || program.has_loose_names => {
-                if program.hidden_switches && args.iter().any(|(known, _)| !matches!(known, Known::Literal(_))) {
+            _ if is_rhais || may_be_map || self.facts.has_loose_names => {
+                if self.facts.hidden_switches && args.iter().any(|arg| arg.known.literal().is_none()) {
                     self.note_script_call();
                 }
             }
             _ => {
-                let finding = self.no_such_function(name, given, receiver.is_some(), &namesakes, &own);
-                self.report(position, finding);
+                let finding = self.no_such_function(name, given, receiver.is_some());
+                self.report(position, Basis::Script, finding);
             }
         }
         Known::Unknown
     }
 
-    fn no_such_function(
-        &self,
-        name: &str,
-        given: usize,
+    /// Works out whether the first of `args` is the projector to act on.
+    fn table_call(
+        &mut self,
+        function: &'static Function,
+        args: &[Argument],
         is_method: bool,
-        namesakes: &[&ScriptFunction],
-        own: &[&ScriptFunction],
-    ) -> Diagnostic {
+        is_rhais: bool,
+        position: Position,
+    ) -> Known {
+        let (first, takes_handle) = (args.first().map(|first| &first.known), function.reach() == Reach::Projector);
+        let fits_after_handle = !args.is_empty() && function.arity().contains(&(args.len() - 1));
+        let may_be_handle = takes_handle && matches!(first, Some(Known::Unknown | Known::Support));
+        let starts_with_name = !is_method && first.and_then(Known::literal).is_some_and(|value| value.is_string());
+        let mistake = match first {
+            Some(Known::Field(Field::ProjectorName)) if takes_handle && is_method => name_for_handle(function),
+            Some(handle @ Known::Handle(_)) if takes_handle && fits_after_handle => {
+                return self.ours(function, handle, &args[1..], position);
+            }
+            Some(Known::Handle(_)) if takes_handle => wrong_count(function, args.len() - 1),
+            _ if may_be_handle && fits_after_handle && !is_rhais => {
+                return self.ours(function, &Known::Unknown, &args[1..], position);
+            }
+            _ if function.arity().contains(&args.len()) && !(may_be_handle && is_method) => {
+                return self.ours(function, &self.default.clone().unwrap_or_default(), args, position);
+            }
+            _ if is_rhais && !starts_with_name => return Known::Unknown,
+            _ => wrong_count(function, args.len() - usize::from(is_method)),
+        };
+        self.report(position, Basis::Script, mistake);
+        Known::Unknown
+    }
+
+    fn no_such_function(&self, name: &str, given: usize, is_method: bool) -> Diagnostic {
         let program = self.program;
-        let imports = program.files[self.context.file].imports.iter();
-        let in_import = imports
-            .filter(|(_, file)| {
-                file.is_some_and(|file| program.files[file].functions.iter().any(|function| function.name == name))
-            })
-            .map(|(alias, _)| alias)
-            .min();
+        let has_it = |file: &Option<usize>| program.named(name).any(|(_, function)| Some(function.file) == *file);
+        let aliases = program.files[self.context.file].aliases.iter();
+        let in_import = aliases.filter(|(_, file)| has_it(file)).map(|(alias, _)| alias).min();
         let wrong_count =
             || Diagnostic::error(format!("{name} does not take {given} argument{}", if given == 1 { "" } else { "s" }));
-        match (namesakes.first(), standard_functions().get(name), in_import) {
-            (Some(function), ..) => wrong_count().hint(format!("it is fn {name}({})", function.params.join(", "))),
+        let namesake = program.named(name).find(|(_, function)| self.can_see(function));
+        match (namesake, standard_functions().get(name), in_import) {
+            (Some((_, function)), ..) => wrong_count().hint(format!("it is fn {name}({})", function.params.join(", "))),
             (_, Some(counts), _) => {
-                let counts: std::collections::BTreeSet<usize> =
+                let counts: BTreeSet<usize> =
                     counts.iter().filter_map(|count| count.checked_sub(usize::from(is_method))).collect();
                 wrong_count()
                     .hint(format!("it takes {}", counts.iter().map(usize::to_string).collect::<Vec<_>>().join(" or ")))
             }
             (.., Some(alias)) => unknown_function(name, []).hint(format!("write {alias}::{name}")),
-            _ if matches!(self.lookup(name), Some(Known::Closure(_))) => {
+            _ if self.lookup(name).is_some_and(|variable| matches!(variable.known, Known::Closure { .. })) => {
                 unknown_function(name, []).hint(format!("a closure in a variable is run with {name}.call()"))
             }
-            _ => unknown_function(
-                name,
-                own.iter()
-                    .map(|function| function.name.as_str())
-                    .chain(["print"])
-                    .chain(standard_functions().keys().map(String::as_str)),
-            ),
+            _ => {
+                let own = program.functions.iter().filter(|function| self.can_see(function));
+                let rhais = standard_functions().keys().map(String::as_str);
+                unknown_function(name, own.map(|function| function.name.as_str()).chain(["print"]).chain(rhais))
+            }
         }
     }
 
     fn qualified_call(&mut self, call: &FnCallExpr, position: Position) {
-        let (alias, name) = (call.namespace.root(), call.name.as_str());
-        let Some(file) = self.imported(alias, call.namespace.position()).filter(|_| call.namespace.path.len() == 1)
-        else {
+        let (alias, name, program) = (call.namespace.root(), call.name.as_str(), self.program);
+        let (Some(file), 1) = (self.imported(alias, call.namespace.position()), call.namespace.path.len()) else {
             return;
         };
-        let public = || {
-            self.program.files[file]
-                .functions
-                .iter()
-                .filter(|function| !function.is_private && !function.name.contains('$'))
-        };
-        let finding = match public().find(|function| function.name == name) {
-            _ if public().any(|function| function.name == name && function.params.len() == call.args.len()) => return,
-            Some(function) => Diagnostic::error(format!("{alias}::{name} does not take {} arguments", call.args.len()))
-                .hint(format!("it is fn {name}({})", function.params.join(", "))),
-            None => Diagnostic::error(format!("there is no function {alias}::{name}"))
-                .hint(suggest(name, public().map(|function| function.name.as_str()))),
-        };
-        self.report(position, finding);
+        let is_public =
+            |function: &ScriptFunction| function.file == file && !function.is_private && !function.is_closure();
+        let namesakes = || program.named(name).filter(|(_, function)| is_public(function));
+        let finding =
+            match (namesakes().find(|(_, function)| function.params.len() == call.args.len()), namesakes().next()) {
+                (Some((function, _)), _) => return self.note_run(Callee::Function(function)),
+                (_, Some((_, function))) => {
+                    Diagnostic::error(format!("{alias}::{name} does not take {} arguments", call.args.len()))
+                        .hint(format!("it is fn {name}({})", function.params.join(", ")))
+                }
+                _ => {
+                    let public = program.functions.iter().filter(|function| is_public(function));
+                    Diagnostic::error(format!("there is no function {alias}::{name}"))
+                        .hint(suggest(name, public.map(|function| function.name.as_str())))
+                }
+            };
+        self.report(position, Basis::Script, finding);
     }
 
     /// Checks a call of one of our functions, and gives what is known of its result.
@@ -177,19 +252,17 @@ impl Pass<'_> {
         if let (Known::Handle(handle), Reach::Projector) = (target, function.reach()) {
             self.model_arguments(function, handle, args, position);
         }
-        let (rig, first) = (self.plan, args.first().map(|(known, _)| known.clone()).unwrap_or_default());
-        let named = |known: &Known| {
-            known.text().map_or(known.clone(), |name| rig.find(Sought::Either, &name).map_or(Known::Unknown, Known::of))
+        let (plan, first) = (self.plan, args.first().map(|first| first.known.clone()).unwrap_or_default());
+        let named = |known: &Known| match known.text() {
+            Some(name) => plan.find(Sought::Either, &name).map_or(Known::Unknown, Known::of),
+            None => known.clone(),
         };
         match (function.name, target, &first) {
             ("query", Known::Handle(handle), _) => {
                 return first.text().map_or(Known::Unknown, |setting| Known::Reading(handle.clone(), setting));
             }
-            ("all", ..) if !self.program.connects => {
-                return Known::Handle(super::known::Handle {
-                    members: rig.members.clone(),
-                    plurality: Plurality::Group,
-                });
+            ("all", ..) if !self.facts.connects && plan.default.is_some() => {
+                return Known::Handle(Handle { members: plan.members.clone(), plurality: Plurality::Group });
             }
             ("group", _, Known::Array(items)) => {
                 return Known::gather(&items.iter().map(named).collect::<Vec<_>>(), Plurality::Group);
@@ -198,10 +271,11 @@ impl Pass<'_> {
             ("connect", ..) => return self.connect(function, args, position),
             ("select", ..) => {
                 self.switches_ahead = self.switches_ahead.saturating_sub(1);
-                self.default =
-                    Some(Some(named(&first)).filter(|known| matches!(known, Known::Handle(_))).unwrap_or_default());
+                self.default = Some(match named(&first) {
+                    handle @ Known::Handle(_) => handle,
+                    _ => Known::Unknown,
+                });
             }
-            ("assert", ..) => self.context.guarded |= matches!(first, Known::Support),
             ("supports", ..) => return Known::Support,
             ("now", ..) => return Known::Time,
             ("parallel", ..) => self.note_script_call(),
@@ -211,22 +285,21 @@ impl Pass<'_> {
     }
 
     fn connect(&mut self, function: &'static Function, args: &[Argument], position: Position) -> Known {
-        let rig = self.plan;
-        let model = args[0].0.text().and_then(|name| rig.catalog.load(&name).ok());
-        let values: Option<Vec<_>> = args.iter().map(|(known, _)| Self::literal(known).cloned()).collect();
-        if let Some(Err(error)) = values
-            .filter(|_| model.is_some())
-            .map(|values| Arguments { function, values: &values }.connection(&rig.catalog))
+        let catalog = &self.plan.catalog;
+        let model = args[0].known.text().and_then(|name| catalog.load(&name).ok());
+        let values: Option<Vec<_>> = args.iter().map(|arg| arg.known.literal().cloned()).collect();
+        if let (Some(_), Some(values)) = (&model, values)
+            && let Err(error) = (Arguments { function, values: &values }).connection(catalog)
         {
-            self.report(position, error.into());
+            self.report(position, Basis::Circumstances, error.into());
         }
         let handle = model.map_or(Known::Unknown, |model| {
-            Known::Handle(super::known::Handle {
+            Known::Handle(Handle {
                 members: [Member { name: model.name.clone(), model }].into(),
                 plurality: Plurality::One,
             })
         });
-        if rig.is_vacant {
+        if self.plan.is_vacant {
             self.switches_ahead = self.switches_ahead.saturating_sub(1);
             self.default.get_or_insert_with(|| handle.clone());
         }

@@ -1,65 +1,142 @@
 //! Comparisons that cannot come out as their writer hopes.
 
-use rhai::Dynamic;
+use std::ops::RangeInclusive;
 
-use super::Pass;
-use super::calls::Argument;
-use super::known::{Field, Handle, Known, Plurality};
+use rhai::{Dynamic, INT};
+
+use super::flow::Certainty;
+use super::known::{Argument, Field, Handle, Known, Plurality};
+use super::pass::Pass;
 use crate::model::{Model, Role, Setting, Shape, Wanted};
+use crate::report::Event;
+use crate::script::types::TimeNumber;
 use crate::script::values;
-use crate::text::{Diagnostic, suggest};
+use crate::text::suggest;
 use crate::value::{Power, Value};
 
 const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
+const POWER_STATES: [&str; 5] = ["on", "off", "warming", "cooling", "unknown"];
 
 impl Pass<'_> {
-    pub(super) fn comparison(&mut self, operator: &str, args: &[Argument]) {
-        let ([(known, _), (Known::Literal(literal), position)] | [(Known::Literal(literal), position), (known, _)]) =
-            args
-        else {
-            return;
-        };
-        let is_equality = matches!(operator, "==" | "!=");
-        if !is_equality && !["<", "<=", ">", ">="].contains(&operator) {
-            return;
+    /// Gives what is known of the result.
+    pub(super) fn operator(&mut self, operator: &str, args: &[Argument]) -> Known {
+        let [left, right] = args else { return Known::Unknown };
+        let whole = |arg: &Argument| arg.known.literal()?.as_int().ok();
+        match (operator, whole(left).zip(whole(right))) {
+            ("..", Some((start, end))) if start < end => return Known::Range,
+            ("..=", Some((start, end))) if start <= end => return Known::Range,
+            ("+" | "-", _) if matches!(left.known, Known::Time) && whole(right).is_some() => return Known::Time,
+            ("==" | "!=" | "<" | "<=" | ">" | ">=", _) => {
+                self.comparison(operator, &left.known, right);
+                self.comparison(operator, &right.known, left);
+            }
+            _ => {}
         }
+        Known::Unknown
+    }
+
+    /// `e.new in ["on", "warming"]`, which is `contains(array, item)`.
+    pub(super) fn membership(&mut self, args: &[Argument]) {
+        if let [Argument { known: Known::Array(items), position }, item] = args {
+            for known in items.iter().cloned() {
+                self.comparison("==", &item.known, &Argument { known, position: *position });
+            }
+        }
+    }
+
+    fn comparison(&mut self, operator: &str, known: &Known, other: &Argument) {
+        let (Some(literal), is_equality) = (other.known.literal(), matches!(operator, "==" | "!=")) else { return };
         let reason = match known {
-            Known::Reading(handle, name) if !self.context.guarded => {
+            Known::Reading(handle, name) if self.certainty() != Certainty::Guarded => {
                 reading_mismatch(handle, name, literal, is_equality)
             }
             Known::Field(field) => self.field_mismatch(*field, literal, is_equality),
+            Known::Time => {
+                Some("now() is a whole time; compare one of its fields, as in now().time >= \"09:00\"".to_owned())
+            }
             _ => None,
         };
         let message = match known {
-            Known::Field(_) if !is_equality => "this is compared letter by letter, and will go wrong".to_owned(),
+            Known::Field(Field::Clock | Field::Date | Field::Weekday) if !is_equality && literal.is_string() => {
+                "this is compared letter by letter, and will go wrong".to_owned()
+            }
             _ => format!("this comparison can never be {}", operator != "!="),
         };
         if let Some(reason) = reason {
-            self.report(*position, Diagnostic::warning(message).hint(reason));
+            self.warn(other.position, message, reason);
         }
     }
 
     fn field_mismatch(&self, field: Field, literal: &Dynamic, is_equality: bool) -> Option<String> {
         let text = if literal.is_string() { literal.to_string() } else { String::new() };
-        let shape = text.replace(|letter: char| letter.is_ascii_digit(), "0");
-        // For ordering, the start of the form is enough, and so is more than the form.
-        let has_form = |form: &str| {
-            shape == form || (!is_equality && shape.len() >= 2 && (form.starts_with(&shape) || shape.starts_with(form)))
-        };
         match field {
-            Field::Clock => {
-                (!has_form("00:00")).then(|| "time is 24-hour text with two digits each, such as \"09:00\"".to_owned())
+            Field::Clock => (!has_form(&text, &[0..=24, 0..=59], "00:00", is_equality)
+                || (is_equality && text.starts_with("24")))
+            .then(|| "time is 24-hour text with two digits each, such as \"09:00\"".to_owned()),
+            Field::Date => (!has_form(&text, &[0..=9999, 1..=12, 1..=31], "0000-00-00", is_equality))
+                .then(|| "date is text such as \"2027-03-09\", with the year first".to_owned()),
+            Field::Weekday if !WEEKDAYS.contains(&text.as_str()) => {
+                Some(format!("weekday is one of {}", WEEKDAYS.join(", ")))
             }
-            Field::Date => (!has_form("0000-00-00")).then(|| "date is text such as \"2027-03-09\"".to_owned()),
             Field::Weekday => {
-                (!WEEKDAYS.contains(&text.as_str())).then(|| format!("weekday is one of {}", WEEKDAYS.join(", ")))
+                (!is_equality).then(|| "name the days, as in now().weekday in [\"sat\", \"sun\"]".to_owned())
             }
-            Field::ProjectorName => {
-                let names: Vec<&str> = self.plan.members.iter().map(|member| member.name.as_str()).collect();
-                (is_equality && !self.program.connects && !self.plan.is_vacant && !names.contains(&text.as_str()))
+            Field::Number(number) => number_mismatch(number, literal, is_equality),
+            Field::ProjectorName if is_equality && !self.facts.connects && !self.plan.is_vacant => {
+                let is_projector = self.plan.variable(&text).is_some_and(|party| party.name == text && !party.is_group);
+                let names = self.plan.members.iter().map(|member| member.name.as_str());
+                (!is_projector)
                     .then(|| format!("it is a projector's name as the rig spells it; {}", suggest(&text, names)))
             }
+            Field::EventValue(event) if is_equality => self.event_mismatch(event, literal, &text),
+            Field::ProjectorName | Field::EventValue(_) => None,
         }
+    }
+
+    fn event_mismatch(&self, event: Event, literal: &Dynamic, text: &str) -> Option<String> {
+        let one_of = |values: &[&str]| {
+            (!values.contains(&text))
+                .then(|| format!("for this event it is one of these, in lower case: {}", values.join(", ")))
+        };
+        match event {
+            Event::Power => one_of(&POWER_STATES),
+            Event::Offline | Event::Online => one_of(&["online", "offline"]),
+            Event::Fault => {
+                (!literal.is_array()).then(|| "it is an array; test it with is_empty() or contains(...)".to_owned())
+            }
+            Event::Input if self.facts.connects || self.plan.is_vacant => None,
+            Event::Input => {
+                let models = self.plan.members.iter().map(|member| &member.model);
+                let inputs = models.filter_map(|model| Some((model, model.with_role(Role::Input)?)));
+                let reasons: Option<Vec<String>> =
+                    inputs.map(|(model, input)| mismatch(model, input, literal, true)).collect();
+                reasons?.into_iter().next()
+            }
+        }
+    }
+}
+
+/// Whether `text` has the digits and marks of `form`, and each of its numbers is possible.
+fn has_form(text: &str, numbers: &[RangeInclusive<u32>], form: &str, is_equality: bool) -> bool {
+    let shape = text.replace(|letter: char| letter.is_ascii_digit(), "0");
+    // For ordering, the start of the form is enough, and so is more than the form.
+    let is_part = shape.len() >= 2 && (form.starts_with(&shape) || shape.starts_with(form));
+    let fits = |(part, range): (&str, &RangeInclusive<u32>)| {
+        part.len() < 2 || part.parse().is_ok_and(|number| range.contains(&number))
+    };
+    (shape == form || (is_part && !is_equality)) && text.split([':', '-', ' ']).zip(numbers).all(fits)
+}
+
+fn number_mismatch(field: &TimeNumber, literal: &Dynamic, is_equality: bool) -> Option<String> {
+    let (name, range) = (field.name, &field.range);
+    let span =
+        if *range.end() == INT::MAX { String::new() } else { format!(" from {} to {}", range.start(), range.end()) };
+    match values::to_number(literal) {
+        None => Some(format!("{name} is a number{span}, and is written without quotes")),
+        Some(number) if is_equality && (number.fract() != 0.0 || !range.contains(&(number as INT))) => {
+            Some(format!("{name} is a whole number{span}"))
+        }
+        Some(_) => None,
     }
 }
 

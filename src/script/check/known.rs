@@ -2,9 +2,13 @@
 
 use std::sync::Arc;
 
-use rhai::Dynamic;
+use rhai::{Dynamic, Position};
 
+use super::scope::Declaration;
+use crate::report::Event;
 use crate::rig::{Member, Party};
+use crate::script::types::{TIME_NUMBERS, TimeNumber};
+use crate::script::values;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Plurality {
@@ -26,27 +30,53 @@ pub enum Known {
     Unknown,
     Literal(Dynamic),
     Handle(Handle),
-    Array(Vec<Known>),
+    Array(Arc<[Known]>),
+    /// A range of numbers that has at least one.
+    Range,
     /// What `query` gives for this setting.
     Reading(Handle, String),
-    /// A closure with this many parameters.
-    Closure(usize),
-    /// It depends on `supports`.
+    Closure {
+        params: usize,
+        declared: Option<Declaration>,
+    },
+    /// One of the program's functions, by its place among them.
+    Function(usize),
+    /// It depends on what a projector is or can do.
     Support,
     /// What `now()` gives.
     Time,
     /// What a handler of `on` is given.
-    Event,
+    Event(Option<Event>),
     Field(Field),
 }
 
-/// Text with a fixed form, taken from a time or an event.
+/// An argument, and where it stands.
+pub struct Argument {
+    pub known: Known,
+    pub position: Position,
+}
+
+/// A value with a fixed form, taken from a time or an event.
 #[derive(Clone, Copy)]
 pub enum Field {
     Clock,
     Date,
     Weekday,
+    Number(&'static TimeNumber),
     ProjectorName,
+    /// An event's `old` or `new`.
+    EventValue(Event),
+}
+
+impl Field {
+    pub fn of_time(name: &str) -> Option<Self> {
+        match name {
+            "time" => Some(Self::Clock),
+            "date" => Some(Self::Date),
+            "weekday" => Some(Self::Weekday),
+            _ => TIME_NUMBERS.iter().find(|number| number.name == name).map(Self::Number),
+        }
+    }
 }
 
 impl Known {
@@ -73,13 +103,17 @@ impl Known {
             .map_or(Self::Unknown, |members| Self::Handle(Handle { members: members.concat().into(), plurality }))
     }
 
-    pub fn property(&self, name: &str) -> Self {
-        match (self, name) {
-            (Self::Time, "time") => Self::Field(Field::Clock),
-            (Self::Time, "date") => Self::Field(Field::Date),
-            (Self::Time, "weekday") => Self::Field(Field::Weekday),
-            (Self::Event, "projector") => Self::Field(Field::ProjectorName),
-            _ => Self::Unknown,
+    pub fn literal(&self) -> Option<&Dynamic> {
+        if let Self::Literal(value) = self { Some(value) } else { None }
+    }
+
+    /// Whether a loop over this is sure to go round.
+    pub fn has_items(&self) -> bool {
+        match self {
+            Self::Handle(handle) => !handle.members.is_empty(),
+            Self::Array(items) => !items.is_empty(),
+            Self::Range => true,
+            _ => false,
         }
     }
 
@@ -115,6 +149,6 @@ impl Known {
     }
 
     pub fn text(&self) -> Option<String> {
-        if let Self::Literal(value) = self { crate::script::values::to_word(value) } else { None }
+        if let Self::Literal(value) = self { values::to_word(value) } else { None }
     }
 }

@@ -1,13 +1,13 @@
-//! A script with its imports, parsed, and the facts that hold across all of them.
+//! A script with its imports, parsed.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use rhai::{AST, ASTNode, Expr, Stmt};
+use rhai::{AST, ASTNode, Position, ScriptFuncDef, Stmt};
 
-use super::survey::{Changeable, any_node, body_of, call_of, visit_all};
-use crate::rig::Plan;
 use crate::script::files::{Files, Located, locate};
+use crate::script::tree::{body_of, visit_all};
 use crate::script::{language, syntax};
 use crate::text::{Diagnostic, Source};
 
@@ -15,166 +15,130 @@ use crate::text::{Diagnostic, Source};
 const MOST_REPAIRS: usize = 200;
 
 pub struct ScriptFunction {
+    pub file: usize,
     pub name: String,
     pub params: Vec<String>,
     pub body: Vec<Stmt>,
     pub is_private: bool,
 }
 
+impl ScriptFunction {
+    /// Rhai makes up a closure's name.
+    pub fn is_closure(&self) -> bool {
+        self.name.contains('$')
+    }
+
+    pub fn position(&self) -> Position {
+        self.body.first().map_or(Position::NONE, Stmt::position)
+    }
+}
+
 pub struct File {
     pub source: Source,
+    /// Empty if a syntax error could not be repaired.
     pub ast: AST,
-    /// Closures too, under their generated names.
-    pub functions: Vec<ScriptFunction>,
+    pub syntax_errors: Vec<Diagnostic>,
     /// The file behind each import's alias, if it is known.
-    pub imports: HashMap<String, Option<usize>>,
+    pub aliases: HashMap<String, Option<usize>>,
+    /// What became of each import whose path is written out, by the position of the path.
+    pub imports: HashMap<Position, Result<usize, Diagnostic>>,
+    is_parsed: bool,
 }
 
 #[derive(Default)]
 pub struct Program {
     /// The main script comes first.
     pub files: Vec<File>,
-    identities: HashMap<PathBuf, Option<usize>>,
-    pub changeable: Changeable,
-    /// Map keys, properties and strings: any of them might name a method that a map holds.
-    pub mentioned: HashSet<String>,
-    /// The names that `supports` is asked about.
-    pub asked_about: HashSet<String>,
-    /// Functions whose result may depend on `supports`.
-    pub askers: HashSet<String>,
-    pub connects: bool,
-    pub top_level_switches: usize,
-    /// The default projector may change inside a function, a closure or an import.
-    pub hidden_switches: bool,
-    /// A call with `!`, or `is_def_var` and its kin, makes names unknowable.
-    pub has_loose_names: bool,
+    /// Closures too.
+    pub functions: Vec<ScriptFunction>,
+    by_name: HashMap<String, Vec<usize>>,
+    identities: HashMap<PathBuf, usize>,
     /// Some import could not be followed.
     pub is_incomplete: bool,
 }
 
 impl Program {
-    pub fn load(plan: &Plan, files: &dyn Files, source: Source) -> (Self, Vec<Diagnostic>) {
-        let (mut program, mut findings) = (Self::default(), Vec::new());
-        program.add(files, source, &mut Vec::new(), &mut findings);
-        program.survey(plan);
-        (program, findings)
+    pub fn load(files: &dyn Files, source: Source) -> Self {
+        let mut program = Self::default();
+        program.add(files, source, &mut Vec::new());
+        program
     }
 
-    fn add(
-        &mut self,
-        files: &dyn Files,
-        source: Source,
-        chain: &mut Vec<String>,
-        findings: &mut Vec<Diagnostic>,
-    ) -> Option<usize> {
-        let ast = parse(&source, findings)?;
-        let mut wanted = Vec::new();
-        visit_all(&ast, |node| {
-            if let ASTNode::Stmt(Stmt::Import(parts, _)) = node {
-                wanted.push((
-                    parts.0.get_literal_value(None).map(|path| path.to_string()),
-                    parts.0.position(),
-                    parts.1.name.to_string(),
-                ));
-            }
-        });
-        let describe = |function: &std::sync::Arc<rhai::ScriptFuncDef>| ScriptFunction {
+    /// The functions of that name in any file, each with its place in [`Self::functions`].
+    pub fn named(&self, name: &str) -> impl Iterator<Item = (usize, &ScriptFunction)> {
+        self.by_name.get(name).into_iter().flatten().map(|index| (*index, &self.functions[*index]))
+    }
+
+    pub fn defines(&self, name: &str) -> bool {
+        self.by_name.contains_key(name)
+    }
+
+    /// Every file's top level, and then every function's body.
+    pub fn bodies(&self) -> impl Iterator<Item = &[Stmt]> {
+        let top_levels = self.files.iter().map(|file| file.ast.statements());
+        top_levels.chain(self.functions.iter().map(|function| &function.body[..]))
+    }
+
+    fn add(&mut self, files: &dyn Files, source: Source, chain: &mut Vec<String>) -> usize {
+        let (index, mut syntax_errors) = (self.files.len(), Vec::new());
+        let parsed = parse(&source, &mut syntax_errors);
+        let (is_parsed, ast) = (parsed.is_some(), parsed.unwrap_or_default());
+        let describe = |function: &Arc<ScriptFuncDef>| ScriptFunction {
+            file: index,
             name: function.name.to_string(),
             params: function.params.iter().map(ToString::to_string).collect(),
             body: body_of(function),
             is_private: function.access.is_private(),
         };
         let mut functions: Vec<ScriptFunction> = ast.iter_fn_def().map(describe).collect();
-        functions.sort_by_key(|function| function.body.first().map(Stmt::position));
-        let index = self.files.len();
+        functions.sort_by_key(ScriptFunction::position);
+        let mut wanted = Vec::new();
+        for body in [ast.statements()].into_iter().chain(functions.iter().map(|function| &function.body[..])) {
+            visit_all(body, |node| {
+                if let ASTNode::Stmt(Stmt::Import(parts, _)) = node {
+                    let path = parts.0.get_literal_value(None).map(|path| path.to_string());
+                    wanted.push((path, parts.0.position(), parts.1.name.to_string()));
+                }
+            });
+        }
+        for function in functions {
+            self.by_name.entry(function.name.clone()).or_default().push(self.functions.len());
+            self.functions.push(function);
+        }
         chain.push(source.name.clone());
-        self.files.push(File { source, ast, functions, imports: HashMap::new() });
+        self.files.push(File {
+            source,
+            ast,
+            syntax_errors,
+            aliases: HashMap::new(),
+            imports: HashMap::new(),
+            is_parsed,
+        });
         for (path, position, alias) in wanted {
-            let imported =
-                path.map_or(Ok(None), |path| self.import(files, &path, chain, findings)).unwrap_or_else(|problem| {
-                    findings.push(problem.at(syntax::place(&self.files[index].source, position)));
-                    None
-                });
+            let outcome = path.map(|path| self.import(files, &path, chain));
+            let imported = match outcome {
+                Some(Ok(imported)) if self.files[imported].is_parsed => Some(imported),
+                _ => None,
+            };
             self.is_incomplete |= imported.is_none();
+            let file = &mut self.files[index];
+            file.imports.extend(outcome.map(|outcome| (position, outcome)));
             // An alias that is used for two files tells nothing.
-            self.files[index]
-                .imports
-                .entry(alias)
-                .and_modify(|earlier| *earlier = earlier.filter(|_| *earlier == imported))
-                .or_insert(imported);
+            let is_ambiguous = file.aliases.get(&alias).is_some_and(|earlier| *earlier != imported);
+            file.aliases.insert(alias, if is_ambiguous { None } else { imported });
         }
         chain.pop();
-        Some(index)
+        index
     }
 
-    fn import(
-        &mut self,
-        files: &dyn Files,
-        path: &str,
-        chain: &mut Vec<String>,
-        findings: &mut Vec<Diagnostic>,
-    ) -> Result<Option<usize>, Diagnostic> {
+    fn import(&mut self, files: &dyn Files, path: &str, chain: &mut Vec<String>) -> Result<usize, Diagnostic> {
         let Located { file, identity } = locate(files, chain, path)?;
         if let Some(index) = self.identities.get(&identity) {
             return Ok(*index);
         }
-        let index = self.add(files, files.read(&file)?, chain, findings);
+        let index = self.add(files, files.read(&file)?, chain);
         self.identities.insert(identity, index);
         Ok(index)
-    }
-
-    fn survey(&mut self, plan: &Plan) {
-        let is_vacant = plan.is_vacant;
-        let switches = |node: &ASTNode<'_>| {
-            call_of(node).is_some_and(|(call, _)| call.name == "select" || (is_vacant && call.name == "connect"))
-        };
-        let mut all_switches = 0;
-        for file in &self.files {
-            self.changeable.add(&file.ast);
-            visit_all(&file.ast, |node| {
-                all_switches += usize::from(switches(node));
-                match node {
-                    ASTNode::Expr(Expr::Map(parts, _)) => {
-                        self.mentioned.extend(parts.0.iter().map(|(key, _)| key.name.to_string()))
-                    }
-                    ASTNode::Expr(Expr::Property(names, _)) => drop(self.mentioned.insert(names.2.to_string())),
-                    ASTNode::Expr(Expr::StringConstant(text, _)) => drop(self.mentioned.insert(text.to_string())),
-                    _ => {}
-                }
-                let Some((call, _)) = call_of(node) else { return };
-                self.connects |= call.name == "connect";
-                self.has_loose_names |= call.capture_parent_scope || call.name.starts_with("is_def_");
-                if call.name == "supports" {
-                    self.asked_about
-                        .extend(call.args.iter().filter_map(|arg| Some(arg.get_literal_value(None)?.to_string())));
-                }
-            });
-        }
-        if let Some(main) = self.files.first() {
-            any_node(main.ast.statements(), |node| {
-                self.top_level_switches += usize::from(switches(node));
-                false
-            });
-        }
-        self.hidden_switches = all_switches > self.top_level_switches || self.is_incomplete;
-        self.askers.insert("supports".to_owned());
-        loop {
-            let asks = |function: &&ScriptFunction| {
-                any_node(&function.body, |node| {
-                    call_of(node).is_some_and(|(call, _)| self.askers.contains(call.name.as_str()))
-                })
-            };
-            let Some(asker) = self
-                .files
-                .iter()
-                .flat_map(|file| &file.functions)
-                .filter(|function| !self.askers.contains(&function.name))
-                .find(asks)
-            else {
-                break;
-            };
-            self.askers.insert(asker.name.clone());
-        }
     }
 }
 

@@ -34,6 +34,8 @@ pub enum Role {
     Seconds,
     Period,
     Closure,
+    /// An array of them.
+    Closures,
     NewCue,
     Cue,
     When,
@@ -62,6 +64,8 @@ pub(super) enum Run {
     /// A group gives whether it holds for all.
     All(fn(&Projector, &Arguments<'_>) -> Result<bool>),
     Global(fn(&Call<'_>) -> Outcome),
+    /// It lets other cues run meanwhile.
+    Waiting(fn(&Call<'_>) -> Outcome),
     /// It starts a cue or a timer.
     Starting(fn(&Call<'_>) -> Outcome),
 }
@@ -79,8 +83,13 @@ impl Function {
     pub fn reach(&self) -> Reach {
         match self.run {
             Run::Each(_) | Run::All(_) => Reach::Projector,
-            Run::Global(_) | Run::Starting(_) => Reach::Global,
+            Run::Global(_) | Run::Waiting(_) | Run::Starting(_) => Reach::Global,
         }
+    }
+
+    /// Whether other cues run during a call of it.
+    pub fn waits(&self) -> bool {
+        matches!(self.run, Run::Each(_) | Run::Waiting(_))
     }
 
     pub fn arity(&self) -> RangeInclusive<usize> {

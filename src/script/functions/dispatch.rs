@@ -15,7 +15,7 @@ impl Call<'_> {
     pub fn run(self, receiver: Option<Target>) -> Outcome {
         let target = || receiver.map_or_else(|| self.show().rig.default_target(), Ok);
         match self.function.run {
-            Run::Global(run) => run(&self),
+            Run::Global(run) | Run::Waiting(run) => run(&self),
             Run::Starting(run) => {
                 self.caller.note_new_task();
                 run(&self)

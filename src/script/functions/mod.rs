@@ -92,10 +92,10 @@ pub static FUNCTIONS: &[Function] = functions! {
     select("projector": Target) Global(rig::select),
         "Makes a projector or a group the default, for the whole show.",
         "select(right)";
-    wait("seconds": Seconds) Global(helpers::wait),
+    wait("seconds": Seconds) Waiting(helpers::wait),
         "Waits on the show's clock. Ctrl-C and `stop()` end it.",
         "wait(1.5)";
-    sleep("seconds": Seconds) Global(helpers::wait),
+    sleep("seconds": Seconds) Waiting(helpers::wait),
         "The same as `wait`.",
         "sleep(1)";
     now() Global(helpers::now),
@@ -108,7 +108,7 @@ pub static FUNCTIONS: &[Function] = functions! {
     hex("text": Hex) Global(helpers::hex),
         "Makes a blob from hex bytes, for `raw`.",
         r#"hex("31 11 3F")"#;
-    parallel("closures": Other) Global(helpers::parallel),
+    parallel("closures": Closures) Waiting(helpers::parallel),
         "Runs an array of closures side by side, waits for all, and gives their values.",
         "parallel([|| left.power_on(), || wait(5)])";
     cue("id": NewCue, "label": Other, "closure": Closure) Global(cues::cue),

@@ -9,8 +9,8 @@ mod loans;
 mod run;
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, RwLock as Cell};
 
 use parking_lot::{Mutex, RwLock};
 use rhai::Dynamic;
@@ -159,7 +159,7 @@ impl Sharing {
     pub fn reach(&self, library: &RwLock<Library>, name: &str, variable: &Dynamic) -> Outcome<Option<Dynamic>> {
         self.return_loans(Loan::is_over)?;
         let Some(id) = VariableId::of(variable) else { return Ok(None) };
-        let Site { call, update, .. } = library.read().site(name);
+        let Site { call, update, captures_round, .. } = library.read().site(name);
         let may_wait = call.as_ref().is_some_and(|call| may_wait(&library.read(), call));
         // The script's own methods go behind those who wait already, or a loop of such could keep them out for ever.
         let should_queue = may_wait && call.as_deref().is_some_and(runs_script) && self.loans.is_awaited(id);
@@ -169,11 +169,14 @@ impl Sharing {
         let library = library.read();
         let mut run = self.run.lock();
         run.note_shared(update);
+        if captures_round {
+            return Ok(Some(variable.flatten_clone().into_shared()));
+        }
         let (Some(call), Some(value)) = (call, variable.read_lock::<Dynamic>()) else { return Ok(None) };
         // For a call that is over at once, a loan keeps nobody waiting, and costs less than a copy.
         match if may_wait { effect(&library, &value, &call) } else { Effect::Changes } {
             // Rhai makes a plain value read-only, and then refuses `for_each`. A cell it leaves as it is.
-            Effect::None => Ok(Some(Arc::new(Cell::new(value.clone())).into())),
+            Effect::None => Ok(Some(value.clone().into_shared())),
             Effect::Changes => {
                 drop(value);
                 let Some((loan, cell)) = self.loans.lend(id, variable, run.id()) else { return Ok(None) };
