@@ -5,7 +5,7 @@ use super::setup::Need;
 use super::{Flags, Outcome};
 use crate::script::{Evaluated, Host, Mode};
 use crate::show::Show;
-use crate::terminal::{Style, say};
+use crate::terminal::say;
 use crate::text::Source;
 
 #[derive(clap::Args)]
@@ -21,7 +21,7 @@ pub struct Eval {
 impl Eval {
     pub fn run(self, flags: &Flags) -> Outcome {
         let show = Show::new(flags.rig(flags.clock(), flags.staging(), None, Need::Real)?);
-        flags.output(&show.rig, Style::Plain);
+        flags.output(&show.rig);
         let json = flags.json;
         let print = move |value: Evaluated| {
             if !value.is_nothing() {

@@ -13,6 +13,7 @@ mod setup;
 mod sim;
 mod status;
 
+use std::panic::AssertUnwindSafe;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -21,7 +22,7 @@ use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::clock;
 use crate::model::{Baud, Framing};
-use crate::terminal::{complain, say, signals};
+use crate::terminal::{complain, console, say, signals, streams};
 use crate::text::Diagnostic;
 
 /// Script, check and rehearse projector shows over RS-232 and the network.
@@ -125,6 +126,9 @@ impl Verdict {
     }
 }
 
+/// The status with which any Rust program ends after a panic.
+const PANICKED: u8 = 101;
+
 /// An error here is wrong usage, or a bad rig or model file.
 type Outcome = Result<Verdict, Diagnostic>;
 
@@ -134,18 +138,30 @@ pub fn main() -> ExitCode {
     // A large rig needs a socket for each projector.
     #[cfg(unix)]
     rlimit::increase_nofile_limit(16_384).ok();
-    let json = flags.json;
+    // The standard hook would wait for a reader of standard error.
+    std::panic::set_hook(Box::new(|panic| streams::warn(&format!("beamcue {panic}"))));
     // The main thread's stack may be too small to parse a script.
-    let outcome = clock::with_script_stack(move || dispatch(command, &flags));
-    ExitCode::from(match (outcome.map_err(Diagnostic::from).flatten(), signals::received()) {
-        (_, Some(signal)) => signal.exit_status(),
-        (Ok(Verdict::Done), _) => 0,
-        (Ok(Verdict::Failed), _) => 1,
-        (Err(mut problem), _) => {
-            problem.kind.take_if(|_| !json);
-            complain(&problem, json);
+    let outcome = std::panic::catch_unwind(AssertUnwindSafe(|| clock::with_script_stack(|| dispatch(command, &flags))));
+    let status = match outcome.map(|outcome| outcome.map_err(Diagnostic::from).flatten()) {
+        Ok(Ok(Verdict::Done)) => 0,
+        Ok(Ok(Verdict::Failed)) => 1,
+        Ok(Err(mut problem)) => {
+            if !flags.json {
+                problem.kind = None;
+            }
+            complain(&problem, flags.json);
             2
         }
+        Err(_) => {
+            console::restore();
+            PANICKED
+        }
+    };
+    let is_all_written = streams::finish();
+    ExitCode::from(match signals::received() {
+        Some(signal) => signal.exit_status(),
+        None if status == 0 && !is_all_written => 1,
+        None => status,
     })
 }
 

@@ -5,7 +5,7 @@ use serde_json::json;
 use super::{Flags, Outcome, Verdict};
 use crate::device::{Finding, Told, probe};
 use crate::link::Address;
-use crate::terminal::{Style, complain, say, signals};
+use crate::terminal::{self, complain, say, signals};
 use crate::text::printable;
 
 #[derive(clap::Args)]
@@ -17,10 +17,10 @@ pub struct Probe {
 
 impl Probe {
     pub fn run(self, flags: &Flags) -> Outcome {
-        signals::handle(signals::leave);
+        signals::handle(terminal::leave);
         let (address, options): (Address, _) = (self.place.parse()?, flags.options()?);
         let (_, rig) = flags.empty_rig(crate::clock::Clock::real(1.0), flags.staging(), None);
-        flags.output(&rig, Style::Plain);
+        flags.output(&rig);
         let models = match &flags.model {
             Some(name) => vec![rig.catalog.load(name)?],
             None => rig.catalog.names().into_iter().filter_map(|name| rig.catalog.load(name).ok()).collect(),

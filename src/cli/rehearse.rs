@@ -16,7 +16,7 @@ use crate::script::{Disk, Host, Mode, check};
 use crate::show::Show;
 use crate::show::rehearsal::{Line, chart, rehearse};
 use crate::sim::Fault;
-use crate::terminal::{complain, remark, say, signals, trace_line};
+use crate::terminal::{self, complain, remark, say, signals, trace_line};
 use crate::text::{Diagnostic, Severity, printable};
 
 #[derive(clap::Args)]
@@ -89,7 +89,7 @@ fn parse_span(text: &str) -> Result<Duration, String> {
 impl Rehearse {
     pub fn run(self, flags: &Flags) -> Outcome {
         // Nothing real is under way, so there is nothing to wind down.
-        signals::handle(signals::leave);
+        signals::handle(terminal::leave);
         let flags = flags.clone();
         Clock::simulate(move |clock| self.play(&flags, &clock))
     }

@@ -22,7 +22,7 @@ impl Repl {
     pub fn run(self, flags: &Flags) -> Outcome {
         let first = self.file.as_deref().map(Source::load).transpose()?;
         let show = Show::new(flags.rig(flags.clock(), flags.staging(), self.file.as_deref(), Need::Something)?);
-        let output = flags.output(&show.rig, Style::Plain);
+        let output = flags.show_output(&show, Style::Plain, &self.remote);
         if let Some(projector) = show.rig.projectors().first().filter(|_| {
             !flags.sim && flags.port.is_none() && (show.rig.is_vacant() || flags.model.is_some()) && !flags.json
         }) {

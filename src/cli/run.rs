@@ -31,7 +31,8 @@ impl Run {
     pub fn run(self, flags: &Flags) -> Outcome {
         let source = load_script(&self.file)?;
         let show = Show::new(flags.rig(flags.clock(), flags.staging(), Some(&self.file), Need::Real)?);
-        let output = flags.output(&show.rig, if std::io::stderr().is_terminal() { Style::Plain } else { Style::Log });
+        let style = if std::io::stderr().is_terminal() { Style::Plain } else { Style::Log };
+        let output = flags.show_output(&show, style, &self.remote);
         let host = Host::new(&show, self.args, Mode::Script);
         let findings = if self.no_check { Vec::new() } else { check(&show.rig.plan(), &Disk, source.clone()) };
         findings.iter().for_each(|finding| complain(finding, flags.json));
@@ -43,8 +44,9 @@ impl Run {
             );
             return Ok(Verdict::Failed);
         }
+        let is_listening = self.remote.is_wanted();
         let listeners = self.remote.bind()?;
-        let (is_listening, panel, title) = (listeners.any(), listeners.panel(), source.name.clone());
+        let (panel, title) = (listeners.panel(), source.name.clone());
         end_on_signal(&show);
         show.begin(host.script(source, drop))?;
         listeners.serve(&show)?;
@@ -54,9 +56,9 @@ impl Run {
                 .send(Report::Note("the show is waiting for its timers and events; Ctrl-C ends it".to_owned()));
         }
         if is_watched && show.wait_for_cues() == Ok(true) {
-            // A terminal that has gone away does not end the show.
-            console::run(&show, &output, &title, &panel.unwrap_or_default())
-                .unwrap_or_else(|cause| show.reports().warn(format!("the cue list cannot be shown: {cause}")));
+            console::run(&show, &output, &title, &panel.unwrap_or_default()).unwrap_or_else(|cause| {
+                show.reports().warn(format!("the show goes on without its cue screen: {cause}"))
+            });
         } else if !is_listening {
             show.wait_until_idle();
             if !show.has_ended() && show.cues().iter().any(|cue| cue.standby) {
@@ -70,7 +72,7 @@ impl Run {
 
 pub fn end_on_signal(show: &Arc<Show>) {
     let show = show.clone();
-    signals::stop_gracefully(move || show.end());
+    terminal::stop_gracefully(move || show.end());
 }
 
 /// Runs the exit handlers, and leaves every port ready for the next program.

@@ -7,9 +7,12 @@ use super::Flags;
 use crate::clock::Clock;
 use crate::device::{Options, Site, Staging};
 use crate::model::{Catalog, Seconds};
+use crate::remote::Remote;
 use crate::report::Reports;
 use crate::rig::{Rig, configure, find_rig_file};
 use crate::script::is_script_word;
+use crate::show::Show;
+use crate::terminal::streams::Duty;
 use crate::terminal::{Output, Style};
 use crate::text::{Diagnostic, Source, find_file};
 
@@ -54,8 +57,20 @@ impl Flags {
         })
     }
 
-    pub fn output(&self, rig: &Arc<Rig>, style: Style) -> Arc<Output> {
-        Output::attach(rig, if self.json { Style::Json } else { style }, self.quiet)
+    /// For a command that ends with its results.
+    pub fn output(&self, rig: &Arc<Rig>) -> Arc<Output> {
+        Output::attach(rig, self.style(Style::Plain), self.quiet, || Duty::Results)
+    }
+
+    /// For a command that may turn out to be a show.
+    pub fn show_output(&self, show: &Arc<Show>, style: Style, remote: &Remote) -> Arc<Output> {
+        let (watched, is_remote) = (show.clone(), remote.is_wanted());
+        let duty = move || if is_remote || watched.has_background() { Duty::Show } else { Duty::PlainScript };
+        Output::attach(&show.rig, self.style(style), self.quiet, duty)
+    }
+
+    pub fn style(&self, unless_json: Style) -> Style {
+        if self.json { Style::Json } else { unless_json }
     }
 
     /// The rig file that applies, and a rig that knows the models around it but has no projectors yet.

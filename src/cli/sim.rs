@@ -13,7 +13,7 @@ use crate::link::Address;
 use crate::protocol::Digest;
 use crate::rig::Rig;
 use crate::sim::{self, Fault, SharedStation, Station};
-use crate::terminal::{Style, say, signals};
+use crate::terminal::{self, say, signals};
 use crate::text::{Diagnostic, table};
 use crate::value::Power;
 
@@ -58,7 +58,7 @@ fn fault_list() -> String {
 impl Sim {
     pub fn run(self, flags: &Flags) -> Outcome {
         let (_, rig) = flags.empty_rig(flags.clock(), flags.staging(), None);
-        flags.output(&rig, Style::Plain);
+        flags.output(&rig);
         let model = rig.catalog.load(flags.model.as_deref().unwrap_or("tilde"))?;
         let address = match &self.listen {
             Some(url) => url.parse().ok().filter(Address::is_socket).ok_or_else(|| {
@@ -84,7 +84,7 @@ impl Sim {
         let cannot = |cause: std::io::Error| Diagnostic::error(format!("cannot listen on {}: {cause}", config.address));
         let listener = TcpListener::bind((host.as_str(), port)).map_err(cannot)?;
         let port = listener.local_addr().map_err(cannot)?.port();
-        signals::handle(signals::leave);
+        signals::handle(terminal::leave);
         announce(
             &if matches!(config.address, Address::Tcp { .. }) {
                 Address::Tcp { host, port: Some(port) }
@@ -118,7 +118,7 @@ impl Sim {
 fn serve_pty(link: &Path, station: &SharedStation, rig: &Rig, announce: impl Fn(&str)) -> Outcome {
     let cancel = crate::clock::Cancel::default();
     let stopper = cancel.clone();
-    signals::stop_gracefully(move || stopper.cancel());
+    terminal::stop_gracefully(move || stopper.cancel());
     let served = cancel.scope(|| {
         sim::serve_pty(link, station, rig.clock(), &rig.site.reports, || announce(&link.display().to_string()))
     });

@@ -189,7 +189,7 @@ impl Clock {
     /// Lets the other tasks run that can. A virtual clock would stand still for ever under an endless load, so then it
     /// moves on a little.
     pub fn give_way(&self) -> Load {
-        if self.is_virtual() { scheduler::give_way() } else { Load::Bearable }
+        if self.is_virtual() { scheduler::give_way(|until| _ = self.park(Some(until))) } else { Load::Bearable }
     }
 
     /// Lowers the number of steps that count as endless, to spare tests the seconds that it takes to reach.

@@ -161,14 +161,14 @@ pub(super) fn charge(steps: u64) -> Load {
     if work.steps > BEARABLE.get() { Load::Endless } else { Load::Bearable }
 }
 
-pub(super) fn give_way() -> Load {
+/// `park` is the clock's, which cancellation can end.
+pub(super) fn give_way(park: impl FnOnce(Moment)) -> Load {
     let (load, work) = (charge(0), WORK.get());
     match load {
-        _ if is_ending() => {}
-        Load::Bearable => park(Some(now())),
+        Load::Bearable => park(now()),
         Load::Endless => {
             // What it waits for is overshot by a twentieth at most, and a year is over in 500 strides.
-            park(Some(now() + Duration::from_millis(1) + (now() - work.began) / 20));
+            park(now() + Duration::from_millis(1) + (now() - work.began) / 20);
             WORK.set(Work { reached: now(), ..work });
         }
     }

@@ -77,7 +77,7 @@ impl Projector {
     }
 
     /// A state that was read in the middle of a change stands for where the change leads.
-    fn power_goal(&self, setting: &Setting, typed: &Value) -> Result<Power> {
+    pub fn power_goal(&self, setting: &Setting, typed: &Value) -> Result<Power> {
         let power = match Power::of(typed) {
             Some(power) => Some(power),
             None => match self.model().accept(setting, typed)? {

@@ -1,75 +1,51 @@
 //! The routes under `/api`.
 
-use std::convert::Infallible;
+use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use axum::body::Bytes;
 use axum::extract::{FromRequest, Path, Request, State};
 use axum::http::StatusCode;
-use axum::response::sse::{Event, Sse};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post, put};
 use axum::{Json, Router};
+use indexmap::IndexMap;
 use serde_json::{Value, json};
-use tokio::sync::{Semaphore, broadcast, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 use tokio::time::timeout;
 
-use super::http::REQUEST_TIME;
-use crate::clock::Stack;
+use super::events::Audience;
+use super::views::{SHOWN, cues, state};
+use crate::clock::{Cancelled, Stack};
 use crate::device::Projector;
 use crate::error::{Error, Kind, Result};
-use crate::report::Report;
-use crate::show::{CueView, Interest, Show};
+use crate::show::{Command, Insistence, Order, Receipt, Show};
 
-const MOST_STREAMS: usize = 32;
 const MOST_JOBS: usize = 64;
-const STREAM_PACE: Duration = Duration::from_millis(200);
-/// The state is sent this often even if it has not changed, so that a client can tell when it is cut off.
-const HEARTBEAT: Duration = Duration::from_secs(1);
-const SHOWN: [&str; 5] = ["power", "input", "blank", "lamp", "faults"];
+/// How long a client gets to send its request, and how long an idle connection is kept.
+pub const REQUEST_TIME: Duration = Duration::from_secs(5);
 
 #[derive(Clone)]
 struct Api {
     show: Arc<Show>,
-    news: broadcast::Sender<Value>,
-    streams: Arc<Semaphore>,
+    audience: Audience,
     jobs: Arc<Semaphore>,
 }
 
 pub fn routes(show: &Arc<Show>) -> Router {
-    let (news, _) = broadcast::channel(256);
-    let sender = news.clone();
-    show.reports().listen(move |report| {
-        if sender.receiver_count() > 0
-            && !matches!(report, Report::Bytes { .. } | Report::Failure { lasting: true, .. })
-        {
-            report.to_json().map(|json| sender.send(json));
-        }
-    });
+    let go = async |State(api): State<Api>, Path(id): Path<String>| api.obey(Command::Go(Some(id)));
+    let standby = async |State(api): State<Api>, Path(id): Path<String>| api.obey(Command::Standby(id));
     Router::new()
-        .route("/api/go", post(async |State(api): State<Api>| started(api.show.go(None))))
-        .route(
-            "/api/cues/{id}/go",
-            post(async |State(api): State<Api>, Path(id): Path<String>| started(api.show.go(Some(&id)))),
-        )
-        .route(
-            "/api/cues/{id}/standby",
-            post(async |State(api): State<Api>, Path(id): Path<String>| {
-                api.show.standby(&id).map_or_else(|error| not_found(&error), |()| done())
-            }),
-        )
-        .route("/api/stop", post(stop))
+        .route("/api/go", post(async |State(api): State<Api>| api.obey(Command::Go(None))))
+        .route("/api/cues/{id}/go", post(go))
+        .route("/api/cues/{id}/standby", post(standby))
+        .route("/api/stop", post(async |State(api): State<Api>| api.obey(Command::Stop)))
         .route("/api/projectors/{name}/{setting}", put(set))
         .route("/api/status", get(status))
         .route("/api/cues", get(async |State(api): State<Api>| Json(cues(&api.show))))
-        .route("/api/events", get(events))
-        .with_state(Api {
-            show: show.clone(),
-            news,
-            streams: Arc::new(Semaphore::new(MOST_STREAMS)),
-            jobs: Arc::new(Semaphore::new(MOST_JOBS)),
-        })
+        .route("/api/events", get(async |State(api): State<Api>| api.audience.admit(&api.show)))
+        .with_state(Api { show: show.clone(), audience: Audience::of(show), jobs: Arc::new(Semaphore::new(MOST_JOBS)) })
 }
 
 fn done() -> Response {
@@ -106,30 +82,22 @@ fn not_found(error: &Error) -> Response {
     failure(StatusCode::NOT_FOUND, error.to_json())
 }
 
-fn started(cue: Result<String>) -> Response {
-    match cue {
-        Ok(id) => Json(json!({ "ok": true, "cue": id })).into_response(),
-        Err(error) if error.kind == Kind::Invalid => not_found(&error),
-        Err(error) => error.into_response(),
-    }
-}
-
-async fn stop(State(api): State<Api>) -> Response {
-    api.show.stop();
-    done()
-}
-
 impl Api {
-    /// Does work that waits on a task of the show. It goes on even if the client hangs up.
-    async fn work<T: Send + 'static>(&self, job: impl FnOnce(&Show) -> T + Send + 'static) -> Result<T> {
-        let permit = self
-            .jobs
+    fn obey(&self, command: Command) -> Response {
+        match self.show.obey(command) {
+            Ok(Receipt::Fired(id)) => Json(json!({ "ok": true, "cue": id })).into_response(),
+            Ok(Receipt::Taken | Receipt::Unheard) => done(),
+            Err(error) if error.kind == Kind::Invalid => not_found(&error),
+            Err(error) => error.into_response(),
+        }
+    }
+
+    /// Leave for work that waits for projectors. The work goes on even if the client hangs up, and so keeps it.
+    fn permit(&self) -> Result<OwnedSemaphorePermit> {
+        self.jobs
             .clone()
             .try_acquire_owned()
-            .map_err(|_| Kind::Busy.error("too many requests are waiting for projectors"))?;
-        let (sender, outcome) = oneshot::channel();
-        self.show.launch(Stack::Small, move |show| drop((sender.send(job(show)), permit)))?;
-        outcome.await.map_err(|_| crate::clock::Cancelled.into())
+            .map_err(|_| Kind::Busy.error("too many requests are waiting for projectors"))
     }
 }
 
@@ -151,82 +119,40 @@ async fn set(
         Kind::Invalid.error("the body is not JSON").hint("send a value such as 50, true or \"hdmi\", with its quotes")
     };
     let value = super::to_value(serde_json::from_slice(&body).map_err(not_json)?)?;
-    api.work(move |show| {
-        let outcomes = target.each(show.clock(), move |projector| projector.set(&setting, &value));
-        target.failure(&outcomes).map_or_else(done, |error| {
-            let mut details = error.to_json();
-            details["failures"] = outcomes
-                .iter()
-                .filter_map(|(name, outcome)| Some((name.clone(), outcome.as_ref().err()?.to_json())))
-                .collect();
-            failure(status_of(&error), details)
-        })
-    })
-    .await
-}
-
-fn cues(show: &Show) -> Value {
-    let cue = |cue: &CueView| {
-        json!({
-            "id": cue.id,
-            "label": cue.label,
-            "standby": cue.standby,
-            "running": cue.running_for.is_some(),
-            "last": cue.last_ending.map(|ending| ending.name()),
-        })
-    };
-    show.cues().iter().map(cue).collect()
-}
-
-fn state(show: &Show) -> Value {
-    let projector = |projector: &Arc<Projector>| {
-        let snapshot = projector.snapshot();
-        projector.to_json(
-            &SHOWN,
-            |name| snapshot.known.get(name).cloned().filter(|_| snapshot.outage.is_none()),
-            snapshot.outage.as_ref(),
-        )
-    };
-    let list = show.cues();
-    json!({
-        "standby": list.iter().find(|cue| cue.standby).map(|cue| &cue.id),
-        "running": list.iter().filter(|cue| cue.running_for.is_some()).map(|cue| &cue.id).collect::<Vec<_>>(),
-        "cues": cues(show),
-        "projectors": show.rig.projectors().iter().map(projector).collect::<Value>(),
-    })
+    let (permit, (sender, mut arrivals)) = (api.permit()?, mpsc::unbounded_channel());
+    let outcomes = Arc::new(move |projector: &str, outcome| {
+        let _kept = &permit;
+        sender.send((projector.to_owned(), outcome)).ok();
+    });
+    let order = Order { target: target.clone(), setting, value, insistence: Insistence::Each, outcomes };
+    api.show.obey(Command::Set(order))?;
+    let mut arrived = HashMap::new();
+    while arrived.len() < target.members().len() {
+        let (projector, outcome) = arrivals.recv().await.ok_or(Cancelled)?;
+        arrived.insert(projector, outcome);
+    }
+    let outcomes: IndexMap<String, Result<()>> =
+        target.members().iter().filter_map(|member| arrived.remove_entry(member.name())).collect();
+    Ok(target.failure(&outcomes).map_or_else(done, |error| {
+        let mut details = error.to_json();
+        details["failures"] = outcomes
+            .iter()
+            .filter_map(|(name, outcome)| Some((name.clone(), outcome.as_ref().err()?.to_json())))
+            .collect();
+        failure(status_of(&error), details)
+    }))
 }
 
 /// Asks the projectors, behind any user's command, so that the answer is never stale.
 async fn status(State(api): State<Api>) -> Result<Json<Value>> {
-    api.work(|show| {
+    let (permit, (sender, answer)) = (api.permit()?, oneshot::channel());
+    api.show.launch(Stack::Small, move |show| {
         let refresh = |projector: &Projector| {
             projector.refresh(&SHOWN);
             Ok(())
         };
         show.rig.all().map(|all| all.each(show.clock(), refresh)).ok();
-        Json(state(show))
-    })
-    .await
-}
-
-async fn events(State(api): State<Api>) -> Result<impl IntoResponse> {
-    let seat = api
-        .streams
-        .clone()
-        .try_acquire_owned()
-        .map_err(|_| Kind::Busy.error(format!("{MOST_STREAMS} clients are following the events already")))?;
-    let held = (seat, api.show.watch(Interest::Display));
-    let start = (api.news.subscribe(), api.show, None::<(Value, Instant)>, held);
-    Ok(Sse::new(futures_util::stream::unfold(start, async |(mut news, show, mut sent, held)| {
-        let (name, data) = loop {
-            let now = state(&show);
-            if sent.as_ref().is_none_or(|(earlier, at)| *earlier != now || at.elapsed() >= HEARTBEAT) {
-                sent = Some((now.clone(), Instant::now()));
-                break ("state".to_owned(), now);
-            } else if let Ok(Ok(item)) = timeout(STREAM_PACE, news.recv()).await {
-                break (item["event"].as_str().unwrap_or_default().to_owned(), item);
-            }
-        };
-        Some((Ok::<_, Infallible>(Event::default().event(name).data(data.to_string())), (news, show, sent, held)))
-    })))
+        drop((sender.send(state(show)), permit));
+    })?;
+    Ok(Json(answer.await.map_err(|_| Cancelled)?))
 }

@@ -15,15 +15,15 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::sync::Semaphore;
 
-use super::api::{self, refuse};
+use super::api::{self, REQUEST_TIME, refuse};
 use super::guard::Guard;
+use super::impatient::{Impatient, PATIENCE};
+use crate::report::Reports;
 use crate::show::Show;
 
 const MOST_CLIENTS: usize = 128;
 const LARGEST_BODY: usize = 16 << 10;
 const LARGEST_HEAD: usize = 16 << 10;
-/// How long a client gets to send its request, and how long an idle connection is kept.
-pub const REQUEST_TIME: Duration = Duration::from_secs(5);
 const TOO_MANY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\nContent-Length: 0\r\n\r\n";
 const FILES: [(&str, &str, &str); 3] = [
     ("/", "text/html; charset=utf-8", include_str!("panel/index.html")),
@@ -57,16 +57,16 @@ pub fn serve(show: &Arc<Show>, listener: TcpListener, guard: Guard) -> io::Resul
     let show = show.clone();
     let run = move || {
         show.await_opening();
-        runtime.block_on(accept(listener, router));
+        runtime.block_on(accept(listener, router, show.reports()));
     };
     std::thread::Builder::new().spawn(run).map(drop)
 }
 
-async fn accept(listener: tokio::net::TcpListener, router: Router) {
+async fn accept(listener: tokio::net::TcpListener, router: Router, reports: &Reports) {
     let seats = Arc::new(Semaphore::new(MOST_CLIENTS));
     loop {
-        let Ok((local, stream)) =
-            listener.accept().await.and_then(|(stream, _)| Ok((stream.local_addr()?.ip(), stream)))
+        let Ok((local, client, stream)) =
+            listener.accept().await.and_then(|(stream, client)| Ok((stream.local_addr()?.ip(), client.ip(), stream)))
         else {
             // Most likely there are no file handles left, which takes a moment to pass.
             tokio::time::sleep(Duration::from_millis(50)).await;
@@ -77,6 +77,13 @@ async fn accept(listener: tokio::net::TcpListener, router: Router) {
             continue;
         };
         stream.set_nodelay(true).ok();
+        let reports = reports.clone();
+        let stream = Impatient::new(stream, move || {
+            let seconds = PATIENCE.as_secs();
+            reports.warn(format!(
+                "a client at {client} has read nothing for {seconds} s; it is cut off, and its events are dropped"
+            ));
+        });
         let service = TowerToHyperService::new(router.clone().layer(Extension(local)));
         tokio::spawn(async move {
             let mut server = hyper::server::conn::http1::Builder::new();

@@ -1,9 +1,12 @@
 //! Remote control over OSC and HTTP. Neither ever runs code that is sent to it.
 
 mod api;
+mod events;
 mod guard;
 mod http;
+mod impatient;
 mod osc;
+mod views;
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener, UdpSocket};
 use std::sync::Arc;
@@ -57,6 +60,10 @@ pub struct Listeners {
 }
 
 impl Remote {
+    pub fn is_wanted(&self) -> bool {
+        self.osc.is_some() || self.http.is_some()
+    }
+
     pub fn bind(self) -> Result<Listeners, Diagnostic> {
         let token = std::env::var("BEAMCUE_TOKEN").ok().filter(|token| !token.is_empty());
         let is_exposed = |place: Option<SocketAddr>| place.is_some_and(|place| !place.ip().is_loopback());
@@ -84,10 +91,6 @@ impl Remote {
 }
 
 impl Listeners {
-    pub fn any(&self) -> bool {
-        self.osc.is_some() || self.http.is_some()
-    }
-
     /// A line that says where the panel is.
     pub fn panel(&self) -> Option<String> {
         Some(format!("the panel is on http://{}/", self.http.as_ref()?.0.local_addr().ok()?))

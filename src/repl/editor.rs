@@ -1,7 +1,7 @@
 //! The line editor: completion, hints, colours, and output that does not garble the line.
 
 use std::borrow::Cow;
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
 
 use anstyle::{AnsiColor, Style};
 use rustyline::completion::{Completer, FilenameCompleter, Pair};
@@ -14,18 +14,21 @@ use rustyline::{ColorMode, CompletionType, Config, Context, ExternalPrinter};
 
 use super::complete::Knowledge;
 use super::{history, is_unfinished};
+use crate::clock::{Clock, Monitor};
+use crate::report::Backlog;
 use crate::script::{Function, KEYWORDS, Session};
 use crate::show::Show;
-use crate::terminal::{Output, has_colour, paint, remark};
+use crate::terminal::{Output, has_colour, paint, remark, streams};
 use crate::text::{Token, tokens};
 
 const HISTORY_ENTRIES: usize = 2000;
+const BACKLOG: usize = 1 << 20;
 
 pub struct Editor {
     inner: rustyline::Editor<Helper, FileHistory>,
     show: Arc<Show>,
     /// Takes what background tasks write while a line is being typed.
-    printer: Option<mpsc::Sender<String>>,
+    printer: Option<Arc<Monitor<Backlog<String>>>>,
     has_history_file: bool,
 }
 
@@ -42,10 +45,11 @@ impl Editor {
         // A first run has no history.
         history::path().inspect(|path| drop(inner.load_history(path)));
         // The printer can block until the next prompt, so it gets a thread of its own.
-        let printer = inner.create_external_printer().ok().map(|mut printer| {
-            let (sender, lines) = mpsc::channel::<String>();
-            std::thread::spawn(move || lines.iter().try_for_each(|line| printer.print(line)));
-            sender
+        let printer = inner.create_external_printer().ok().map(|printer| {
+            let lines = Arc::new(Monitor::new(Backlog::new(BACKLOG)));
+            let queued = lines.clone();
+            std::thread::spawn(move || print_above_prompt(printer, &queued));
+            lines
         });
         Ok(Self { inner, show: show.clone(), printer, has_history_file: true })
     }
@@ -60,8 +64,12 @@ impl Editor {
         if let Some(printer) = self.printer.clone() {
             let plain =
                 |text: String| if has_colour() { text } else { anstream::adapter::strip_str(&text).to_string() };
-            output.divert(Some(Box::new(move |text, _| drop(printer.send(plain(text) + "\n")))));
+            output.divert(Some(Box::new(move |_, text| {
+                let bytes = text.len();
+                printer.update(|lines| lines.push(plain(text), bytes));
+            })));
         }
+        streams::settle();
         let entry = self.inner.readline(&(prompt, paint(AnsiColor::Green.on_default().bold(), prompt)));
         output.divert(None);
         match entry {
@@ -73,6 +81,7 @@ impl Editor {
     }
 
     pub fn confirm(&mut self, question: &str) -> bool {
+        streams::settle();
         self.inner.readline(question).is_ok_and(|answer| matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"))
     }
 
@@ -84,6 +93,18 @@ impl Editor {
             remark(&format!("warning: the history cannot be saved: {cause}"));
         }
     }
+}
+
+fn print_above_prompt(mut printer: impl ExternalPrinter, lines: &Monitor<Backlog<String>>) -> rustyline::Result<()> {
+    let clock = Clock::real(1.0);
+    while let Ok((line, dropped)) = lines.wait(&clock, |lines| Some((lines.pop()?, lines.take_dropped()))) {
+        if dropped > 0 {
+            printer
+                .print(format!("warning: {dropped} lines were dropped, as the terminal did not take them in time\n"))?;
+        }
+        printer.print(line + "\n")?;
+    }
+    Ok(())
 }
 
 /// Gives a function that puts the terminal back as it is now, for leaving in the middle of a line.

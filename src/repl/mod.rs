@@ -15,7 +15,7 @@ use crate::clock::Cancel;
 use crate::script::{Host, Mode, Session};
 use crate::show::{Failure, Show};
 use crate::terminal::signals::{self, Signal};
-use crate::terminal::{Output, complain, is_interactive, remark, say};
+use crate::terminal::{self, Output, complain, is_interactive, remark, say};
 use crate::text::{Diagnostic, Source, Token, code_tokens, printable};
 
 const LONGEST_ENTRY: u64 = 1 << 20;
@@ -69,10 +69,11 @@ impl Prompt {
         let (running, show, restore) = (self.running.clone(), self.show.clone(), editor::terminal_restorer());
         signals::handle(move |signal| match signal {
             Signal::Interrupt => running.lock().cancel(),
-            Signal::Terminate => {
+            Signal::Terminate | Signal::Hangup => {
+                signals::note(signal);
                 show.finish();
                 restore();
-                signals::leave(signal);
+                terminal::leave(signal);
             }
         });
         if is_interactive() {

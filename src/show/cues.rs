@@ -108,14 +108,17 @@ impl Show {
 
     /// Starts a cue, or else the one on stand-by, moves the pointer past it and gives its id.
     pub fn go(self: &Arc<Self>, id: Option<&str>) -> Result<String> {
-        let fired = self.fire(id)?;
+        self.start(self.fire(id)?)
+    }
+
+    pub(super) fn start(self: &Arc<Self>, fired: Fired) -> Result<String> {
         let (id, number, index) = (fired.id.clone(), fired.number, fired.index);
         let launched = self.launch(Stack::Script, move |show| show.play(fired));
         launched.map(|()| id).inspect_err(|_| self.retire(number, index, Ending::Failed))
     }
 
     /// The first half of `go`: the cue counts as running, and must be given to [`Self::play`].
-    pub fn fire(&self, id: Option<&str>) -> Result<Fired> {
+    pub(super) fn fire(&self, id: Option<&str>) -> Result<Fired> {
         let (began, cancel) = (self.clock().now(), Cancel::default());
         self.state.update(|state| {
             let list = &mut state.cues;
@@ -160,7 +163,7 @@ impl Show {
         self.state.update(|state| state.cues.find(id).map(|index| state.cues.standby = index))
     }
 
-    pub fn move_standby(&self, by: isize) {
+    pub(super) fn move_standby(&self, by: isize) {
         self.state.update(|state| {
             let list = &mut state.cues;
             list.standby =

@@ -1,16 +1,16 @@
 //! Handlers of events and of OSC messages. Each takes its own in order, and holds up no other.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::{Action, Input, Interest, Show, Watch};
 use crate::clock::{Monitor, Stack};
 use crate::error::{Kind, Result};
-use crate::report::{Change, Event};
+use crate::report::{Backlog, Change, Event};
 use crate::text::{quote, same_name, suggest};
 
 const MOST_HANDLERS: usize = 256;
-const LONGEST_QUEUE: usize = 8192;
+/// Room for 16,000 events.
+const BACKLOG: usize = 1 << 20;
 
 #[derive(PartialEq)]
 enum Trigger {
@@ -20,7 +20,7 @@ enum Trigger {
 
 pub(super) struct Handler {
     trigger: Trigger,
-    queue: Arc<Monitor<VecDeque<Input>>>,
+    queue: Arc<Monitor<Backlog<Input>>>,
     _watch: Option<Watch>,
 }
 
@@ -69,11 +69,16 @@ impl Show {
                 .error(format!("a show has at most {MOST_HANDLERS} handlers"))
                 .hint("register each once, not inside a loop or a timer"));
         }
-        let queue = Arc::new(Monitor::<VecDeque<Input>>::default());
+        let queue = Arc::new(Monitor::new(Backlog::new(BACKLOG)));
         let own = queue.clone();
         self.launch(Stack::Small, move |show| {
             let mut last_failure = None;
-            while let Ok(input) = own.wait(show.clock(), VecDeque::pop_front) {
+            while let Ok((input, dropped)) = own.wait(show.clock(), |queue| Some((queue.pop()?, queue.take_dropped())))
+            {
+                if dropped > 0 {
+                    show.reports()
+                        .warn(format!("{origin} has fallen behind, and {dropped} of its events were dropped"));
+                }
                 show.perform_apart(&origin, &action, input, &mut last_failure);
             }
         })?;
@@ -83,12 +88,11 @@ impl Show {
 
     /// Says whether any handler wants it. One that has fallen far behind loses its oldest input.
     fn dispatch(&self, trigger: &Trigger, input: &Input) -> bool {
-        let deliver = |handler: &Handler| {
-            handler.queue.update(|queue| {
-                queue.drain(..queue.len().saturating_sub(LONGEST_QUEUE - 1));
-                queue.push_back(input.clone());
-            });
+        let bytes = match input {
+            Input::Osc(arguments) => arguments.iter().map(|argument| argument.as_str().map_or(8, str::len)).sum(),
+            Input::Nothing | Input::Change(_) => 0,
         };
+        let deliver = |handler: &Handler| handler.queue.update(|queue| queue.push(input.clone(), bytes));
         self.state
             .read(|state| state.handlers.iter().filter(|handler| handler.trigger == *trigger).map(deliver).count() > 0)
     }
@@ -98,7 +102,7 @@ impl Show {
     }
 
     /// Says whether the script has a handler for the address.
-    pub fn dispatch_osc(&self, address: &str, arguments: &[serde_json::Value]) -> bool {
+    pub(super) fn dispatch_osc(&self, address: &str, arguments: &[serde_json::Value]) -> bool {
         self.dispatch(&Trigger::Osc(address.to_owned()), &Input::Osc(arguments.to_vec()))
     }
 

@@ -2,8 +2,10 @@
 //!
 //! This layer runs [`Action`]s, and does not know that they come from a script.
 
+mod command;
 mod cues;
 mod events;
+mod orders;
 pub mod rehearsal;
 mod timers;
 mod watch;
@@ -12,13 +14,17 @@ mod when;
 use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
+
+pub use command::{Command, Receipt};
 pub use cues::{CueView, Fired};
 pub use events::parse_event;
+pub use orders::{Insistence, Order};
 pub use timers::{Timer, check_period};
 pub use watch::{Interest, Watch};
 pub use when::When;
 
-use crate::clock::{Cancel, Cancelled, Clock, Moment, Monitor, Stack};
+use crate::clock::{Cancel, Cancelled, Clock, Moment, Monitor, Priority, Stack, Turnstile};
 use crate::error::Result;
 use crate::report::{Change, Ending, Report, Reports};
 use crate::rig::Rig;
@@ -64,6 +70,9 @@ pub struct Show {
     life: Cancel,
     state: Monitor<State>,
     watchers: Monitor<watch::Watchers>,
+    lanes: Mutex<orders::Lanes>,
+    /// A signal and the end of the input may both come to finish the show, and neither may leave before `on_exit` is done.
+    finishing: Turnstile<()>,
 }
 
 #[derive(Default)]
@@ -85,8 +94,14 @@ type LastFailure = Option<(String, Moment)>;
 
 impl Show {
     pub fn new(rig: Arc<Rig>) -> Arc<Self> {
-        let show =
-            Arc::new(Self { rig, life: Cancel::default(), state: Monitor::default(), watchers: Monitor::default() });
+        let show = Arc::new(Self {
+            rig,
+            life: Cancel::default(),
+            state: Monitor::default(),
+            watchers: Monitor::default(),
+            lanes: Mutex::default(),
+            finishing: Turnstile::default(),
+        });
         let listener = Arc::downgrade(&show);
         show.reports().listen(move |report| {
             if let (Report::Change(change), Some(show)) = (report, listener.upgrade()) {
@@ -189,6 +204,11 @@ impl Show {
         self.life.is_cancelled()
     }
 
+    /// Whether anything can run besides the main script.
+    pub fn has_background(&self) -> bool {
+        self.state.read(|state| !state.cues.is_empty() || state.timers > 0 || !state.handlers.is_empty())
+    }
+
     pub fn has_overrun(&self) -> bool {
         self.state.read(|state| state.has_overrun)
     }
@@ -242,6 +262,7 @@ impl Show {
     /// Ends the show, runs the exit handlers in order, and says whether anything has failed.
     pub fn finish(self: &Arc<Self>) -> bool {
         self.end();
+        let _turn = self.finishing.enter(self.clock(), Priority::User);
         self.state
             .wait_until(self.clock(), self.clock().now() + WIND_DOWN, |state| (state.tasks == 0).then_some(()))
             .ok();

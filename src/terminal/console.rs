@@ -1,219 +1,135 @@
-//! The operator's screen: the cue list, the projectors and the latest messages.
+//! Runs the operator's screen. Painting and reading keys each have a thread, so that a terminal which stalls keeps
+//! neither a key from the show nor the show from its end.
 
-use std::collections::VecDeque;
-use std::io::{self, Write};
-use std::sync::Arc;
+use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use anstyle::{AnsiColor, Style};
-use crossterm::event::{self, Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
-use crossterm::terminal::{self, Clear, ClearType};
-use crossterm::{cursor, execute, queue};
+use crossterm::{cursor, execute, terminal};
 use parking_lot::Mutex;
-use unicode_width::UnicodeWidthChar;
 
+use super::outlet::Stream;
+use super::screen::{Messages, Screen, draw};
 use super::signals::{self, Signal};
-use super::{Output, has_colour, paint, remark, say, tables};
-use crate::device::Projector;
-use crate::report::Ending;
-use crate::show::{CueView, Interest, Show};
-use crate::text::{printable, table};
+use super::{Output, keys, streams};
+use crate::clock::{Clock, Monitor};
+use crate::report::Backlog;
+use crate::show::{Interest, Show};
 
 const FRAME: Duration = Duration::from_millis(200);
-const MESSAGES_KEPT: usize = 2000;
-const KEYS: &str = "Space GO   Esc stop   Up/Down stand-by   Ctrl-C quit";
+const MESSAGES_KEPT: usize = 256 << 10;
+/// How long a terminal gets to take its ordinary screen back.
+const PARTING: Duration = Duration::from_millis(500);
 
-static ACTIVE: AtomicBool = AtomicBool::new(false);
-
-/// A message, and whether it is a `print`.
-type Messages = Arc<Mutex<VecDeque<(String, bool)>>>;
-type Line = (Style, String);
+/// Whether the operator's screen is up. Its lock is held while it is painted.
+static IS_SHOWN: Mutex<bool> = Mutex::new(false);
+static IS_RAW: AtomicBool = AtomicBool::new(false);
 
 /// Gives the terminal back, if the console has it.
 pub fn restore() {
-    if ACTIVE.swap(false, Ordering::SeqCst) {
-        execute!(io::stdout(), cursor::Show, terminal::LeaveAlternateScreen).ok();
-        terminal::disable_raw_mode().ok();
+    if !IS_RAW.swap(false, Ordering::SeqCst) {
+        return;
     }
+    let (done, wait) = mpsc::channel::<()>();
+    let part = move || {
+        if std::mem::take(&mut *IS_SHOWN.lock()) {
+            execute!(io::stdout(), cursor::Show, terminal::LeaveAlternateScreen).ok();
+        }
+        drop(done);
+    };
+    std::thread::Builder::new().spawn(part).ok();
+    wait.recv_timeout(PARTING).ok();
+    terminal::disable_raw_mode().ok();
 }
 
-/// Runs until the show ends, and then leaves its messages on the ordinary screen.
-pub fn run(show: &Arc<Show>, output: &Output, title: &str, panel: &str) -> io::Result<()> {
+/// What the threads tell each other.
+#[derive(Default)]
+struct News {
+    /// A key has been pressed, so the screen should not wait for its next frame.
+    is_stale: bool,
+    loss: Option<io::Error>,
+}
+
+type Work = Box<dyn FnOnce(&Monitor<News>) -> io::Result<()> + Send>;
+
+/// Runs until the show ends or the terminal goes, and then leaves its messages on the ordinary screen.
+pub fn run(show: &Arc<Show>, output: &Arc<Output>, title: &str, panel: &str) -> io::Result<()> {
     terminal::enable_raw_mode()?;
-    ACTIVE.store(true, Ordering::SeqCst);
-    let messages = Messages::default();
+    IS_RAW.store(true, Ordering::SeqCst);
+    let messages: Messages = Arc::new(Mutex::new(Backlog::new(MESSAGES_KEPT)));
     let kept = messages.clone();
-    output.divert(Some(Box::new(move |text, is_print| {
-        let mut kept = kept.lock();
-        kept.push_back((text, is_print));
-        let excess = kept.len().saturating_sub(MESSAGES_KEPT);
-        kept.drain(..excess);
+    output.divert(Some(Box::new(move |stream, text| {
+        let bytes = text.len();
+        kept.lock().push((stream, text), bytes);
     })));
     let _watch = show.watch(Interest::Display);
-    let outcome = execute!(io::stdout(), terminal::EnterAlternateScreen, cursor::Hide)
-        .and_then(|()| operate(&Screen { show, output, title, panel, messages: &messages }));
+    let (title, panel) = (title.to_owned(), panel.to_owned());
+    let outcome =
+        operate(Screen { show: show.clone(), output: output.clone(), title, panel, messages: messages.clone() });
     restore();
     output.divert(None);
-    messages.lock().iter().for_each(|(text, is_print)| if *is_print { say(text) } else { remark(text) });
+    let mut messages = messages.lock();
+    let dropped = messages.take_dropped();
+    if dropped > 0 {
+        streams::warn(&format!("the cue screen has not kept the {dropped} messages before these"));
+    }
+    messages.iter().for_each(|(stream, text): &(Stream, String)| streams::post(*stream, text));
     outcome
 }
 
-fn operate(screen: &Screen<'_>) -> io::Result<()> {
-    let (show, mut shown) = (screen.show, Vec::new());
-    while !show.has_ended() {
-        let (width, height) =
-            terminal::size().ok().filter(|(width, height)| *width > 0 && *height > 0).unwrap_or((80, 24));
-        let lines = screen.lines(width.into(), height.into());
-        if lines != shown {
-            draw(&lines, width.into())?;
-            shown = lines;
-        }
-        match event::poll(FRAME)?.then(event::read).transpose()? {
-            Some(Event::Key(KeyEvent { code, modifiers, kind: KeyEventKind::Press, .. })) => match code {
-                KeyCode::Char('c') if modifiers.contains(KeyModifiers::CONTROL) => signals::raise(Signal::Interrupt),
-                KeyCode::Char(' ') if modifiers.is_empty() => {
-                    show.go(None).map_or_else(|error| show.reports().warn(error.to_string()), drop)
-                }
-                KeyCode::Esc => show.stop(),
-                KeyCode::Up | KeyCode::Left => show.move_standby(-1),
-                KeyCode::Down | KeyCode::Right => show.move_standby(1),
-                _ => {}
-            },
-            Some(Event::Resize(..)) => shown.clear(),
-            _ => {}
+fn operate(screen: Screen) -> io::Result<()> {
+    let (show, news) = (screen.show.clone(), Arc::new(Monitor::<News>::default()));
+    let start = |work: Work| {
+        let news = news.clone();
+        std::thread::Builder::new()
+            .spawn(move || work(&news).map_err(|cause| news.update(|news| news.loss = Some(cause))))
+    };
+    let operated = show.clone();
+    start(Box::new(move |news| obey_keys(&operated, news)))?;
+    start(Box::new(move |news| paint(&screen, news)))?;
+    let Ok(loss) = show.during(|| news.wait(show.clock(), |news| news.loss.take())) else { return Ok(()) };
+    // The system sends SIGHUP only to some of the programs on a terminal.
+    if signals::heeds_hangup() {
+        signals::raise(Signal::Hangup);
+        return Ok(());
+    }
+    Err(loss)
+}
+
+fn obey_keys(show: &Arc<Show>, news: &Monitor<News>) -> io::Result<()> {
+    while IS_RAW.load(Ordering::SeqCst) {
+        for command in keys::read(FRAME)? {
+            if let Err(error) = show.obey(command) {
+                show.reports().refuse(error.to_string());
+            }
+            news.update(|news| news.is_stale = true);
         }
     }
     Ok(())
 }
 
-/// `text` in rows that stay clear of the screen's last column. There is always one.
-fn rows(text: &str, width: usize) -> Vec<String> {
-    let (mut rows, mut row, mut used) = (Vec::new(), String::new(), 0);
-    for letter in text.chars() {
-        let columns = letter.width().unwrap_or(0);
-        if used + columns >= width {
-            rows.push(std::mem::take(&mut row));
-            used = 0;
-        }
-        row.push(letter);
-        used += columns;
-    }
-    rows.push(row);
-    rows
-}
-
-fn draw(lines: &[Line], width: usize) -> io::Result<()> {
-    let (mut frame, colour) = (Vec::new(), has_colour());
-    for (row, (style, text)) in (0..).zip(lines) {
-        let text = rows(text, width).swap_remove(0);
-        queue!(frame, cursor::MoveTo(0, row))?;
-        write!(frame, "{}", if colour { paint(*style, &text) } else { text })?;
-        queue!(frame, Clear(ClearType::UntilNewLine))?;
-    }
-    queue!(frame, Clear(ClearType::FromCursorDown))?;
-    io::stdout().write_all(&frame).and_then(|()| io::stdout().flush())
-}
-
-struct Screen<'a> {
-    show: &'a Arc<Show>,
-    output: &'a Output,
-    title: &'a str,
-    panel: &'a str,
-    messages: &'a Messages,
-}
-
-impl Screen<'_> {
-    fn lines(&self, width: usize, height: usize) -> Vec<Line> {
-        let (bold, dim, blank) = (Style::new().bold(), Style::new().dimmed(), || (Style::new(), String::new()));
-        let cues = self.show.cues();
-        let standby = cues.iter().position(|cue| cue.standby);
-        let running: Vec<&str> =
-            cues.iter().filter(|cue| cue.running_for.is_some()).map(|cue| cue.id.as_str()).collect();
-        let mut lines = vec![
-            (dim, printable(&format!("{}   {KEYS}", self.title))),
-            (
-                bold,
-                printable(&standby.map_or_else(
-                    || "STAND-BY  end of the list".to_owned(),
-                    |index| format!("STAND-BY  {}  {}", cues[index].id, cues[index].label),
-                )),
-            ),
-            (AnsiColor::Green.on_default(), printable(&format!("RUNNING   {}", running.join(", ")))),
-            (dim, self.panel.to_owned()),
-        ];
-        let projectors = self.projectors(height / 3);
-        let room = height.saturating_sub(lines.len() + projectors.len() + 2);
-        let cue_rows = cues.len().min((room * 2 / 3).max(1));
-        let first = standby.unwrap_or(cues.len()).saturating_sub(cue_rows / 2).min(cues.len() - cue_rows);
-        lines.extend(
-            cues.iter().map(cue_style).zip(tables::cues(&cues).lines().map(str::to_owned)).skip(first).take(cue_rows),
-        );
-        lines.extend([blank()].into_iter().chain(projectors).chain([blank()]));
-        let (messages, room) = (self.messages.lock(), height.saturating_sub(lines.len()));
-        let plain = |(text, _): &(String, bool)| {
-            anstream::adapter::strip_str(text).to_string().lines().map(printable).collect::<Vec<_>>()
+fn paint(screen: &Screen, news: &Monitor<News>) -> io::Result<()> {
+    // Frames keep real time, whatever the show's speed.
+    let (clock, mut shown) = (Clock::real(1.0), None);
+    streams::settle();
+    loop {
+        let (width, height) = match terminal::size() {
+            Ok((width @ 1.., height @ 1..)) => (usize::from(width), usize::from(height)),
+            _ => (80, 24),
         };
-        let wrapped = |text: String| {
-            let style = if text.starts_with("error") { AnsiColor::Red.on_default() } else { Style::new() };
-            rows(&text, width).into_iter().map(move |row| (style, row))
-        };
-        let latest: Vec<Line> =
-            messages.range(messages.len().saturating_sub(room)..).flat_map(plain).flat_map(wrapped).collect();
-        lines.extend_from_slice(&latest[latest.len().saturating_sub(room)..]);
-        lines.truncate(height);
-        lines
-    }
-
-    /// If not all fit, those in trouble come first.
-    fn projectors(&self, most: usize) -> Vec<Line> {
-        let mut rows: Vec<(bool, Vec<String>)> =
-            self.show.rig.projectors().iter().map(|projector| self.projector(projector)).collect();
-        if rows.len() > most {
-            rows.sort_by_key(|(troubled, _)| !troubled);
-            let hidden = rows.len() - most.saturating_sub(1);
-            rows.splice(most.saturating_sub(1).., [(false, vec![format!("and {hidden} more")])]);
+        let frame = Some((screen.lines(width, height), width, height));
+        let mut is_shown = IS_SHOWN.lock();
+        if !IS_RAW.load(Ordering::SeqCst) {
+            return Ok(());
+        } else if !std::mem::replace(&mut *is_shown, true) {
+            execute!(io::stdout(), terminal::EnterAlternateScreen, cursor::Hide)?;
         }
-        let (troubled, cells): (Vec<bool>, Vec<Vec<String>>) = rows.into_iter().unzip();
-        let style = |troubled: bool| if troubled { AnsiColor::Red.on_default() } else { Style::new() };
-        troubled.into_iter().map(style).zip(table(&cells).lines().map(str::to_owned)).collect()
-    }
-
-    fn projector(&self, projector: &Projector) -> (bool, Vec<String>) {
-        let (snapshot, name) = (
-            projector.snapshot(),
-            format!("{}{}", projector.name(), if projector.is_simulated() { " (sim)" } else { "" }),
-        );
-        if let Some(outage) = snapshot.outage {
-            return (true, vec![name, format!("OFFLINE: {outage}")]);
+        if let (true, Some((lines, ..))) = (frame != shown, &frame) {
+            draw(lines, width)?;
         }
-        let known = |setting: &str| snapshot.known.get(setting).map(ToString::to_string);
-        let faults = known("faults").filter(|faults| faults != "none");
-        let remarks = [
-            known("blank").filter(|blank| blank == "true").map(|_| "BLANK".to_owned()),
-            faults.clone().map(|faults| format!("FAULT: {faults}")),
-            self.output.awaited(projector.name()),
-        ];
-        let lamp = known("lamp").map(|hours| format!("lamp {hours} h")).unwrap_or_default();
-        (
-            faults.is_some(),
-            vec![
-                name,
-                known("power").unwrap_or_else(|| "?".to_owned()),
-                known("input").unwrap_or_default(),
-                lamp,
-                remarks.into_iter().flatten().collect::<Vec<_>>().join("  "),
-            ],
-        )
-    }
-}
-
-fn cue_style(cue: &CueView) -> Style {
-    match (cue.standby, cue.running_for, cue.last_ending) {
-        (true, ..) => Style::new().bold().invert(),
-        (_, Some(_), _) => AnsiColor::Green.on_default(),
-        (.., Some(Ending::Failed)) => AnsiColor::Red.on_default(),
-        (.., Some(_)) => Style::new().dimmed(),
-        _ => Style::new(),
+        drop(is_shown);
+        shown = frame;
+        news.wait_until(&clock, clock.now() + FRAME, |news| std::mem::take(&mut news.is_stale).then_some(())).ok();
     }
 }

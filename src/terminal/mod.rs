@@ -1,25 +1,50 @@
 //! What the commands and the prompt share: output, signals, tables and the operator's screen.
 
 pub mod console;
+mod keys;
+mod outlet;
 mod output;
+mod screen;
 pub mod signals;
 mod spinner;
+pub mod streams;
 pub mod tables;
 
-use std::io::{IsTerminal, Write};
+use std::io::IsTerminal;
 
+pub use outlet::Stream;
 pub use output::{Output, Style, trace_line};
 
 use crate::text::Diagnostic;
+use signals::Signal;
 
-/// Writes a line of results. A reader that has gone away is no reason to stop a show.
+/// Writes a line of results.
 pub fn say(text: &str) {
-    writeln!(std::io::stdout().lock(), "{text}").ok();
+    streams::write(Stream::Out, text);
 }
 
 /// Writes a line to standard error, without its colours where they are not wanted.
 pub fn remark(text: &str) {
-    anstream::stderr().write_all(format!("{text}\n").as_bytes()).ok();
+    streams::write(Stream::Err, text);
+}
+
+/// Ends the program at once, as a signal has asked.
+pub fn leave(signal: Signal) {
+    signals::note(signal);
+    console::restore();
+    streams::set_status(None);
+    streams::finish();
+    std::process::exit(signal.exit_status().into());
+}
+
+/// The first signal calls `stop`. A Ctrl-C after it leaves at once.
+pub fn stop_gracefully(stop: impl Fn() + Send + Sync + 'static) {
+    signals::handle(move |signal| {
+        if signals::note(signal).is_some() && signal == Signal::Interrupt {
+            leave(signal);
+        }
+        stop();
+    });
 }
 
 pub fn complain(diagnostic: &Diagnostic, json: bool) {

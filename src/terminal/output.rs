@@ -10,7 +10,8 @@ use parking_lot::Mutex;
 use serde_json::json;
 
 use super::spinner::Spinner;
-use super::{paint, remark, say};
+use super::streams::{self, Client, Duty};
+use super::{Stream, paint};
 use crate::clock::{Clock, Moment};
 use crate::report::{Direction, Event, Report};
 use crate::rig::Rig;
@@ -28,8 +29,8 @@ pub enum Style {
     Json,
 }
 
-/// Takes the lines instead of the standard streams. The flag says that a line is a `print`.
-pub type Diversion = Box<dyn FnMut(String, bool) + Send>;
+/// Takes the lines instead of the standard streams. It must not wait.
+pub type Diversion = Box<dyn FnMut(Stream, String) + Send>;
 
 pub struct Output {
     style: Style,
@@ -40,10 +41,26 @@ pub struct Output {
     spinner: Arc<Spinner>,
     diversion: Mutex<Option<Diversion>>,
     warnings: Mutex<HashMap<String, Moment>>,
+    duty: Box<dyn Fn() -> Duty + Send + Sync>,
+}
+
+impl Client for Output {
+    fn duty(&self) -> Duty {
+        (self.duty)()
+    }
+
+    fn warning(&self, text: &str) -> String {
+        self.render(&Report::Warning { projector: None, text: text.to_owned() })
+    }
 }
 
 impl Output {
-    pub fn attach(rig: &Arc<Rig>, style: Style, quiet: bool) -> Arc<Self> {
+    pub fn attach(
+        rig: &Arc<Rig>,
+        style: Style,
+        quiet: bool,
+        duty: impl Fn() -> Duty + Send + Sync + 'static,
+    ) -> Arc<Self> {
         let output = Arc::new(Self {
             style,
             quiet,
@@ -53,7 +70,9 @@ impl Output {
             spinner: Spinner::new(rig.clock()),
             diversion: Mutex::default(),
             warnings: Mutex::default(),
+            duty: Box::new(duty),
         });
+        streams::serve(output.clone());
         let listener = output.clone();
         rig.site.reports.listen(move |report| listener.report(report));
         output
@@ -70,11 +89,11 @@ impl Output {
         self.spinner.describe(projector)
     }
 
-    fn write(&self, text: String, is_print: bool) {
-        match &mut *self.diversion.lock() {
-            Some(diversion) => diversion(text, is_print),
-            None => self.spinner.around(|| if is_print { say(&text) } else { remark(&text) }),
+    fn write(&self, stream: Stream, text: String) {
+        if let Some(diversion) = &mut *self.diversion.lock() {
+            return diversion(stream, text);
         }
+        streams::post(stream, &text);
     }
 
     fn time(&self) -> String {
@@ -91,7 +110,7 @@ impl Output {
 
     fn is_wanted(&self, report: &Report) -> bool {
         match report {
-            Report::Print(_) | Report::Bytes { .. } => true,
+            Report::Print(_) | Report::Refusal(_) | Report::Bytes { .. } => true,
             Report::Failure { lasting, .. } => !lasting,
             Report::Warning { projector, text } => {
                 self.style == Style::Plain || !self.is_repeat(format!("{projector:?}{text}"))
@@ -115,20 +134,26 @@ impl Output {
             Report::WaitBegan { id, wait } if self.on_terminal && !self.quiet => self.spinner.begin(*id, wait),
             Report::WaitEnded { id } if self.on_terminal => self.spinner.end(*id),
             _ if !self.is_wanted(report) => {}
-            _ if self.style == Style::Json => self.write(
-                to_json(report, &self.time(), &self.line(report)).to_string(),
-                matches!(report, Report::Print(_)),
-            ),
-            Report::Print(text) => self.write(text.clone(), true),
-            Report::Failure { origin, diagnostic, .. } if self.style == Style::Plain || origin.is_empty() => {
+            Report::Print(_) => self.write(Stream::Out, self.render(report)),
+            _ => self.write(Stream::Err, self.render(report)),
+        }
+    }
+
+    fn render(&self, report: &Report) -> String {
+        match (report, self.style) {
+            (_, Style::Json) => to_json(report, &self.time(), &self.line(report)).to_string(),
+            (Report::Print(text), _) => text.clone(),
+            (Report::Failure { origin, diagnostic, .. }, style) if style == Style::Plain || origin.is_empty() => {
                 let mut diagnostic = diagnostic.clone();
                 diagnostic.notes.extend((!origin.is_empty()).then(|| format!("in {origin}")));
-                let time = if self.style == Style::Log { format!("{} ", self.time()) } else { String::new() };
-                self.write(format!("{time}{}", diagnostic.render()), false);
+                let time = if style == Style::Log { format!("{} ", self.time()) } else { String::new() };
+                format!("{time}{}", diagnostic.render())
             }
-            _ if self.style == Style::Log => self.write(format!("{} {}", self.time(), self.line(report)), false),
-            Report::Warning { .. } => self.write(paint(AnsiColor::Yellow.on_default(), &self.line(report)), false),
-            _ => self.write(self.line(report), false),
+            (_, Style::Log) => format!("{} {}", self.time(), self.line(report)),
+            (Report::Warning { .. } | Report::Refusal(_), _) => {
+                paint(AnsiColor::Yellow.on_default(), &self.line(report))
+            }
+            _ => self.line(report),
         }
     }
 
@@ -138,6 +163,7 @@ impl Output {
         printable(&match report {
             Report::Print(text) | Report::Note(text) => text.clone(),
             Report::Warning { projector, text } => format!("warning: {}{text}", about(projector)),
+            Report::Refusal(text) => format!("warning: {text}"),
             Report::Failure { origin, diagnostic, .. } if origin.is_empty() => {
                 format!("error: {}", diagnostic.one_line())
             }

@@ -1,4 +1,4 @@
-//! Ctrl-C and SIGTERM.
+//! Ctrl-C, SIGTERM and SIGHUP.
 
 use std::sync::{Arc, Once};
 
@@ -9,11 +9,13 @@ pub enum Signal {
     Interrupt,
     #[cfg_attr(not(unix), allow(dead_code))]
     Terminate,
+    Hangup,
 }
 
 impl Signal {
     pub fn exit_status(self) -> u8 {
         match self {
+            Self::Hangup => 129,
             Self::Interrupt => 130,
             Self::Terminate => 143,
         }
@@ -32,18 +34,12 @@ pub fn handle(handler: impl Fn(Signal) + Send + Sync + 'static) {
     LISTENING.call_once(listen);
 }
 
-/// The first signal calls `stop`. A Ctrl-C after it leaves at once.
-pub fn stop_gracefully(stop: impl Fn() + Send + Sync + 'static) {
-    handle(move |signal| {
-        let earlier = RECEIVED.lock().replace(signal);
-        if earlier.is_some() && signal == Signal::Interrupt {
-            leave(signal);
-        }
-        stop();
-    });
+/// Notes that the program is ending on a signal, and gives the one that it was ending on already.
+pub fn note(signal: Signal) -> Option<Signal> {
+    RECEIVED.lock().replace(signal)
 }
 
-/// The signal that `stop_gracefully` has acted on.
+/// The signal that the program is ending on.
 pub fn received() -> Option<Signal> {
     *RECEIVED.lock()
 }
@@ -54,20 +50,38 @@ pub fn raise(signal: Signal) {
     handler.inspect(|handler| handler(signal));
 }
 
-pub fn leave(signal: Signal) {
-    super::console::restore();
-    std::process::exit(signal.exit_status().into());
+/// False if the program was started with SIGHUP ignored, as `nohup` does.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+pub fn heeds_hangup() -> bool {
+    let mut action = std::mem::MaybeUninit::<libc::sigaction>::zeroed();
+    // SAFETY: with no new action the call only writes the present one, into memory of that type, for which all zeros
+    // are a valid value too.
+    unsafe {
+        libc::sigaction(libc::SIGHUP, std::ptr::null(), action.as_mut_ptr());
+        action.assume_init().sa_sigaction != libc::SIG_IGN
+    }
+}
+
+#[cfg(not(unix))]
+pub fn heeds_hangup() -> bool {
+    true
 }
 
 /// If the handlers cannot be set, a signal ends the program in the system's own way.
 #[cfg(unix)]
 fn listen() {
-    use signal_hook::consts::{SIGINT, SIGTERM};
-    if let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM]) {
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+    let numbers = [SIGINT, SIGTERM].into_iter().chain(heeds_hangup().then_some(SIGHUP));
+    if let Ok(mut signals) = signal_hook::iterator::Signals::new(numbers) {
         std::thread::spawn(move || {
-            signals
-                .forever()
-                .for_each(|number| raise(if number == SIGINT { Signal::Interrupt } else { Signal::Terminate }))
+            for number in signals.forever() {
+                raise(match number {
+                    SIGINT => Signal::Interrupt,
+                    SIGHUP => Signal::Hangup,
+                    _ => Signal::Terminate,
+                });
+            }
         });
     }
 }

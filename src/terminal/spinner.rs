@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Once};
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
 use parking_lot::{Condvar, Mutex};
 
+use super::streams;
 use crate::clock::{Clock, Moment};
 use crate::report::Wait;
 use crate::text::{printable, span};
@@ -18,7 +18,6 @@ const DELAY: Duration = Duration::from_millis(400);
 #[derive(Default)]
 struct State {
     waits: BTreeMap<u64, (Wait, Moment, Instant)>,
-    bar: Option<ProgressBar>,
     hidden: bool,
 }
 
@@ -45,7 +44,7 @@ impl Spinner {
         let mut state = self.state.lock();
         state.waits.remove(&id);
         if state.waits.is_empty() {
-            state.clear();
+            streams::set_status(None);
         }
     }
 
@@ -53,16 +52,8 @@ impl Spinner {
     pub fn hide(&self, hidden: bool) {
         let mut state = self.state.lock();
         state.hidden = hidden;
-        state.clear();
+        streams::set_status(None);
         self.changed.notify_one();
-    }
-
-    /// Takes the line away while `write` puts something on the screen.
-    pub fn around(&self, write: impl FnOnce()) {
-        match &self.state.lock().bar {
-            Some(bar) => bar.suspend(write),
-            None => write(),
-        }
     }
 
     /// The newest wait of a projector.
@@ -94,22 +85,9 @@ impl Spinner {
                 let who = wait.projector.as_ref().map(|name| format!("{name}: ")).unwrap_or_default();
                 let others =
                     if state.waits.len() > 1 { format!(", and {} more", state.waits.len() - 1) } else { String::new() };
-                let message = printable(&format!("{who}{}{others}", self.progress(wait, *began)));
-                let style = || {
-                    ProgressStyle::with_template("{spinner} {wide_msg}")
-                        .unwrap_or_else(|_| ProgressStyle::default_spinner())
-                };
-                let bar = state.bar.get_or_insert_with(|| ProgressBar::new_spinner().with_style(style()));
-                bar.set_message(message);
-                bar.tick();
+                streams::set_status(Some(printable(&format!("{who}{}{others}", self.progress(wait, *began)))));
             }
             self.changed.wait_for(&mut state, FRAME);
         }
-    }
-}
-
-impl State {
-    fn clear(&mut self) {
-        self.bar.take().inspect(ProgressBar::finish_and_clear);
     }
 }

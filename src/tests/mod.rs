@@ -10,6 +10,7 @@ mod logins;
 mod matrix;
 mod messages;
 mod order;
+mod orders;
 mod pages;
 mod power;
 mod released;

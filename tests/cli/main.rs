@@ -6,6 +6,8 @@ mod network;
 #[cfg(unix)]
 mod serial;
 #[cfg(unix)]
+mod stalls;
+#[cfg(unix)]
 mod terminal;
 
 use std::io::{BufRead, BufReader, Read, Write};

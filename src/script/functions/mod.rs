@@ -141,6 +141,6 @@ pub static FUNCTIONS: &[Function] = functions! {
         "Runs the closure for each OSC message to that address, with an array of its arguments.",
         r#"on_osc("/level", |args| set("contrast", args[0]))"#;
     on_exit("closure": Closure) Global(triggers::on_exit),
-        "Runs the closure when the show ends, also after an error, Ctrl-C or SIGTERM.",
+        "Runs the closure when the show ends, also after an error, Ctrl-C, SIGTERM or SIGHUP.",
         "on_exit(|| power_off())";
 };

@@ -130,7 +130,7 @@ impl Sharing {
             return Ok(());
         }
         let load = self.aside(|| clock.give_way());
-        if load == Load::Endless && self.show.has_overrun() {
+        if load == Load::Endless && check_cancelled().is_err() && self.show.has_overrun() {
             return Err(self.run.lock().halt(Halt::NeverWaits));
         } else if load == Load::Endless && !self.has_warned_of_spinning.swap(true, Ordering::Relaxed) {
             self.show.reports().warn(

@@ -81,6 +81,7 @@ impl Recorder {
             Report::Warning { projector, text } => {
                 (projector.clone().unwrap_or_else(|| "note".to_owned()), format!("warning: {text}"))
             }
+            Report::Refusal(text) => ("note".to_owned(), format!("warning: {text}")),
             Report::Pressed { projector, key } => (projector.clone(), format!("key {key}")),
             Report::Change(change) if matches!(change.event, Event::Offline | Event::Online) => {
                 self.mark(

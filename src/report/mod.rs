@@ -1,11 +1,15 @@
 //! News from any layer, handed to whoever listens: the log, event handlers, the panel, a rehearsal.
 
+mod backlog;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
 use parking_lot::RwLock;
 use serde_json::json;
+
+pub use backlog::Backlog;
 
 use crate::text::{Diagnostic, hex_bytes};
 use crate::value::Value;
@@ -88,6 +92,8 @@ pub enum Report {
         projector: Option<String>,
         text: String,
     },
+    /// A command from outside was not carried out. It is a warning, but one that is news each time.
+    Refusal(String),
     /// A cue, timer or handler failed, and the show goes on.
     Failure {
         origin: String,
@@ -145,6 +151,7 @@ impl Report {
             Self::Print(text) => json!({ "event": "print", "message": text }),
             Self::Note(text) => json!({ "event": "note", "message": text }),
             Self::Warning { projector, text } => json!({ "event": "warning", "projector": projector, "message": text }),
+            Self::Refusal(text) => json!({ "event": "warning", "projector": null, "message": text }),
             Self::Failure { origin, diagnostic, .. } => {
                 let mut fields = diagnostic.to_json();
                 (fields["event"], fields["origin"]) = (json!("error"), json!(origin));
@@ -176,7 +183,7 @@ impl Report {
 
 type Listener = Box<dyn Fn(&Report) + Send + Sync>;
 
-/// Listeners run on the reporting task, so they must not wait.
+/// Listeners run on the reporting task, so they must not wait: one that has a reader puts a [`Backlog`] before it.
 #[derive(Clone, Default)]
 pub struct Reports(Arc<Hub>);
 
@@ -198,6 +205,10 @@ impl Reports {
 
     pub fn warn(&self, text: impl Into<String>) {
         self.send(Report::Warning { projector: None, text: text.into() });
+    }
+
+    pub fn refuse(&self, text: String) {
+        self.send(Report::Refusal(text));
     }
 
     /// Whether [`Report::Bytes`] is wanted.

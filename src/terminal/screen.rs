@@ -1,0 +1,151 @@
+//! What the operator's screen shows: the cue list, the projectors and the latest messages.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use anstyle::{AnsiColor, Style};
+use crossterm::terminal::{Clear, ClearType};
+use crossterm::{cursor, queue};
+use parking_lot::Mutex;
+use unicode_width::UnicodeWidthChar;
+
+use super::{Output, Stream, has_colour, keys, paint, tables};
+use crate::device::Projector;
+use crate::report::{Backlog, Ending};
+use crate::show::{CueView, Show};
+use crate::text::{printable, table};
+
+pub type Messages = Arc<Mutex<Backlog<(Stream, String)>>>;
+type Line = (Style, String);
+
+/// `text` in rows that stay clear of the screen's last column. There is always one.
+fn rows(text: &str, width: usize) -> Vec<String> {
+    let (mut rows, mut row, mut used) = (Vec::new(), String::new(), 0);
+    for letter in text.chars() {
+        let columns = letter.width().unwrap_or(0);
+        if used + columns >= width {
+            rows.push(std::mem::take(&mut row));
+            used = 0;
+        }
+        row.push(letter);
+        used += columns;
+    }
+    rows.push(row);
+    rows
+}
+
+pub fn draw(lines: &[Line], width: usize) -> io::Result<()> {
+    let (mut frame, colour) = (Vec::new(), has_colour());
+    for (row, (style, text)) in (0..).zip(lines) {
+        let text = rows(text, width).swap_remove(0);
+        queue!(frame, cursor::MoveTo(0, row))?;
+        write!(frame, "{}", if colour { paint(*style, &text) } else { text })?;
+        queue!(frame, Clear(ClearType::UntilNewLine))?;
+    }
+    queue!(frame, Clear(ClearType::FromCursorDown))?;
+    io::stdout().write_all(&frame).and_then(|()| io::stdout().flush())
+}
+
+pub struct Screen {
+    pub show: Arc<Show>,
+    pub output: Arc<Output>,
+    pub title: String,
+    pub panel: String,
+    pub messages: Messages,
+}
+
+impl Screen {
+    pub fn lines(&self, width: usize, height: usize) -> Vec<Line> {
+        let (bold, dim, blank) = (Style::new().bold(), Style::new().dimmed(), || (Style::new(), String::new()));
+        let cues = self.show.cues();
+        let standby = cues.iter().position(|cue| cue.standby);
+        let running: Vec<&str> =
+            cues.iter().filter(|cue| cue.running_for.is_some()).map(|cue| cue.id.as_str()).collect();
+        let mut lines = vec![
+            (dim, printable(&format!("{}   {}", self.title, keys::HELP))),
+            (
+                bold,
+                printable(&standby.map_or_else(
+                    || "STAND-BY  end of the list".to_owned(),
+                    |index| format!("STAND-BY  {}  {}", cues[index].id, cues[index].label),
+                )),
+            ),
+            (AnsiColor::Green.on_default(), printable(&format!("RUNNING   {}", running.join(", ")))),
+            (dim, self.panel.clone()),
+        ];
+        let projectors = self.projectors(height / 3);
+        let room = height.saturating_sub(lines.len() + projectors.len() + 2);
+        let cue_rows = cues.len().min((room * 2 / 3).max(1));
+        let first = standby.unwrap_or(cues.len()).saturating_sub(cue_rows / 2).min(cues.len() - cue_rows);
+        lines.extend(
+            cues.iter().map(cue_style).zip(tables::cues(&cues).lines().map(str::to_owned)).skip(first).take(cue_rows),
+        );
+        lines.extend([blank()].into_iter().chain(projectors).chain([blank()]));
+        let room = height.saturating_sub(lines.len());
+        // The lock is not held while they are wrapped, since a cue needs it to print.
+        let messages: Vec<String> =
+            self.messages.lock().iter().rev().take(room).rev().map(|(_, text)| text.clone()).collect();
+        let plain =
+            |text: &String| anstream::adapter::strip_str(text).to_string().lines().map(printable).collect::<Vec<_>>();
+        let wrapped = |text: String| {
+            let style = if text.starts_with("error") { AnsiColor::Red.on_default() } else { Style::new() };
+            rows(&text, width).into_iter().map(move |row| (style, row))
+        };
+        let latest: Vec<Line> = messages.iter().flat_map(plain).flat_map(wrapped).collect();
+        lines.extend_from_slice(&latest[latest.len().saturating_sub(room)..]);
+        lines.truncate(height);
+        lines
+    }
+
+    /// If not all fit, those in trouble come first.
+    fn projectors(&self, most: usize) -> Vec<Line> {
+        let mut rows: Vec<(bool, Vec<String>)> =
+            self.show.rig.projectors().iter().map(|projector| self.projector(projector)).collect();
+        if rows.len() > most {
+            rows.sort_by_key(|(troubled, _)| !troubled);
+            let hidden = rows.len() - most.saturating_sub(1);
+            rows.splice(most.saturating_sub(1).., [(false, vec![format!("and {hidden} more")])]);
+        }
+        let (troubled, cells): (Vec<bool>, Vec<Vec<String>>) = rows.into_iter().unzip();
+        let style = |troubled: bool| if troubled { AnsiColor::Red.on_default() } else { Style::new() };
+        troubled.into_iter().map(style).zip(table(&cells).lines().map(str::to_owned)).collect()
+    }
+
+    fn projector(&self, projector: &Projector) -> (bool, Vec<String>) {
+        let (snapshot, name) = (
+            projector.snapshot(),
+            format!("{}{}", projector.name(), if projector.is_simulated() { " (sim)" } else { "" }),
+        );
+        if let Some(outage) = snapshot.outage {
+            return (true, vec![name, format!("OFFLINE: {outage}")]);
+        }
+        let known = |setting: &str| snapshot.known.get(setting).map(ToString::to_string);
+        let faults = known("faults").filter(|faults| faults != "none");
+        let remarks = [
+            known("blank").filter(|blank| blank == "true").map(|_| "BLANK".to_owned()),
+            faults.clone().map(|faults| format!("FAULT: {faults}")),
+            self.output.awaited(projector.name()),
+        ];
+        let lamp = known("lamp").map(|hours| format!("lamp {hours} h")).unwrap_or_default();
+        (
+            faults.is_some(),
+            vec![
+                name,
+                known("power").unwrap_or_else(|| "?".to_owned()),
+                known("input").unwrap_or_default(),
+                lamp,
+                remarks.into_iter().flatten().collect::<Vec<_>>().join("  "),
+            ],
+        )
+    }
+}
+
+fn cue_style(cue: &CueView) -> Style {
+    match (cue.standby, cue.running_for, cue.last_ending) {
+        (true, ..) => Style::new().bold().invert(),
+        (_, Some(_), _) => AnsiColor::Green.on_default(),
+        (.., Some(Ending::Failed)) => AnsiColor::Red.on_default(),
+        (.., Some(_)) => Style::new().dimmed(),
+        _ => Style::new(),
+    }
+}
