@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
+use indexmap::IndexMap;
 use jiff::civil::DateTime;
 use serde_json::json;
 
@@ -12,6 +13,7 @@ use super::{Flags, Outcome, Verdict};
 use crate::clock::{Clock, Moment};
 use crate::device::Staging;
 use crate::report::Report;
+use crate::rig::Rig;
 use crate::script::{Disk, Host, Mode, check};
 use crate::show::Show;
 use crate::show::rehearsal::{Line, chart, rehearse};
@@ -47,6 +49,25 @@ struct PlannedFault {
     kind: Fault,
     from: Duration,
     until: Option<Duration>,
+}
+
+impl PlannedFault {
+    /// Gives a warning for the projectors that it cannot affect, one for each reason.
+    fn plant(&self, rig: &Rig) -> Result<Vec<Diagnostic>, Diagnostic> {
+        let (target, mut immune) = (rig.find(&self.name)?, IndexMap::<&str, Vec<&str>>::new());
+        for projector in target.members() {
+            let (from, until) = (Moment::START + self.from, self.until.map(|until| Moment::START + until));
+            projector.with_unit(|unit| unit.faults.add(self.kind, from, until));
+            if let Some(reason) = projector.immunity_to(self.kind) {
+                immune.entry(reason).or_default().push(projector.name());
+            }
+        }
+        let warning = |(reason, names): (&str, Vec<&str>)| {
+            Diagnostic::warning(format!("the fault {} cannot affect {}: {reason}", self.kind.name(), names.join(", ")))
+                .hint("choose another; beamcue sim --help lists them")
+        };
+        Ok(immune.into_iter().map(warning).collect())
+    }
 }
 
 impl FromStr for PlannedFault {
@@ -104,15 +125,7 @@ impl Rehearse {
             .map_err(|cause| Diagnostic::error(format!("--from: {cause}")))?;
         clock.set_date(start);
         for fault in &self.fault {
-            for projector in show.rig.find(&fault.name)?.members() {
-                projector.with_unit(|unit| {
-                    unit.faults.add(
-                        fault.kind,
-                        Moment::START + fault.from,
-                        fault.until.map(|until| Moment::START + until),
-                    )
-                });
-            }
+            fault.plant(&show.rig)?.iter().for_each(|warning| complain(warning, flags.json));
         }
         let tracer = clock.clone();
         show.reports().listen(move |report| {

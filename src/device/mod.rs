@@ -12,6 +12,7 @@ mod config;
 mod confirm;
 mod explain;
 mod fade;
+mod immunity;
 mod keys;
 mod level;
 mod power;

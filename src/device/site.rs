@@ -15,7 +15,7 @@ use crate::model::Role;
 use crate::port::{Codec, Endpoint, Port};
 use crate::protocol;
 use crate::report::Reports;
-use crate::sim::{MemoryConnector, SharedStation, Station};
+use crate::sim::{Agenda, MemoryConnector, SharedStation, Station};
 
 /// How long a simulated unit takes to reply: about what a short exchange takes at 9600 baud.
 const SIMULATED_DELAY: Duration = Duration::from_millis(20);
@@ -56,6 +56,8 @@ pub struct Site {
     pub reports: Reports,
     /// Whether a script watches inputs, so that a change must be told from a first reading.
     pub watching_inputs: AtomicBool,
+    /// In a rehearsal, what the simulated units have done.
+    pub agenda: Agenda,
     staging: Staging,
     buses: Mutex<HashMap<Address, Weak<Bus>>>,
     stations: Mutex<HashMap<Address, SharedStation>>,
@@ -67,6 +69,7 @@ impl Site {
             clock,
             reports,
             staging,
+            agenda: Agenda::default(),
             watching_inputs: AtomicBool::default(),
             buses: Mutex::default(),
             stations: Mutex::default(),
@@ -98,7 +101,7 @@ impl Site {
         };
         let index = station.lock().attach(&config.model, config.id);
         if self.staging == Staging::Rehearsal {
-            station.lock().units[index].journal.get_or_insert_default();
+            self.agenda.add(&config.name, &station, index);
         }
         Some((station, index))
     }

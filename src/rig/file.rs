@@ -96,7 +96,7 @@ impl Rig {
         }
         if let Some(name) = &file.timezone {
             let zone = TimeZone::get(name).map_err(|_| document.locate(&["timezone"], unknown_zone(name)))?;
-            self.timezone.get_or_init(|| zone);
+            self.timezone.get_or_init(|| Some(zone));
         }
         Ok(())
     }

@@ -6,7 +6,7 @@ mod plan;
 mod target;
 
 use std::collections::HashMap;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Once, OnceLock};
 
 use jiff::tz::TimeZone;
 use parking_lot::RwLock;
@@ -28,7 +28,9 @@ const MOST_PROJECTORS: usize = 4096;
 pub struct Rig {
     pub site: Arc<Site>,
     pub catalog: Arc<Catalog>,
-    timezone: OnceLock<TimeZone>,
+    /// `None` if the rig names none, and the system's is unknown.
+    timezone: OnceLock<Option<TimeZone>>,
+    zone_warning: Once,
     names: RwLock<Names>,
 }
 
@@ -81,7 +83,13 @@ pub fn configure(catalog: &Catalog, name: Option<&str>, model: &str, port: &str,
 
 impl Rig {
     pub fn new(site: Arc<Site>, catalog: Catalog) -> Self {
-        Self { site, catalog: Arc::new(catalog), timezone: OnceLock::new(), names: RwLock::default() }
+        Self {
+            site,
+            catalog: Arc::new(catalog),
+            timezone: OnceLock::new(),
+            zone_warning: Once::new(),
+            names: RwLock::default(),
+        }
     }
 
     pub fn clock(&self) -> &Clock {
@@ -89,7 +97,25 @@ impl Rig {
     }
 
     pub fn timezone(&self) -> &TimeZone {
-        self.timezone.get_or_init(TimeZone::system)
+        static UTC: TimeZone = TimeZone::UTC;
+        self.known_zone().unwrap_or(&UTC)
+    }
+
+    fn known_zone(&self) -> Option<&TimeZone> {
+        self.timezone.get_or_init(|| TimeZone::try_system().ok().filter(|zone| !zone.is_unknown())).as_ref()
+    }
+
+    /// For whatever is about to go by the time of day. It is said once.
+    pub fn warn_of_unknown_zone(&self) {
+        if self.known_zone().is_none() {
+            self.zone_warning.call_once(|| {
+                let named = std::env::var("TZ").map(|name| format!(" (TZ is {name:?})")).unwrap_or_default();
+                self.site.reports.warn(format!(
+                    "this computer's time zone is unknown{named}, so times are in UTC; correct it, or write timezone = \
+                     \"Europe/Oslo\" or the like in the rig file"
+                ));
+            });
+        }
     }
 
     pub fn now(&self) -> jiff::ZonedDateTime {

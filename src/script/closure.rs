@@ -8,13 +8,15 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rhai::{Array, Dynamic, FnPtr, NativeCallContext, NativeCallContextStore};
 
 use super::errors::Outcome;
+use super::forecast::Search;
 use super::functions::{Caller, Function, too_many_parameters};
+use super::library::Viewpoint;
 use super::runtime::{Mode, Runtime};
 use super::sharing::Lineage;
 use super::values;
 use crate::clock::{Place, Stack, with_script_stack};
 use crate::error::{Error, Kind, Result};
-use crate::show::{Action, Failure, Input, Job, Runnable, Show};
+use crate::show::{Action, Failure, Forecast, Input, Job, Runnable, Show};
 
 const MOST_SIDE_BY_SIDE: usize = 2048;
 
@@ -130,6 +132,13 @@ impl Runnable for Closure {
             let outcome = self.call(place, Lineage::new(), argument(input));
             outcome.map(drop).map_err(|error| self.runtime.explain(&error, self.file()))
         })
+    }
+
+    fn forecast(&self) -> Forecast {
+        let viewpoint = Viewpoint { library: &self.runtime.library.read(), state: &self.context.global, scope: None };
+        let mut search = Search::new(&viewpoint);
+        search.add_value(&self.pointer.clone().into());
+        search.finish()
     }
 }
 

@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use rhai::{AST, ImmutableString, Module};
+use rhai::{AST, Dynamic, GlobalRuntimeState, ImmutableString, Module, Scope};
 
 use super::access::{Access, accesses_to_this};
+use super::forecast::{Mentions, Surroundings};
 use super::sites::{Bodies, Site, Sites};
 use super::tree::body_of;
 use super::{language, syntax};
@@ -38,6 +39,7 @@ struct Definition {
     file: Arc<Compiled>,
     params: usize,
     to_this: Arc<[Access]>,
+    mentions: Mentions,
 }
 
 #[derive(Default)]
@@ -64,7 +66,12 @@ impl Library {
             if !to_this.is_empty() {
                 self.to_this.push(to_this.clone());
             }
-            let definition = Definition { file: file.clone(), params: function.params.len(), to_this };
+            let definition = Definition {
+                file: file.clone(),
+                params: function.params.len(),
+                to_this,
+                mentions: Mentions::of(&body),
+            };
             self.definitions.entry(function.name.clone()).or_default().push(definition);
         }
         if file.origin == Origin::Main {
@@ -116,4 +123,27 @@ impl Library {
         let seen = self.named(function).iter().filter(|definition| is_seen(&definition.file));
         seen.map(|definition| definition.params).collect()
     }
+}
+
+/// What names mean at one place in a running script.
+pub struct Viewpoint<'a> {
+    pub library: &'a Library,
+    pub state: &'a GlobalRuntimeState,
+    /// `None` inside a closure, which has its variables with it.
+    pub scope: Option<&'a Scope<'a>>,
+}
+
+impl Surroundings for Viewpoint<'_> {
+    fn functions(&self, name: &str) -> Vec<&Mentions> {
+        self.library.named(name).iter().map(|definition| &definition.mentions).collect()
+    }
+
+    fn value(&self, name: &str) -> Option<Dynamic> {
+        self.scope.and_then(|scope| scope.get(name).cloned()).or_else(|| constant(self.state, name))
+    }
+}
+
+/// A constant of the top level of the file that `state` is in.
+pub fn constant(state: &GlobalRuntimeState, name: &str) -> Option<Dynamic> {
+    state.constants.as_ref()?.read().ok()?.get(name).cloned()
 }

@@ -1,6 +1,6 @@
 //! The Rhai engine, the function table and the checker. No other layer knows Rhai.
 //!
-//! `docs/architecture.md` has the order of these files: each uses only those below it.
+//! `docs/architecture.md` says which of these files are its bottom, its middle and its top.
 
 mod access;
 mod check;
@@ -9,6 +9,7 @@ mod engine;
 mod errors;
 mod explain;
 mod files;
+mod forecast;
 mod functions;
 mod guards;
 mod hints;

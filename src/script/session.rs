@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
-use rhai::{Caches, Dynamic, EvalContext, Expr, GlobalRuntimeState, Position, Scope, StmtBlock};
+use rhai::{Caches, Dynamic, EvalAltResult, EvalContext, Expr, GlobalRuntimeState, Position, Scope, Stmt, StmtBlock};
 
-use super::library::Origin;
+use super::errors::Outcome;
+use super::forecast::{Mentions, Search};
+use super::library::{Origin, Viewpoint};
 use super::runtime::{Mode, Runtime};
 use super::sharing::Lineage;
+use super::tree::is_endless_loop;
 use super::{engine, values};
 use crate::rig::Target;
 use crate::show::{Action, Failure, Input, Job, Runnable, Show};
@@ -71,24 +74,39 @@ impl Session {
 
     pub fn run(&mut self, source: Source) -> Result<Evaluated, Failure> {
         let file = self.runtime.compile(source, Origin::Main).map_err(Failure::Error)?;
-        let (source, ast) = (&file.source, &file.ast);
         self.runtime.refresh(&mut self.state);
-        self.state.source = Some(source.name.as_str().into());
+        self.state.source = Some(file.source.name.as_str().into());
         // A shadowed variable of an earlier line can shift what the parser has counted on.
         self.state.always_search_scope = self.runtime.mode == Mode::Prompt;
-        let block =
-            Expr::Stmt(Box::new(StmtBlock::new(ast.statements().iter().cloned(), Position::START, Position::NONE)));
-        let mut caches = Caches::new();
-        let mut context = EvalContext::new(&self.runtime.engine, &mut self.state, &mut caches, &mut self.scope, None);
-        let sharing = &self.runtime.sharing;
-        let outcome = sharing.perform(sharing.queue(), Lineage::new(), || {
-            #[allow(deprecated)] // Marked so only because it is volatile.
-            match context.eval_expression_tree_raw(&(&block).into(), false).map_err(|error| *error) {
-                Ok(value) | Err(rhai::EvalAltResult::Return(value, _)) => Ok(Evaluated(value.flatten())),
+        let runtime = self.runtime.clone();
+        let outcome = runtime.sharing.perform(runtime.sharing.queue(), Lineage::new(), || {
+            match self.top_level(file.ast.statements()).map_err(|error| *error) {
+                Ok(value) | Err(EvalAltResult::Return(value, _)) => Ok(Evaluated(value.flatten())),
                 Err(error) => Err(error.into()),
             }
         });
-        outcome.map_err(|error| self.runtime.explain(&error, &source.name))
+        outcome.map_err(|error| runtime.explain(&error, &file.source.name))
+    }
+
+    fn top_level(&mut self, statements: &[Stmt]) -> Outcome {
+        let Some(index) = statements.iter().position(is_endless_loop) else { return self.evaluate(statements) };
+        let (opening, rest) = statements.split_at(index);
+        _ = self.evaluate(opening)?;
+        let library = self.runtime.library.read();
+        let viewpoint = Viewpoint { library: &library, state: &self.state, scope: Some(&self.scope) };
+        let mut search = Search::new(&viewpoint);
+        search.add_code(&Mentions::of(&rest[..1]));
+        self.runtime.show.note_main_loop(search.finish());
+        drop(library);
+        self.evaluate(rest)
+    }
+
+    fn evaluate(&mut self, statements: &[Stmt]) -> Outcome {
+        let block = Expr::Stmt(Box::new(StmtBlock::new(statements.iter().cloned(), Position::START, Position::NONE)));
+        let mut caches = Caches::new();
+        let mut context = EvalContext::new(&self.runtime.engine, &mut self.state, &mut caches, &mut self.scope, None);
+        #[allow(deprecated)] // Marked so only because it is volatile.
+        context.eval_expression_tree_raw(&(&block).into(), false)
     }
 
     /// The variables so far, each with the projector or group that it holds, if it does.

@@ -173,3 +173,17 @@ pub fn any_below<'a>(node: ASTNode<'a>, test: &mut impl FnMut(&ASTNode<'a>) -> b
 pub fn any_node<'a>(statements: &'a [Stmt], mut test: impl FnMut(&ASTNode<'a>) -> bool) -> bool {
     statements.iter().any(|statement| any_below(ASTNode::Stmt(statement), &mut test))
 }
+
+/// `loop` or `while true`, with no `break` of its own.
+pub fn is_endless_loop(statement: &Stmt) -> bool {
+    fn breaks(node: &ASTNode<'_>) -> bool {
+        match node {
+            ASTNode::Stmt(Stmt::BreakLoop(_, flags, _)) => flags.contains(ASTFlags::BREAK),
+            ASTNode::Stmt(Stmt::While(..) | Stmt::Do(..) | Stmt::For(..)) => false,
+            _ => parts(node).iter().any(breaks),
+        }
+    }
+    let Stmt::While(flow, _) = statement else { return false };
+    matches!(flow.expr, Expr::Unit(_) | Expr::BoolConstant(true, _))
+        && !parts(&ASTNode::Stmt(statement)).iter().any(breaks)
+}

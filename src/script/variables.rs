@@ -3,8 +3,8 @@
 use rhai::{Dynamic, EvalContext, FnPtr};
 
 use super::errors::Outcome;
-use super::limits;
 use super::runtime::Runtime;
+use super::{library, limits};
 
 /// Gives a value in place of the scope's, or for a name that the scope lacks.
 pub fn resolve(
@@ -21,7 +21,7 @@ pub fn resolve(
 /// What is seen everywhere, also inside a `fn`.
 fn outside_scope(runtime: &Runtime, name: &str, context: &EvalContext<'_, '_, '_, '_, '_, '_>) -> Option<Dynamic> {
     let state = context.global_runtime_state();
-    if let Some(constant) = state.constants.as_ref().and_then(|all| all.read().ok()?.get(name).cloned()) {
+    if let Some(constant) = library::constant(state, name) {
         Some(constant)
     } else if name == "ARGS" {
         Some(runtime.args.clone().into())

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use indexmap::IndexMap;
 
-use super::{Action, Input, Job, Show};
+use super::{Action, Input, Job, Show, State};
 use crate::clock::{Cancel, Moment, Stack};
 use crate::error::{Kind, Result};
 use crate::report::{Ending, Report};
@@ -22,7 +22,7 @@ struct Cue {
 
 struct Run {
     number: u64,
-    cue: usize,
+    cue: String,
     began: Moment,
     cancel: Cancel,
 }
@@ -32,8 +32,29 @@ pub(super) struct CueList {
     cues: IndexMap<String, Cue>,
     /// One past the end once the last cue has gone.
     standby: usize,
-    running: Vec<Run>,
-    runs: u64,
+}
+
+#[derive(Default)]
+pub(super) struct Running {
+    runs: Vec<Run>,
+    started: u64,
+}
+
+impl Running {
+    pub fn is_empty(&self) -> bool {
+        self.runs.is_empty()
+    }
+
+    fn find(&self, cue: &str) -> Option<&Run> {
+        self.runs.iter().find(|run| run.cue == cue)
+    }
+}
+
+impl State {
+    /// Whether the cue is running or has run.
+    pub(super) fn has_played(&self, id: &str) -> bool {
+        self.running.find(id).is_some() || self.defined.cues.cues.get(id).is_some_and(|cue| cue.last_ending.is_some())
+    }
 }
 
 /// A cue as a display shows it.
@@ -60,8 +81,8 @@ impl CueList {
         self.cues.is_empty()
     }
 
-    pub fn is_running(&self) -> bool {
-        !self.running.is_empty()
+    pub fn id_at(&self, index: usize) -> Option<String> {
+        self.cues.get_index(index).map(|(id, _)| id.clone())
     }
 
     fn find(&self, id: &str) -> Result<usize> {
@@ -78,7 +99,6 @@ impl CueList {
 /// A cue that has been fired, and has yet to run.
 pub struct Fired {
     number: u64,
-    index: usize,
     id: String,
     label: String,
     job: Job,
@@ -90,7 +110,8 @@ impl Show {
     /// Adds a cue at the end. With `replace`, one of the same id is replaced where it stands.
     pub fn add_cue(&self, id: &str, label: &str, action: Action, replace: bool) -> Result<()> {
         self.state.update(|state| {
-            let cues = &mut state.cues.cues;
+            state.has_background = true;
+            let cues = &mut state.defined.cues.cues;
             if id.is_empty() {
                 Err(Kind::Invalid.error("a cue needs an id").hint("write cue(\"1\", \"House to half\", || { ... })"))
             } else if cues.contains_key(id) && !replace {
@@ -112,16 +133,16 @@ impl Show {
     }
 
     pub(super) fn start(self: &Arc<Self>, fired: Fired) -> Result<String> {
-        let (id, number, index) = (fired.id.clone(), fired.number, fired.index);
+        let (id, number) = (fired.id.clone(), fired.number);
         let launched = self.launch(Stack::Script, move |show| show.play(fired));
-        launched.map(|()| id).inspect_err(|_| self.retire(number, index, Ending::Failed))
+        launched.inspect_err(|_| self.retire(number, &id, Ending::Failed)).map(|()| id)
     }
 
     /// The first half of `go`: the cue counts as running, and must be given to [`Self::play`].
     pub(super) fn fire(&self, id: Option<&str>) -> Result<Fired> {
         let (began, cancel) = (self.clock().now(), Cancel::default());
         self.state.update(|state| {
-            let list = &mut state.cues;
+            let (list, running) = (&mut state.defined.cues, &mut state.running);
             let index = id.map_or(Ok(list.standby), |id| list.find(id))?;
             let Some((id, cue)) = list.cues.get_index(index) else {
                 let hint = if list.cues.is_empty() {
@@ -131,41 +152,43 @@ impl Show {
                 };
                 return Err(Kind::Refused.error("no cue is on stand-by").hint(hint));
             };
-            if list.running.len() >= MOST_RUNNING {
+            if running.runs.len() >= MOST_RUNNING {
                 return Err(Kind::Busy
                     .error(format!("{MOST_RUNNING} cues are running already"))
                     .hint("wait for one to end, or stop them"));
             }
-            (list.standby, list.runs) = (index + 1, list.runs + 1);
-            list.running.push(Run { number: list.runs, cue: index, began, cancel: cancel.clone() });
+            (list.standby, running.started) = (index + 1, running.started + 1);
+            running.runs.push(Run { number: running.started, cue: id.clone(), began, cancel: cancel.clone() });
             let (id, label, job) = (id.clone(), cue.label.clone(), cue.action.clone().prepare(Input::Nothing));
-            Ok(Fired { number: list.runs, index, id, label, job, began, cancel })
+            Ok(Fired { number: running.started, id, label, job, began, cancel })
         })
     }
 
     /// Runs a fired cue on the present task, which must have a script's stack.
     pub fn play(&self, fired: Fired) {
-        let Fired { number, index, id, label, job, began, cancel } = fired;
+        let Fired { number, id, label, job, began, cancel } = fired;
         self.reports().send(Report::CueBegan { id: id.clone(), label });
         let ending = cancel.scope(|| self.perform(&format!("cue {id}"), job, &mut None));
-        self.reports().send(Report::CueEnded { id, length: self.clock().now() - began, ending });
-        self.retire(number, index, ending);
+        self.reports().send(Report::CueEnded { id: id.clone(), length: self.clock().now() - began, ending });
+        self.retire(number, &id, ending);
     }
 
-    fn retire(&self, number: u64, index: usize, ending: Ending) {
+    fn retire(&self, number: u64, id: &str, ending: Ending) {
         self.state.update(|state| {
-            state.cues.running.retain(|run| run.number != number);
-            state.cues.cues[index].last_ending = Some(ending);
+            state.running.runs.retain(|run| run.number != number);
+            if let Some(cue) = state.defined.cues.cues.get_mut(id) {
+                cue.last_ending = Some(ending);
+            }
         });
     }
 
     pub fn standby(&self, id: &str) -> Result<()> {
-        self.state.update(|state| state.cues.find(id).map(|index| state.cues.standby = index))
+        self.state.update(|state| state.defined.cues.find(id).map(|index| state.defined.cues.standby = index))
     }
 
     pub(super) fn move_standby(&self, by: isize) {
         self.state.update(|state| {
-            let list = &mut state.cues;
+            let list = &mut state.defined.cues;
             list.standby =
                 list.standby.saturating_add_signed(by).min(list.cues.len().saturating_sub(1).max(list.standby));
         });
@@ -174,19 +197,19 @@ impl Show {
     /// Cancels every running cue, except the one that asks.
     pub fn stop(&self) {
         self.state.read(|state| {
-            state.cues.running.iter().filter(|run| !run.cancel.is_current()).for_each(|run| run.cancel.cancel())
+            state.running.runs.iter().filter(|run| !run.cancel.is_current()).for_each(|run| run.cancel.cancel())
         });
     }
 
     pub fn cues(&self) -> Vec<CueView> {
         let now = self.clock().now();
         self.state.read(|state| {
-            let list = &state.cues;
+            let list = &state.defined.cues;
             let view = |(index, (id, cue)): (usize, (&String, &Cue))| CueView {
                 id: id.clone(),
                 label: cue.label.clone(),
                 standby: index == list.standby,
-                running_for: list.running.iter().find(|run| run.cue == index).map(|run| now - run.began),
+                running_for: state.running.find(id).map(|run| now - run.began),
                 last_ending: cue.last_ending,
             };
             list.cues.iter().enumerate().map(view).collect()

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Action, Input, Interest, Show, Watch};
-use crate::clock::{Monitor, Stack};
+use super::{Action, Forecast, Input, Interest, Show, Watch};
+use crate::clock::{Cancel, Monitor, Stack};
 use crate::error::{Kind, Result};
 use crate::report::{Backlog, Change, Event};
 use crate::text::{quote, same_name, suggest};
@@ -21,7 +21,22 @@ enum Trigger {
 pub(super) struct Handler {
     trigger: Trigger,
     queue: Arc<Monitor<Backlog<Input>>>,
+    pub forecast: Forecast,
+    cancel: Cancel,
     _watch: Option<Watch>,
+}
+
+impl Handler {
+    pub fn is_for_events(&self) -> bool {
+        matches!(self.trigger, Trigger::Event(_))
+    }
+}
+
+/// A run that is under way ends by itself.
+impl Drop for Handler {
+    fn drop(&mut self) {
+        self.cancel.cancel();
+    }
 }
 
 pub fn parse_event(name: &str) -> Result<Event> {
@@ -64,17 +79,18 @@ impl Show {
         watch: Option<Watch>,
         action: Action,
     ) -> Result<()> {
-        if self.state.read(|state| state.handlers.len()) >= MOST_HANDLERS {
+        if self.state.read(|state| state.defined.handlers.len()) >= MOST_HANDLERS {
             return Err(Kind::Invalid
                 .error(format!("a show has at most {MOST_HANDLERS} handlers"))
                 .hint("register each once, not inside a loop or a timer"));
         }
         let queue = Arc::new(Monitor::new(Backlog::new(BACKLOG)));
-        let own = queue.clone();
+        let (cancel, forecast) = (Cancel::default(), self.forecast(&action));
+        let handler = Handler { trigger, queue: queue.clone(), forecast, cancel: cancel.clone(), _watch: watch };
         self.launch(Stack::Small, move |show| {
             let mut last_failure = None;
-            while let Ok((input, dropped)) = own.wait(show.clock(), |queue| Some((queue.pop()?, queue.take_dropped())))
-            {
+            let next = || queue.wait(show.clock(), |queue| Some((queue.pop()?, queue.take_dropped())));
+            while let Ok((input, dropped)) = cancel.scope(next) {
                 if dropped > 0 {
                     show.reports()
                         .warn(format!("{origin} has fallen behind, and {dropped} of its events were dropped"));
@@ -82,7 +98,10 @@ impl Show {
                 show.perform_apart(&origin, &action, input, &mut last_failure);
             }
         })?;
-        self.state.update(|state| state.handlers.push(Handler { trigger, queue, _watch: watch }));
+        self.state.update(|state| {
+            state.has_background = true;
+            state.defined.handlers.push(handler);
+        });
         Ok(())
     }
 
@@ -93,8 +112,9 @@ impl Show {
             Input::Nothing | Input::Change(_) => 0,
         };
         let deliver = |handler: &Handler| handler.queue.update(|queue| queue.push(input.clone(), bytes));
-        self.state
-            .read(|state| state.handlers.iter().filter(|handler| handler.trigger == *trigger).map(deliver).count() > 0)
+        self.state.read(|state| {
+            state.defined.handlers.iter().filter(|handler| handler.trigger == *trigger).map(deliver).count() > 0
+        })
     }
 
     pub(super) fn dispatch_change(&self, change: &Change) {
@@ -104,9 +124,5 @@ impl Show {
     /// Says whether the script has a handler for the address.
     pub(super) fn dispatch_osc(&self, address: &str, arguments: &[serde_json::Value]) -> bool {
         self.dispatch(&Trigger::Osc(address.to_owned()), &Input::Osc(arguments.to_vec()))
-    }
-
-    pub(super) fn has_event_handlers(state: &super::State) -> bool {
-        state.handlers.iter().any(|handler| matches!(handler.trigger, Trigger::Event(_)))
     }
 }

@@ -1,9 +1,9 @@
 //! A running show: its cue list, timers and event handlers, and its beginning and end.
-//!
-//! This layer runs [`Action`]s, and does not know that they come from a script.
 
+mod action;
 mod command;
 mod cues;
+mod definitions;
 mod events;
 mod orders;
 pub mod rehearsal;
@@ -16,6 +16,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
+pub use action::{Action, Failure, Forecast, Input, Job, Runnable};
 pub use command::{Command, Receipt};
 pub use cues::{CueView, Fired};
 pub use events::parse_event;
@@ -26,7 +27,7 @@ pub use when::When;
 
 use crate::clock::{Cancel, Cancelled, Clock, Moment, Monitor, Priority, Stack, Turnstile};
 use crate::error::Result;
-use crate::report::{Change, Ending, Report, Reports};
+use crate::report::{Ending, Report, Reports};
 use crate::rig::Rig;
 use crate::text::Diagnostic;
 
@@ -35,34 +36,6 @@ const LASTING: Duration = Duration::from_secs(3600);
 /// How long cancelled tasks get to end before the exit handlers run.
 const WIND_DOWN: Duration = Duration::from_secs(2);
 const OPENING: Duration = Duration::from_millis(250);
-
-/// What an action is told.
-#[derive(Clone)]
-pub enum Input {
-    Nothing,
-    Change(Change),
-    Osc(Vec<serde_json::Value>),
-}
-
-#[derive(Debug)]
-pub enum Failure {
-    Stopped,
-    /// The script called `exit`, and says whether that is a failure.
-    Exit {
-        failed: bool,
-    },
-    Error(Diagnostic),
-}
-
-/// One run of an action. It needs a script's stack, and holds up later runs until it is called or dropped.
-pub type Job = Box<dyn FnOnce() -> Result<(), Failure> + Send>;
-
-pub trait Runnable: Send + Sync {
-    /// Runs begin in the order in which they were prepared.
-    fn prepare(self: Arc<Self>, input: Input) -> Job;
-}
-
-pub type Action = Arc<dyn Runnable>;
 
 pub struct Show {
     pub rig: Arc<Rig>,
@@ -77,16 +50,26 @@ pub struct Show {
 
 #[derive(Default)]
 struct State {
-    cues: cues::CueList,
-    handlers: Vec<events::Handler>,
-    exit_actions: Vec<Action>,
+    defined: definitions::Definitions,
+    running: cues::Running,
+    main: MainScript,
+    /// The tasks of timers, which last until a run that is under way has ended.
     timers: usize,
     tasks: usize,
-    /// How many main scripts are running: one or none.
-    scripts: usize,
+    /// Whether there has ever been a cue, a timer or a handler.
+    has_background: bool,
     failed: bool,
     /// A rehearsal has reached its time limit.
     has_overrun: bool,
+}
+
+#[derive(Default)]
+enum MainScript {
+    #[default]
+    Absent,
+    Running,
+    /// It has come to a loop that it will not leave, and so has defined all that it is going to.
+    Looping(Forecast),
 }
 
 /// How an action last failed, and when.
@@ -178,13 +161,13 @@ impl Show {
 
     /// Starts the main script. If it fails, the show ends.
     pub fn begin(self: &Arc<Self>, script: Action) -> Result<()> {
-        self.state.update(|state| state.scripts += 1);
+        self.state.update(|state| state.main = MainScript::Running);
         self.launch(Stack::Script, move |show| show.perform_script(&script))
     }
 
     /// Like `begin`, to the script's end and on the present task, which must have a script's stack.
     pub fn begin_here(&self, script: &Action) {
-        self.state.update(|state| state.scripts += 1);
+        self.state.update(|state| state.main = MainScript::Running);
         self.during(|| self.perform_script(script));
     }
 
@@ -192,7 +175,21 @@ impl Show {
         if self.perform("", script.clone().prepare(Input::Nothing), &mut None) == Ending::Failed {
             self.end();
         }
-        self.state.update(|state| state.scripts -= 1);
+        self.state.update(|state| state.main = MainScript::Absent);
+    }
+
+    /// Notes that the main script has come to a loop that it will not leave.
+    pub fn note_main_loop(&self, forecast: Forecast) {
+        self.state.update(|state| {
+            if let MainScript::Running = state.main {
+                state.main = MainScript::Looping(forecast);
+            }
+        });
+    }
+
+    /// Only a rehearsal has a use for it.
+    fn forecast(&self, action: &Action) -> Forecast {
+        if self.clock().is_virtual() { action.forecast() } else { Forecast::default() }
     }
 
     /// Cancels everything. [`Self::finish`] is still to be called.
@@ -204,9 +201,9 @@ impl Show {
         self.life.is_cancelled()
     }
 
-    /// Whether anything can run besides the main script.
+    /// Whether anything has been set to run besides the main script.
     pub fn has_background(&self) -> bool {
-        self.state.read(|state| !state.cues.is_empty() || state.timers > 0 || !state.handlers.is_empty())
+        self.state.read(|state| state.has_background)
     }
 
     pub fn has_overrun(&self) -> bool {
@@ -224,19 +221,19 @@ impl Show {
 
     /// Waits for the main script's end or its first cue. True if the show then goes on without a cue list.
     pub fn runs_on_without_cues(&self) -> bool {
-        self.wait_for(|state| !state.cues.is_empty() || state.scripts == 0).is_ok()
-            && self.state.read(|state| state.cues.is_empty() && !state.is_idle())
+        self.wait_for(|state| !state.defined.cues.is_empty() || state.has_no_script()).is_ok()
+            && self.state.read(|state| state.defined.cues.is_empty() && !state.is_idle())
     }
 
     /// Waits until there is nothing more that could happen, or a cue list to be shown. True for the latter.
     pub fn wait_for_cues(&self) -> Result<bool, Cancelled> {
-        self.wait_for(|state| !state.cues.is_empty() || state.is_idle())?;
-        Ok(self.state.read(|state| !state.cues.is_empty()))
+        self.wait_for(|state| !state.defined.cues.is_empty() || state.is_idle())?;
+        Ok(self.state.read(|state| !state.defined.cues.is_empty()))
     }
 
     /// Waits for the end: with `stay_up` until it is called for, and otherwise until nothing more can happen.
     pub fn wait_for_end(&self, stay_up: bool) {
-        self.wait_for(|state| !stay_up && state.cues.is_empty() && state.is_idle()).ok();
+        self.wait_for(|state| !stay_up && state.defined.cues.is_empty() && state.is_idle()).ok();
     }
 
     /// Waits until nothing more can happen by itself.
@@ -247,16 +244,22 @@ impl Show {
     /// Gives the main script a moment to define its cues, before commands from outside are taken.
     pub fn await_opening(&self) {
         self.state
-            .wait_until(self.clock(), self.clock().now() + OPENING, |state| (state.scripts == 0).then_some(()))
+            .wait_until(self.clock(), self.clock().now() + OPENING, |state| state.has_no_script().then_some(()))
             .ok();
     }
 
     pub fn wait_for_running_cues(&self) -> Result<(), Cancelled> {
-        self.wait_for(|state| state.scripts == 0 && !state.cues.is_running())
+        self.wait_for(|state| state.has_no_script() && state.running.is_empty())
     }
 
     pub fn on_exit(&self, action: Action) {
-        self.state.update(|state| state.exit_actions.push(action));
+        self.state.update(|state| state.defined.exit_actions.push(action));
+    }
+
+    /// Forgets the cues, timers and handlers, so that a script can define them afresh.
+    pub fn drop_definitions(&self) {
+        // They are dropped outside the lock, since ending a handler takes others.
+        drop(self.state.update(|state| std::mem::take(&mut state.defined)));
     }
 
     /// Ends the show, runs the exit handlers in order, and says whether anything has failed.
@@ -266,15 +269,20 @@ impl Show {
         self.state
             .wait_until(self.clock(), self.clock().now() + WIND_DOWN, |state| (state.tasks == 0).then_some(()))
             .ok();
-        for action in self.state.update(|state| std::mem::take(&mut state.exit_actions)) {
+        for action in self.state.update(|state| std::mem::take(&mut state.defined.exit_actions)) {
             self.perform_apart("on_exit", &action, Input::Nothing, &mut None);
         }
+        self.drop_definitions();
         self.state.read(|state| state.failed)
     }
 }
 
 impl State {
+    fn has_no_script(&self) -> bool {
+        matches!(self.main, MainScript::Absent)
+    }
+
     fn is_idle(&self) -> bool {
-        self.scripts == 0 && self.timers == 0 && self.handlers.is_empty() && !self.cues.is_running()
+        self.has_no_script() && self.timers == 0 && self.defined.handlers.is_empty() && self.running.is_empty()
     }
 }

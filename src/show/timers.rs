@@ -1,13 +1,15 @@
 //! `after`, `every` and `at`. Each timer is a task that runs its action and then waits again, so
 //! runs of one timer never overlap.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use jiff::SignedDuration;
 
-use super::{Action, Input, Show, When};
-use crate::clock::{Cancel, Cancelled, Stack};
+use super::{Action, Forecast, Input, Show, When};
+use crate::clock::{Cancel, Cancelled, Moment, Stack};
 use crate::error::{Kind, Result};
 use crate::report::Report;
 
@@ -30,6 +32,66 @@ impl Timer {
     }
 }
 
+enum Schedule {
+    Once(Moment),
+    Every { start: Moment, period: Duration },
+    At(Arc<When>),
+}
+
+/// The first beat after `now`.
+fn next_beat(start: Moment, period: Duration, now: Moment) -> Moment {
+    let elapsed = now - start;
+    start + (elapsed - Duration::from_nanos((elapsed.as_nanos() % period.as_nanos()) as u64)) + period
+}
+
+/// A timer as the show knows it. Dropping this cancels it.
+pub(super) struct Entry {
+    timer: Timer,
+    schedule: Schedule,
+    pub forecast: Forecast,
+    pub since: Moment,
+}
+
+impl Entry {
+    /// A run that is due now counts.
+    pub fn next_run(&self, show: &Show) -> Option<Moment> {
+        let now = show.clock().now();
+        match &self.schedule {
+            Schedule::Once(due) => Some(now.max(*due)),
+            Schedule::Every { start, period } => Some(next_beat(*start, *period, now)),
+            Schedule::At(when) => {
+                let date = show.clock().date();
+                let due = when.next(date - SignedDuration::from_nanos(1), show.rig.timezone())?;
+                Some(now + due.duration_since(date).unsigned_abs())
+            }
+        }
+    }
+}
+
+impl Drop for Entry {
+    fn drop(&mut self) {
+        self.timer.cancel();
+    }
+}
+
+/// By number, from their start until their tasks end.
+#[derive(Default)]
+pub(super) struct Timers(BTreeMap<u64, Entry>);
+
+impl Timers {
+    pub fn that_fire_cues(&self) -> impl Iterator<Item = &Entry> {
+        self.0.values().filter(|entry| !entry.forecast.is_empty() && !entry.timer.0.is_cancelled())
+    }
+
+    /// One that has been cancelled does not count, though its task may have yet to notice.
+    fn has_room(&mut self) -> bool {
+        if self.0.len() >= MOST_TIMERS {
+            self.0.retain(|_, entry| !entry.timer.0.is_cancelled());
+        }
+        self.0.len() < MOST_TIMERS
+    }
+}
+
 pub fn check_period(period: Duration) -> Result<()> {
     if period < SHORTEST_PERIOD {
         Err(Kind::Invalid.error("every needs a period").hint("give 0.001 seconds or more"))
@@ -43,50 +105,60 @@ impl Show {
     fn start_timer(
         self: &Arc<Self>,
         origin: String,
+        schedule: Schedule,
         action: Action,
         mut next: impl FnMut(&Self) -> Result<bool, Cancelled> + Send + 'static,
     ) -> Result<Timer> {
-        let timer = Timer(Cancel::default());
-        let (own, release) = (timer.0.clone(), |show: &Self| show.state.update(|state| state.timers -= 1));
-        let count = self.state.update(|state| {
-            state.timers += 1;
-            state.timers
-        });
-        let launched = match count {
-            ..=MOST_TIMERS => self.launch(Stack::Small, move |show| {
-                let mut last_failure = None;
-                while own.scope(|| next(show)) == Ok(true) {
-                    show.perform_apart(&origin, &action, Input::Nothing, &mut last_failure);
-                }
-                release(show);
-            }),
-            _ => Err(Kind::Busy
-                .error(format!("{MOST_TIMERS} timers are waiting already"))
-                .hint("cancel those that are no longer needed")),
+        static STARTED: AtomicU64 = AtomicU64::new(0);
+        let (timer, number) = (Timer(Cancel::default()), STARTED.fetch_add(1, Ordering::Relaxed));
+        let entry =
+            Entry { timer: timer.clone(), schedule, forecast: self.forecast(&action), since: self.clock().now() };
+        self.state.update(|state| {
+            if !state.defined.timers.has_room() {
+                let error = Kind::Busy.error(format!("{MOST_TIMERS} timers are waiting already"));
+                return Err(error.hint("cancel those that are no longer needed"));
+            }
+            state.defined.timers.0.insert(number, entry);
+            (state.timers, state.has_background) = (state.timers + 1, true);
+            Ok(())
+        })?;
+        let release = move |show: &Self| {
+            show.state.update(|state| {
+                state.defined.timers.0.remove(&number);
+                state.timers -= 1;
+            });
         };
+        let own = timer.0.clone();
+        let launched = self.launch(Stack::Small, move |show| {
+            let mut last_failure = None;
+            while own.scope(|| next(show)) == Ok(true) {
+                show.perform_apart(&origin, &action, Input::Nothing, &mut last_failure);
+            }
+            release(show);
+        });
         launched.map(|()| timer).inspect_err(|_| release(self))
     }
 
     pub fn after(self: &Arc<Self>, delay: Duration, action: Action) -> Result<Timer> {
-        let mut due = Some(self.clock().now() + delay);
+        let moment = self.clock().now() + delay;
+        let mut due = Some(moment);
         let next = move |show: &Self| due.take().map_or(Ok(false), |due| show.clock().sleep_until(due).map(|()| true));
-        self.start_timer(format!("after({})", delay.as_secs_f64()), action, next)
+        self.start_timer(format!("after({})", delay.as_secs_f64()), Schedule::Once(moment), action, next)
     }
 
     /// Beats stay on the grid that the first call set. Those that pass during a slow run are left out.
     pub fn every(self: &Arc<Self>, period: Duration, action: Action) -> Result<Timer> {
         check_period(period)?;
         let start = self.clock().now();
-        let next = move |show: &Self| {
-            let elapsed = show.clock().now() - start;
-            let into_beat = Duration::from_nanos((elapsed.as_nanos() % period.as_nanos()) as u64);
-            show.clock().sleep_until(start + (elapsed - into_beat) + period).map(|()| true)
-        };
-        self.start_timer(format!("every({})", period.as_secs_f64()), action, next)
+        let next =
+            move |show: &Self| show.clock().sleep_until(next_beat(start, period, show.clock().now())).map(|()| true);
+        self.start_timer(format!("every({})", period.as_secs_f64()), Schedule::Every { start, period }, action, next)
     }
 
     pub fn at(self: &Arc<Self>, when: When, action: Action) -> Result<Timer> {
-        let origin = format!("at({:?})", when.text());
+        self.rig.warn_of_unknown_zone();
+        let (origin, when) = (format!("at({:?})", when.text()), Arc::new(when));
+        let schedule = Schedule::At(when.clone());
         // Everything up to this instant is dealt with. A time that is now still counts.
         let mut done = self.clock().date() - SignedDuration::from_nanos(1);
         if when.next(done, self.rig.timezone()).is_none() {
@@ -115,6 +187,6 @@ impl Show {
                 due.to_zoned_datetime(zone.clone()).strftime("%F %R")
             )));
         };
-        self.start_timer(origin, action, next)
+        self.start_timer(origin, schedule, action, next)
     }
 }

@@ -1,5 +1,6 @@
 //! Light polling, which runs only while something is watching.
 
+use std::collections::HashMap;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
@@ -29,7 +30,8 @@ pub enum Interest {
 #[derive(Default)]
 pub(super) struct Watchers {
     interests: Vec<Interest>,
-    polled: Vec<Weak<Projector>>,
+    /// The projectors that have a polling task, by address. Each entry keeps its address from being used again.
+    polled: HashMap<usize, Weak<Projector>>,
 }
 
 impl Watchers {
@@ -69,26 +71,26 @@ impl Show {
     pub fn watch(self: &Arc<Self>, interest: Interest) -> Watch {
         self.rig.site.watching_inputs.fetch_or(interest == Interest::Input, Ordering::Relaxed);
         self.watchers.update(|watchers| watchers.interests.push(interest));
-        self.poll_newcomers();
+        self.start_polling(&self.rig.projectors());
         Watch(Arc::downgrade(self), interest)
     }
 
-    /// Starts polling the projectors that are not polled yet, if anything is watching.
-    pub fn poll_newcomers(self: &Arc<Self>) {
-        for projector in
-            self.rig.projectors().iter().filter(|projector| projector.config.poll.is_some()).map(Arc::downgrade)
-        {
-            let is_new = self.watchers.update(|watchers| {
-                watchers.polled.retain(|polled| polled.strong_count() > 0);
-                let is_new =
-                    !watchers.interests.is_empty() && !watchers.polled.iter().any(|polled| polled.ptr_eq(&projector));
-                watchers.polled.extend(is_new.then(|| projector.clone()));
-                is_new
-            });
-            if is_new
-                && let Err(error) =
-                    self.launch(Stack::Small, move |show| show.keep_polling(&projector).unwrap_or_default())
-            {
+    /// Starts polling those that are not polled yet, if anything is watching.
+    pub fn start_polling(self: &Arc<Self>, projectors: &[Arc<Projector>]) {
+        let newcomers: Vec<Weak<Projector>> = self.watchers.update(|watchers| {
+            let is_watched = !watchers.interests.is_empty();
+            let wanted = projectors.iter().filter(|projector| is_watched && projector.config.poll.is_some());
+            let is_new = |projector: &Weak<Projector>| {
+                watchers.polled.insert(projector.as_ptr().addr(), projector.clone()).is_none()
+            };
+            wanted.map(Arc::downgrade).filter(is_new).collect()
+        });
+        for projector in newcomers {
+            let poll = move |show: &Arc<Self>| {
+                show.keep_polling(&projector).ok();
+                show.watchers.update(|watchers| watchers.polled.remove(&projector.as_ptr().addr()));
+            };
+            if let Err(error) = self.launch(Stack::Small, poll) {
                 self.reports().warn(error.to_string());
             }
         }

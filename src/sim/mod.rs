@@ -2,6 +2,7 @@
 //!
 //! A simulator runs no task of its own: it is told the time along with each byte.
 
+mod agenda;
 mod connection;
 mod fault;
 mod memory;
@@ -12,6 +13,7 @@ mod serve;
 mod station;
 mod unit;
 
+pub use agenda::Agenda;
 pub use connection::Connection;
 pub use fault::Fault;
 pub use memory::MemoryConnector;
@@ -19,4 +21,4 @@ pub use memory::MemoryConnector;
 pub use pty::serve_pty;
 pub use serve::serve_tcp;
 pub use station::{SharedStation, Station};
-pub use unit::Unit;
+pub use unit::{Happening, Unit};

@@ -107,6 +107,11 @@ impl Station {
         protocol::responder_for(&self.model, self.dialect, &other).gate(&lock)
     }
 
+    /// Whether a client has to log in.
+    pub fn has_gate(&self) -> bool {
+        self.protocol.gate(&Lock { digest: self.digest, random: [0; 16], locked_out: false }).is_some()
+    }
+
     pub(super) fn note_password(&mut self, right: bool, now: Moment) {
         self.wrong_passwords = (if right { 0 } else { self.wrong_passwords.0 + 1 }, now);
     }

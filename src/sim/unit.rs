@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::agenda::Bell;
 use super::fault::{Fault, Faults};
 use super::recognise::{Action, recognise};
 use crate::clock::Moment;
@@ -30,6 +31,7 @@ pub struct Unit {
     pub faults: Faults,
     /// Filled only if a rehearsal has put a vector here.
     pub journal: Option<Vec<Happening>>,
+    pub(super) bell: Option<Bell>,
     /// Notices that have yet to be sent.
     pub(super) notices: Vec<(Moment, String)>,
     /// An acknowledgement is held back until then, and nothing else is heard.
@@ -57,6 +59,7 @@ impl Unit {
             id,
             faults: Faults::default(),
             journal: None,
+            bell: None,
             notices: Vec::new(),
             deaf_until: Moment::START,
             power: Power::Off,
@@ -139,6 +142,10 @@ impl Unit {
     fn record(&mut self, name: &str, value: Value, at: Moment) {
         if let Some(journal) = &mut self.journal {
             journal.push(Happening { at, setting: name.to_owned(), value });
+        }
+        if let Some(bell) = &self.bell {
+            // The end of a warm-up is recorded only once somebody looks.
+            [at].into_iter().chain(self.change_ends()).for_each(|moment| bell.ring_at(moment));
         }
     }
 

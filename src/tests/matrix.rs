@@ -12,10 +12,6 @@ struct Cell {
 }
 
 impl Cell {
-    fn is_socket(self) -> bool {
-        self.port.contains("://")
-    }
-
     fn is(self, makes: &[&str]) -> bool {
         makes.iter().any(|make| self.model.starts_with(make))
     }
@@ -24,23 +20,15 @@ impl Cell {
         self.port.starts_with("tcp") && self.is(&["pjlink", "epson", "panasonic"])
     }
 
-    fn why_it_cannot_strike(self) -> Option<&'static str> {
-        Some(match self.fault {
-            Fault::IdleClose | Fault::CloseAfterReply | Fault::HalfOpen if !self.is_socket() => {
-                "a serial line has no connections"
-            }
-            Fault::PortBusy | Fault::PortDenied if self.is_socket() => "a socket is no device",
-            Fault::WrongPassword if !self.logs_in() => "there is no log-in",
-            Fault::LowerCase | Fault::NoEndMark if self.is(&["hitachi", "nec"]) => "the protocol is binary",
-            Fault::HiddenWarmup if self.is(&["tilde"]) => "it reads as off during a change anyway",
+    fn why_it_cannot_strike(self, projector: &Projector) -> Option<&'static str> {
+        match self.fault {
             Fault::HiddenWarmup if self.is(&["mitsubishi"]) => {
-                "it is left alone while it warms up, and reads as off while it cools"
+                Some("it is left alone while it warms up, and reads as off while it cools")
             }
-            Fault::NarrowRange if self.is(&["pjlink"]) => "no level can be set",
-            Fault::FanFailure if self.is(&["tilde", "mitsubishi", "hitachi", "lg", "benq"]) => "it reports no faults",
-            Fault::ClassOne if !self.is(&["pjlink"]) => "only PJLink has classes",
-            _ => return None,
-        })
+            // The cell brings a second client.
+            Fault::OneClient => None,
+            fault => projector.immunity_to(fault),
+        }
     }
 
     /// How a unit with the fault must fail every command.
@@ -240,7 +228,7 @@ fn run_cell(stage: &mut Stage, cell: Cell) {
             (Connection::open(stage.projector().station(), true, stage.clock.now()), stage.clock.clone());
         stage.clock.spawn(Stack::Small, move || drop((clock.sleep(secs(1.0)), other))).unwrap();
     }
-    let excuse = cell.why_it_cannot_strike();
+    let excuse = cell.why_it_cannot_strike(&stage.projector());
     match excuse {
         Some(_) => Run { stage, cell: Cell { fault: Fault::Noise, ..cell } }.a_whole_show(),
         None => Run { stage, cell }.play(),

@@ -13,6 +13,7 @@ mod order;
 mod orders;
 mod pages;
 mod power;
+mod rehearsals;
 mod released;
 mod scripts;
 mod shows;

@@ -120,3 +120,33 @@ fn imports_point_down_the_table_of_layers() {
         }
     }
 }
+
+#[test]
+fn the_script_layer_has_no_circle_of_imports() {
+    let stem = |path: &Path| path.file_stem().unwrap().to_str().unwrap().to_owned();
+    let inside =
+        |folder: &Path| std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect::<Vec<_>>();
+    let parts: Vec<PathBuf> =
+        inside(&in_project("src/script")).into_iter().filter(|path| stem(path) != "mod").collect();
+    let names: Vec<String> = parts.iter().map(|path| stem(path)).collect();
+    let uses = |path: &PathBuf| -> Vec<&String> {
+        let (files, prefix) =
+            if path.is_dir() { (inside(path), "use crate::script::") } else { (vec![path.clone()], "use super::") };
+        let text: String = files.iter().map(|file| std::fs::read_to_string(file).unwrap()).collect();
+        let heads = text.split(prefix).skip(1).map(|rest| rest.split(';').next().unwrap());
+        let words: Vec<&str> = heads
+            .flat_map(|used| match used.strip_prefix('{') {
+                Some(several) => several.split([',', ' ', '}']).collect(),
+                None => vec![used.split("::").next().unwrap()],
+            })
+            .collect();
+        names.iter().filter(|name| words.contains(&name.as_str())).collect()
+    };
+    let mut left: Vec<(&String, Vec<&String>)> = names.iter().zip(parts.iter().map(uses)).collect();
+    assert!(left.iter().any(|(name, used)| *name == "engine" && used.len() > 5));
+    // Parts that use none of those that are left are taken away, until none is.
+    while let Some(index) = left.iter().position(|(_, used)| left.iter().all(|(name, _)| !used.contains(name))) {
+        left.remove(index);
+    }
+    assert_eq!(left, []);
+}

@@ -58,6 +58,43 @@ pub fn rehearsal(desk: &Desk) {
     );
 }
 
+/// Ten times the cues, timers or projectors, against one time. Each is the median of five whole processes.
+pub fn scale(desk: &Desk) {
+    const LAST_LINE: &str = "Failures: none";
+    let cues = |count: usize| -> String {
+        (0..count)
+            .map(|n| format!("cue(\"{n}\", \"Cue {n}\", || {{ left.set(\"contrast\", {}); print({n}); }});\n", n % 100))
+            .collect()
+    };
+    let timers = |count: usize| -> String {
+        (0..count).map(|n| format!("at(\"{:02}:{:02}\", || print({n}));\n", n / 60, n % 60)).collect()
+    };
+    let rig = |count: usize| -> String {
+        let name = |n: usize| if n == 0 { "left".to_owned() } else { format!("room-{n}") };
+        (0..count).map(|n| format!("[projector.{}]\nmodel = 'lg-cf3d'\nport = 'sim'\n", name(n))).collect()
+    };
+    let whole_rig = r#"on("power", |e| 1); all().power_on(); all().fade("contrast", 40, 2);
+        for p in all() { print(projector(p.name).query("input")) } all().power_off(); exit();"#;
+    let (load, rehearse) = (["run", "show.rhai"], ["rehearse", "show.rhai"]);
+    type Files<'a> = &'a dyn Fn(usize) -> (String, String);
+    let kinds: [(&str, usize, [&str; 2], Files<'_>); 4] = [
+        ("cues loaded", 200, load, &|count| (rig(1), cues(count) + &format!("print({LAST_LINE:?}); exit();"))),
+        ("cues rehearsed", 200, rehearse, &|count| (rig(1), "power_on();".to_owned() + &cues(count))),
+        ("timers rehearsed", 100, rehearse, &|count| (rig(1), timers(count))),
+        ("projectors rehearsed", 400, rehearse, &|count| (rig(count), whole_rig.to_owned())),
+    ];
+    for (what, few, args, files) in kinds {
+        let [small, large] = [few, 10 * few].map(|count| {
+            let (rig, script) = files(count);
+            desk.write("rig.toml", &rig);
+            desk.write("show.rhai", &script);
+            percentile(&[(); 5].map(|()| desk.time(BEAMCUE, &args, LAST_LINE)), 50)
+        });
+        let figures = format!("{few} {what} in {small:.3} s, {} in {large:.3} s: {:.1} times", 10 * few, large / small);
+        verdict(large / small <= 13.0, &figures);
+    }
+}
+
 pub fn endurance(desk: &Desk) {
     let mut sim = desk.start(BEAMCUE, &["sim", "--model", "benq", "--pty", "tty", "--on"]);
     sim.after(" on ");

@@ -19,7 +19,7 @@ fn main() {
     }
     rlimit::increase_nofile_limit(16_384).unwrap();
     type Benchmark = fn(&tools::Desk);
-    let benchmarks: [(&str, Benchmark); 10] = [
+    let benchmarks: [(&str, Benchmark); 11] = [
         ("one-shot", links::one_shot),
         ("queries", links::queries),
         ("sets", sets::sets),
@@ -29,6 +29,7 @@ fn main() {
         ("go-past-poll", sets::go_past_poll),
         ("every", shows::every),
         ("rehearsal", shows::rehearsal),
+        ("scale", shows::scale),
         ("endurance", shows::endurance),
     ];
     for (name, run) in

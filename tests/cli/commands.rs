@@ -199,10 +199,30 @@ fn a_rehearsal_of_a_loop_with_waits_passes_when_its_time_is_up() {
 
 #[test]
 fn a_script_that_never_waits_fails_its_rehearsal() {
-    for script in ["loop { }", r#"cue("1", "", || go("1"))"#, "fn again() { after(0, || again()) } again()"] {
-        let ran = finish(Desk::default().command(&["rehearse", "-", "--quiet"]), script);
-        assert!(ran.status == 1 && ran.out.contains("never waits, and never ends"), "{script}: {ran:?}");
-    }
+    let ran = finish(Desk::default().command(&["rehearse", "-", "--quiet"]), "wait(1);\nloop { }");
+    assert!(
+        ran.status == 1 && ran.out.contains("never waits, and never ends") && ran.out.contains("<stdin>:2"),
+        "{ran:?}"
+    );
+}
+
+#[test]
+fn a_fault_that_cannot_affect_a_projector_is_pointed_out() {
+    let said = |fault: &str| finish(Desk::default().command(&["rehearse", "-", "--fault", fault]), "power_on()").err;
+    assert!(said("tilde:wrong-password").contains("wrong-password cannot affect tilde: its link has no log-in"));
+    assert_eq!(said("tilde:noise"), "");
+}
+
+#[test]
+fn an_unknown_time_zone_is_mentioned_once_if_it_matters() {
+    let said = |zone: &str, code: &str| {
+        let desk = Desk::default();
+        let mut command = desk.command(&["eval", code]);
+        command.env("TZ", zone);
+        finish(command, "").err.matches("time zone is unknown").count()
+    };
+    let timed = r#"now(); at("08:30", || 1); exit()"#;
+    assert_eq!([said("Europe/Olso", timed), said("Europe/Olso", "1"), said("Europe/Oslo", timed)], [1, 0, 0]);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Tests of the built program, as a user meets it. They talk only to ptys and loopback ports of their own.
 
+mod both_ways;
 mod commands;
 mod docs;
 mod network;

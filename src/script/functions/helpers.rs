@@ -22,6 +22,7 @@ pub fn wait(call: &Call<'_>) -> Outcome {
 }
 
 pub fn now(call: &Call<'_>) -> Outcome {
+    call.show().rig.warn_of_unknown_zone();
     Ok(Dynamic::from(Time(call.show().rig.now())))
 }
 

@@ -26,7 +26,7 @@ pub fn all(call: &Call<'_>) -> Outcome {
 pub fn connect(call: &Call<'_>) -> Outcome {
     let show = call.show();
     let target = show.rig.connect(call.arguments().connection(&show.rig.catalog)?)?;
-    show.poll_newcomers();
+    show.start_polling(target.members());
     Ok(Dynamic::from(target))
 }
 

@@ -28,8 +28,9 @@ use effect::{Effect, effect, may_wait, runs_script};
 use loans::{Impasse, Loan, Loans, RunId, VariableId};
 use run::Run;
 
-/// What starting a task counts as, in steps of a script.
+/// What starting a task and passing the baton count as, in steps of a script.
 const TASK_STEPS: u64 = 2000;
+const WAIT_STEPS: u64 = 100;
 
 pub struct Sharing {
     show: Arc<Show>,
@@ -82,6 +83,15 @@ impl Sharing {
 
     /// Lets the other runs go on while `work` waits. It must touch no variable.
     pub fn aside<T>(&self, work: impl FnOnce() -> T) -> T {
+        let outcome = self.without_baton(work);
+        // A loop around `wait(0)` has no long turns, and lets no time pass either.
+        if self.show.clock().charge(WAIT_STEPS) == Load::Endless {
+            self.run.lock().use_up_turn();
+        }
+        outcome
+    }
+
+    fn without_baton<T>(&self, work: impl FnOnce() -> T) -> T {
         let run = self.suspend();
         // Rhai tidies its scopes as a panic passes, and needs the baton for that too.
         let outcome = catch_unwind(AssertUnwindSafe(work));
@@ -129,7 +139,7 @@ impl Sharing {
             self.run.lock().renew_turn();
             return Ok(());
         }
-        let load = self.aside(|| clock.give_way());
+        let load = self.without_baton(|| clock.give_way());
         if load == Load::Endless && check_cancelled().is_err() && self.show.has_overrun() {
             return Err(self.run.lock().halt(Halt::NeverWaits));
         } else if load == Load::Endless && !self.has_warned_of_spinning.swap(true, Ordering::Relaxed) {

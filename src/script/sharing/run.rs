@@ -63,6 +63,10 @@ impl Run {
         self.turn.steps += steps;
     }
 
+    pub fn use_up_turn(&mut self) {
+        self.advance(SHORT_TURN);
+    }
+
     pub fn halt(&mut self, reason: Halt) -> Halt {
         *self.halt.insert(reason)
     }

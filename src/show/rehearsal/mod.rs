@@ -1,6 +1,7 @@
 //! A show played on the virtual clock, with a timeline and a summary of what happened.
 
 mod chart;
+mod operator;
 mod recorder;
 mod summary;
 
@@ -14,8 +15,9 @@ pub use recorder::Line;
 pub use summary::Summary;
 
 use super::{Action, Show};
-use crate::clock::{Cancel, Cancelled, Moment, Stack};
+use crate::clock::{Cancel, Moment, Stack};
 use crate::error::Result;
+use crate::text::{Diagnostic, span};
 
 /// How long the exit handlers may take.
 const EXIT_ALLOWANCE: Duration = Duration::from_secs(3600);
@@ -33,9 +35,8 @@ pub fn rehearse(
     let recorder = Arc::new(Mutex::new(recorder::Recorder::new(show.rig.clone(), with_chart, Box::new(emit))));
     let listener = recorder.clone();
     show.reports().listen(move |report| listener.lock().record(report));
-    let (overtime, keeper) = (Cancel::default(), recorder.clone());
+    let (overtime, keeper, end) = (Cancel::default(), recorder.clone(), Moment::START + length);
     show.launch(Stack::Small, move |show| {
-        let end = Moment::START + length;
         while show.clock().now() < end
             && show.clock().sleep_until(end.min(show.clock().now() + Duration::from_secs(60))).is_ok()
         {
@@ -45,26 +46,23 @@ pub fn rehearse(
         show.end();
     })?;
     show.begin(script)?;
-    show.fire_every_cue().ok();
-    let ran_out = clock.now() >= Moment::START + length;
+    operator::Operator::new(show, end).run().ok();
+    let (ran_out, cues) = (clock.now() >= end, show.cues());
+    let unplayed: Vec<&str> = cues.iter().filter(|cue| cue.state().is_empty()).map(|cue| cue.id.as_str()).collect();
+    if let (true, Some(first)) = (ran_out, unplayed.first()) {
+        show.reports().warn(format!(
+            "the time ran out with {} of {} cues not rehearsed, the first being {first}; rehearse for longer with --for, or \
+             see what never ends",
+            unplayed.len(),
+            cues.len()
+        ));
+    }
     let (timer, limit) = (clock.clone(), overtime.clone());
     clock.spawn(Stack::Small, move || timer.sleep(EXIT_ALLOWANCE).map(|()| limit.cancel()).unwrap_or_default())?;
     let failed = overtime.scope(|| show.finish());
-    Ok(recorder.lock().summary(show.cues(), failed, ran_out))
-}
-
-impl Show {
-    /// Fires the cues in order, each when the last has ended, then lets schedules run.
-    fn fire_every_cue(self: &Arc<Self>) -> Result<(), Cancelled> {
-        for index in 0.. {
-            self.wait_for_running_cues()?;
-            match self.cues().get(index) {
-                // A cue that the show has started by itself is not fired again.
-                Some(cue) if cue.last_ending.is_some() => {}
-                Some(cue) => drop(self.go(Some(&cue.id)).map_err(|error| self.fail("go", error.into(), false))),
-                None => break,
-            }
-        }
-        self.wait_for(|state| state.timers == 0 && !state.cues.is_running() && !Self::has_event_handlers(state))
+    if overtime.is_cancelled() {
+        let endless = Diagnostic::error(format!("it had not ended after {}", span(EXIT_ALLOWANCE)));
+        show.fail("on_exit", endless.hint("the show could never leave; give each of its loops an end"), false);
     }
+    Ok(recorder.lock().summary(cues, failed || overtime.is_cancelled(), ran_out))
 }

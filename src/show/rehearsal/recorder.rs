@@ -24,8 +24,8 @@ pub struct Line {
 pub(super) struct Recorder {
     rig: Arc<Rig>,
     emit: Box<dyn FnMut(Line) + Send>,
-    /// The settings being faded, whose single steps are left out.
-    fading: Vec<(String, String)>,
+    /// The settings being faded on each projector, whose single steps are left out.
+    fading: HashMap<String, Vec<String>>,
     lockouts: HashMap<u64, (Wait, Moment)>,
     summary: Summary,
     with_chart: bool,
@@ -34,7 +34,7 @@ pub(super) struct Recorder {
 impl Recorder {
     pub fn new(rig: Arc<Rig>, with_chart: bool, emit: Box<dyn FnMut(Line) + Send>) -> Self {
         let summary = Summary::new(rig.now());
-        Self { rig, emit, fading: Vec::new(), lockouts: HashMap::new(), summary, with_chart }
+        Self { rig, emit, fading: HashMap::new(), lockouts: HashMap::new(), summary, with_chart }
     }
 
     fn line(&mut self, at: Moment, who: &str, text: String) {
@@ -50,15 +50,8 @@ impl Recorder {
 
     /// Writes out what the simulators have done by now.
     pub fn catch_up(&mut self) {
-        let mut happenings = Vec::new();
-        for projector in self.rig.projectors() {
-            let name = projector.name();
-            let journal = projector.with_unit(|unit| unit.journal.replace(Vec::new())).flatten().unwrap_or_default();
-            happenings.extend(journal.into_iter().map(|happening| (name.to_owned(), happening)));
-        }
-        happenings.sort_by_key(|(_, happening)| happening.at);
-        for (projector, happening) in happenings {
-            if !self.fading.iter().any(|(name, setting)| *name == projector && *setting == happening.setting) {
+        for (projector, happening) in self.rig.site.agenda.take_happenings(self.rig.clock().now()) {
+            if !self.fading.get(&projector).is_some_and(|settings| settings.contains(&happening.setting)) {
                 self.line(happening.at, &projector, format!("{} {}", happening.setting, happening.value));
             }
             if matches!(happening.setting.as_str(), "power" | "input" | "blank") {
@@ -119,14 +112,15 @@ impl Recorder {
                 return;
             }
             Report::FadeBegan { projector, setting, from, to, length } => {
-                self.fading.push((projector.clone(), setting.clone()));
+                self.fading.entry(projector.clone()).or_default().push(setting.clone());
                 (projector.clone(), format!("{setting} fades from {from} to {to} over {}", span(*length)))
             }
             Report::FadeEnded { projector, setting, reached, steps, length, coarse } => {
-                self.fading
-                    .iter()
-                    .position(|(name, faded)| name == projector && faded == setting)
-                    .map(|index| self.fading.remove(index));
+                if let Some(settings) = self.fading.get_mut(projector)
+                    && let Some(index) = settings.iter().position(|faded| faded == setting)
+                {
+                    settings.remove(index);
+                }
                 if *coarse {
                     self.summary.coarse_fades.add(
                         format!("{projector}: {setting} to {reached} has only {steps} steps in {}", span(*length)),

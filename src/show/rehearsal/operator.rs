@@ -1,0 +1,88 @@
+//! The operator of a rehearsal, who fires each cue when the last has ended, unless the script is going to.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::clock::{Cancelled, Moment};
+use crate::show::{Forecast, MainScript, Show, State};
+
+/// How long a cue is left to code that may fire it, past the time at which that is due to run.
+const PATIENCE: Duration = Duration::from_secs(600);
+
+pub struct Operator<'a> {
+    show: &'a Arc<Show>,
+    end: Moment,
+    /// When code that might have fired just any cue last failed to. What was there then is not waited for again.
+    let_down_at: Option<Moment>,
+}
+
+/// Code that may fire a cue.
+struct Prospect<'a> {
+    forecast: &'a Forecast,
+    since: Moment,
+    /// When it runs next, if that is known.
+    due: Option<Moment>,
+}
+
+impl<'a> Operator<'a> {
+    pub fn new(show: &'a Arc<Show>, end: Moment) -> Self {
+        Self { show, end, let_down_at: None }
+    }
+
+    /// Plays the list, and then lets the schedules run.
+    pub fn run(mut self) -> Result<(), Cancelled> {
+        let show = self.show;
+        for index in 0.. {
+            show.wait_for(is_between_cues)?;
+            let Some(id) = show.state.read(|state| state.defined.cues.id_at(index)) else { break };
+            self.leave_to_script(&id)?;
+            if !show.state.read(|state| state.has_played(&id))
+                && let Err(error) = show.go(Some(&id))
+            {
+                show.fail("go", error.into(), false);
+            }
+        }
+        show.wait_for(|state| {
+            let is_watching = state.defined.handlers.iter().any(|handler| handler.is_for_events());
+            matches!(state.main, MainScript::Absent) && state.timers == 0 && state.running.is_empty() && !is_watching
+        })
+    }
+
+    fn leave_to_script(&mut self, id: &str) -> Result<(), Cancelled> {
+        let (show, now) = (self.show, self.show.clock().now());
+        let is_settled = |state: &State| state.has_played(id) || self.prospects(state, id).next().is_none();
+        if show.state.read(is_settled) {
+            return Ok(());
+        }
+        let due =
+            show.state.read(|state| self.prospects(state, id).filter_map(|prospect| prospect.due).max()).unwrap_or(now);
+        // Time must be left to fire it after all.
+        let deadline = due + PATIENCE.min((self.end - due) / 2);
+        let waited =
+            show.during(|| show.state.wait_until(show.clock(), deadline, |state| is_settled(state).then_some(())))?;
+        if waited.is_none() {
+            self.let_down_at = Some(show.clock().now());
+        }
+        show.wait_for(is_between_cues)
+    }
+
+    fn prospects<'s>(&'s self, state: &'s State, id: &'s str) -> impl Iterator<Item = Prospect<'s>> {
+        let timers = state.defined.timers.that_fire_cues().map(|timer| Prospect {
+            forecast: &timer.forecast,
+            since: timer.since,
+            due: timer.next_run(self.show),
+        });
+        let handlers =
+            state.defined.handlers.iter().filter(|handler| handler.is_for_events()).map(|handler| &handler.forecast);
+        let main = if let MainScript::Looping(forecast) = &state.main { Some(forecast) } else { None };
+        let untimed = handlers.chain(main).map(|forecast| Prospect { forecast, since: Moment::START, due: None });
+        timers.chain(untimed).filter(move |prospect| {
+            let is_trusted = prospect.forecast.any && self.let_down_at.is_none_or(|at| prospect.since >= at);
+            (is_trusted || prospect.forecast.names(id)) && prospect.due.is_none_or(|due| due < self.end)
+        })
+    }
+}
+
+fn is_between_cues(state: &State) -> bool {
+    !matches!(state.main, MainScript::Running) && state.running.is_empty()
+}

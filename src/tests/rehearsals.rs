@@ -1,0 +1,119 @@
+//! What a rehearsal makes of a show.
+
+use super::*;
+use crate::show::rehearsal::rehearse;
+
+struct Rehearsed {
+    /// `seconds who text`.
+    lines: Vec<String>,
+    failed: bool,
+}
+
+impl Rehearsed {
+    fn with(&self, words: &str) -> Vec<&str> {
+        self.lines.iter().filter(|line| line.contains(words)).map(|line| line.trim_end()).collect()
+    }
+
+    /// `id@seconds` for each GO.
+    fn cues(&self) -> String {
+        let cue =
+            |line: &&str| line.split_once(" cue ").map(|(at, rest)| format!("{}@{at}", rest.trim_end_matches(" GO")));
+        self.with(" GO").iter().filter_map(cue).collect::<Vec<_>>().join(" ")
+    }
+}
+
+/// A day from midnight, on one projector.
+fn rehearsed(script: &str) -> Rehearsed {
+    let source = Source::new("show.rhai", script);
+    Clock::simulate(move |clock| {
+        clock.bear_only(5_000_000);
+        let site = Site::new(clock.clone(), Reports::default(), Staging::Rehearsal);
+        let rig = Arc::new(Rig::new(site, Catalog::new(&[])));
+        rig.load(
+            Source::new("rig.toml", "timezone = 'UTC'\n[projector.p]\nmodel = 'lg-cf3d'\nport = 'sim'"),
+            is_script_word,
+        )
+        .unwrap();
+        let (show, lines) = (Show::new(rig), Arc::new(Mutex::new(Vec::new())));
+        let (script, kept) = (Host::new(&show, Vec::new(), Mode::Script).script(source, drop), lines.clone());
+        let summary = rehearse(&show, script, secs(86_400.0), false, move |line| {
+            kept.lock().push(format!("{} {} {}", line.time.timestamp().as_second(), line.who, line.text));
+        });
+        Rehearsed { lines: lines.lock().clone(), failed: summary.unwrap().failed }
+    })
+}
+
+#[test]
+fn a_cue_that_the_script_fires_is_left_to_it() {
+    for (first, more, expected) in [
+        ("after(5, || go())", "", "1@0 2@5 3@5"),
+        (r#"after(5000, || go("3"))"#, "", "1@0 2@0 3@5000"),
+        ("follow(5)", "fn follow(s) { after(s, || next()) } fn next() { go() }", "1@0 2@5 3@5"),
+        ("after(5, steps.next)", "let steps = #{ next: || go() };", "1@0 2@5 3@5"),
+        ("1", r#"at("1970-01-01 19:30", || go("1"));"#, "1@70200 2@70200 3@70200"),
+        ("1", "let n = 0; let t; t = every(10, || { go(); n += 1; if n == 3 { t.cancel() } });", "1@10 2@20 3@30"),
+        (
+            "power_on(#{ wait: false })",
+            r#"on("power", |e| if e.new == "on" { wait(100 - now().unix); go("2") });"#,
+            "1@0 2@100 3@100",
+        ),
+        // These do not fire it after all, so the operator does.
+        ("after(3600, || print(1))", "", "1@0 2@0 3@0"),
+        ("after(5, || if false { go() })", "", "1@0 2@5 3@5"),
+        ("after(5, || go()).cancel()", "", "1@0 2@0 3@0"),
+        ("1", "every(10, || if false { go() });", "1@610 2@610 3@610"),
+        ("1", r#"at("1970-03-01 19:30", || go("1")); on_osc("/next", || go());"#, "1@0 2@0 3@0"),
+    ] {
+        let played = rehearsed(&format!(r#"{more} cue("1", "", || {first}); cue("2", "", || 1); cue("3", "", || 1);"#));
+        assert_eq!((played.cues().as_str(), played.failed), (expected, false), "{first} {more}");
+    }
+}
+
+#[test]
+fn the_cues_are_played_beside_a_main_script_that_loops_with_waits() {
+    let played = rehearsed(r#"cue("1", "", || wait(5)); cue("2", "", || 1); wait(2); loop { wait(3600); print(1) }"#);
+    assert_eq!((played.cues().as_str(), played.with("print").len(), played.failed), ("1@2 2@7", 23, false));
+}
+
+#[test]
+fn cues_that_were_never_reached_are_pointed_out() {
+    let played = rehearsed(r#"cue("1", "", || loop { wait(3600) }); cue("2", "", || 1);"#);
+    assert_eq!(played.with("1 of 2 cues not rehearsed, the first being 2").len(), 1);
+}
+
+#[test]
+fn arithmetic_takes_no_show_time() {
+    let script = "let t = timestamp(); let s = 0; for i in 0..500000 { s += i } print(t.elapsed); assert(false)";
+    let played = rehearsed(script);
+    assert_eq!((played.with("print"), played.failed), (vec!["0 print 0.0"], true));
+}
+
+#[test]
+fn a_script_that_never_waits_is_reported_as_such() {
+    for script in
+        ["loop { }", "let n = 0; loop { n += 1; wait(0) }", r#"cue("1", "", || go("1"))"#, "on_exit(|| loop { })"]
+    {
+        let played = rehearsed(script);
+        assert!(played.failed && !played.with("never waits").is_empty(), "{script}");
+    }
+    let played = rehearsed("let done = false; after(60, || done = true); while !done { } print(1)");
+    assert!(!played.failed && played.with("never waits").len() == 1 && played.with("print")[0].starts_with('6'));
+}
+
+#[test]
+fn an_on_exit_that_never_ends_is_a_failure() {
+    let played = rehearsed("on_exit(|| loop { wait(1) })");
+    assert!(
+        played.failed && played.with("on_exit FAILED: it had not ended after 1 h").len() == 1,
+        "{:?}",
+        played.lines
+    );
+    assert!(!rehearsed("on_exit(|| wait(600))").failed);
+}
+
+#[test]
+fn cancelled_timers_and_ended_cues_count_against_no_limit() {
+    let timers = "let t = after(9, || 1); for i in 0..1500 { t.cancel(); t = after(9, || 1); }";
+    assert!(!rehearsed(timers).failed);
+    assert!(!rehearsed(r#"cue("1", "", || 1); for i in 0..500 { go("1") }"#).failed);
+}
