@@ -30,6 +30,9 @@ use crate::error::{Error, Kind, Result};
 /// The longest span that a user can ask for: ten years.
 const LONGEST_SECONDS: f64 = 10.0 * 366.0 * 86_400.0;
 
+/// The real calendar is looked at this often, since nothing tells when it jumps.
+const CALENDAR_PACE: Duration = Duration::from_secs(30);
+
 /// Turns seconds from a user into a duration, refusing the absurd.
 pub fn seconds(count: f64) -> Result<Duration> {
     if (0.0..=LONGEST_SECONDS).contains(&count) {
@@ -153,6 +156,7 @@ impl Clock {
     pub fn set_date(&self, now: Timestamp) {
         if let Form::Virtual { date } = &*self.0 {
             *date.lock() = now - self.now().0;
+            scheduler::wake_all();
         }
     }
 
@@ -179,6 +183,11 @@ impl Clock {
             self.park(Some(moment))?;
         }
         Ok(())
+    }
+
+    /// Sleeps towards a time of the calendar that is `span` away. It returns early whenever the calendar may have jumped.
+    pub fn sleep_by_calendar(&self, span: Duration) -> Result<(), Cancelled> {
+        if self.is_virtual() { self.park(Some(self.now() + span)) } else { self.sleep(span.min(CALENDAR_PACE)) }
     }
 
     /// Tells the virtual clock of steps that a script has computed. They take no time.
@@ -278,23 +287,30 @@ impl Waker {
 #[derive(Default)]
 struct Waiters {
     tickets: u64,
-    parked: VecDeque<(u64, Waker)>,
+    /// One that leaves stays as a gap for a while, since closing it up at once would move thousands of others.
+    parked: VecDeque<(u64, Option<Waker>)>,
+    gaps: usize,
 }
 
 impl Waiters {
     fn add(&mut self, waker: Waker) -> u64 {
         self.tickets += 1;
-        self.parked.push_back((self.tickets, waker));
+        self.parked.push_back((self.tickets, Some(waker)));
         self.tickets
     }
 
     fn remove(&mut self, ticket: u64) {
         if let Ok(index) = self.parked.binary_search_by_key(&ticket, |(ticket, _)| *ticket) {
-            self.parked.remove(index);
+            self.gaps += usize::from(self.parked[index].1.take().is_some());
+        }
+        if self.gaps * 2 > self.parked.len() {
+            self.parked.retain(|(_, waker)| waker.is_some());
+            self.gaps = 0;
         }
     }
 
     fn wake_all(&mut self) {
-        self.parked.drain(..).for_each(|(_, waker)| waker.wake());
+        self.gaps = 0;
+        self.parked.drain(..).filter_map(|(_, waker)| waker).for_each(|waker| waker.wake());
     }
 }

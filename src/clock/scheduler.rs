@@ -56,17 +56,19 @@ struct Task {
 
 #[derive(Default)]
 struct Scheduler {
-    tasks_started: TaskId,
     alarms_set: u64,
     ready: VecDeque<(TaskId, Box<Task>)>,
-    parked: BTreeMap<TaskId, (Box<Task>, Option<Alarm>)>,
+    /// By id. A task may be woken for no reason, so it does no harm that ids are used again.
+    parked: Vec<Option<(Box<Task>, Option<Alarm>)>>,
+    free_ids: Vec<TaskId>,
     alarms: BTreeMap<Alarm, TaskId>,
-    spare_stacks: Vec<(Stack, DefaultStack)>,
+    /// Of each size.
+    spare_stacks: [Vec<DefaultStack>; 2],
 }
 
 impl Scheduler {
     fn wake(&mut self, id: TaskId) {
-        if let Some((task, alarm)) = self.parked.remove(&id) {
+        if let Some((task, alarm)) = self.parked.get_mut(id).and_then(Option::take) {
             alarm.and_then(|alarm| self.alarms.remove(&alarm));
             self.ready.push_back((id, task));
         }
@@ -76,14 +78,17 @@ impl Scheduler {
         self.alarms_set += 1;
         let alarm = deadline.map(|moment| (moment, self.alarms_set));
         self.alarms.extend(alarm.map(|alarm| (alarm, id)));
-        self.parked.insert(id, (task, alarm));
+        self.parked[id] = Some((task, alarm));
+    }
+
+    fn wake_all(&mut self) {
+        (0..self.parked.len()).for_each(|id| self.wake(id));
     }
 
     /// Cancels whatever is left.
     fn end(&mut self) {
         if !ENDING.replace(true) {
-            let ids: Vec<TaskId> = self.parked.keys().copied().collect();
-            ids.into_iter().for_each(|id| self.wake(id));
+            self.wake_all();
         }
     }
 
@@ -120,7 +125,10 @@ pub(super) fn run<T: 'static>(main: impl FnOnce() -> T + 'static) -> T {
         task.scopes = cancel::swap_scopes(outer);
         SCHEDULER.with_borrow_mut(|scheduler| match step {
             CoroutineResult::Yield(deadline) => scheduler.park(id, task, deadline),
-            CoroutineResult::Return(()) => scheduler.spare_stacks.push((task.stack, task.coroutine.into_stack())),
+            CoroutineResult::Return(()) => {
+                scheduler.free_ids.push(id);
+                scheduler.spare_stacks[task.stack as usize].push(task.coroutine.into_stack());
+            }
         });
     }
     drop(SCHEDULER.take());
@@ -130,8 +138,8 @@ pub(super) fn run<T: 'static>(main: impl FnOnce() -> T + 'static) -> T {
 
 pub(super) fn spawn(stack: Stack, work: Box<dyn FnOnce()>) -> io::Result<()> {
     SCHEDULER.with_borrow_mut(|scheduler| {
-        let memory = match scheduler.spare_stacks.iter().position(|(size, _)| *size == stack) {
-            Some(index) => scheduler.spare_stacks.swap_remove(index).1,
+        let memory = match scheduler.spare_stacks[stack as usize].pop() {
+            Some(spare) => spare,
             None => DefaultStack::new(stack.bytes())?,
         };
         let coroutine = Coroutine::with_stack(memory, move |suspender: &Suspender, ()| {
@@ -139,8 +147,11 @@ pub(super) fn spawn(stack: Stack, work: Box<dyn FnOnce()>) -> io::Result<()> {
             work();
             SUSPENDER.set(None);
         });
-        scheduler.tasks_started += 1;
-        scheduler.ready.push_back((scheduler.tasks_started, Box::new(Task { coroutine, stack, scopes: Vec::new() })));
+        let id = scheduler.free_ids.pop().unwrap_or_else(|| {
+            scheduler.parked.push(None);
+            scheduler.parked.len() - 1
+        });
+        scheduler.ready.push_back((id, Box::new(Task { coroutine, stack, scopes: Vec::new() })));
         Ok(())
     })
 }
@@ -177,6 +188,10 @@ pub(super) fn give_way(park: impl FnOnce(Moment)) -> Load {
 
 pub(super) fn wake(id: TaskId) {
     SCHEDULER.with_borrow_mut(|scheduler| scheduler.wake(id));
+}
+
+pub(super) fn wake_all() {
+    SCHEDULER.with_borrow_mut(Scheduler::wake_all);
 }
 
 pub(super) fn now() -> Moment {

@@ -15,8 +15,6 @@ use crate::report::Report;
 
 const MOST_TIMERS: usize = 1000;
 const SHORTEST_PERIOD: Duration = Duration::from_millis(1);
-/// The calendar is looked at this often, since it can jump while the steady clock sleeps.
-const CALENDAR_PACE: Duration = Duration::from_secs(30);
 /// A time that was missed by no more than this still fires.
 const GRACE: SignedDuration = SignedDuration::from_mins(10);
 /// A calendar that goes back further than this was simply wrong, and times in between come again.
@@ -173,7 +171,7 @@ impl Show {
             }
             let Some(due) = when.next(done, zone) else { return Ok(false) };
             if due > now {
-                clock.sleep(due.duration_since(now).unsigned_abs().min(CALENDAR_PACE))?;
+                clock.sleep_by_calendar(due.duration_since(now).unsigned_abs())?;
                 continue;
             }
             // However many times have been missed, there is at most one run for them.
