@@ -1,28 +1,11 @@
-//! Rhai as we speak it, with no show behind it: a parser, and an engine that has the standard functions.
+//! Rhai as we speak it, with no show behind it: an engine that has the standard functions.
 
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
-use rhai::{AST, Engine, OptimizationLevel, ParseError, Token};
+use rhai::Engine;
 
 use super::{guards, limits, types};
-
-pub fn parse(text: &str) -> Result<AST, ParseError> {
-    let mut parser = Engine::new_raw();
-    limits::apply(&mut parser);
-    // Without the optimiser, dead branches are kept for the checker, and the prompt and files agree.
-    parser.set_optimization_level(OptimizationLevel::None);
-    // Each mention of a variable needs a string of its own: see `sites.rs`.
-    parser.set_max_strings_interned(0);
-    parser.disable_symbol("eval");
-    #[allow(deprecated)] // Marked so only because it is volatile.
-    parser.on_parse_token(|token, _, _| match token {
-        // Rhai reserves these, but `go()` and an event's `e.new` need them.
-        Token::Reserved(word) if matches!(word.as_str(), "go" | "new") => Token::Identifier(word),
-        other => other,
-    });
-    parser.compile(text)
-}
 
 /// An engine with Rhai's functions and our types, but none of the function table.
 pub fn standard_engine() -> Engine {

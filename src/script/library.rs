@@ -9,7 +9,7 @@ use super::access::{Access, accesses_to_this};
 use super::forecast::{Mentions, Surroundings};
 use super::sites::{Bodies, Site, Sites};
 use super::tree::body_of;
-use super::{language, syntax};
+use super::{parser, syntax};
 use crate::text::{Diagnostic, Source};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -28,7 +28,7 @@ pub struct Compiled {
 
 impl Compiled {
     pub fn new(source: Source, origin: Origin) -> Result<Arc<Self>, Diagnostic> {
-        let mut ast = language::parse(&source.text).map_err(|error| syntax::explain(&source, &error).0)?;
+        let mut ast = parser::parse(&source.text).map_err(|error| syntax::explain(&source, &error).0)?;
         ast.set_source(&source.name);
         Ok(Arc::new(Self { source, ast, origin }))
     }

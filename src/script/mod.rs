@@ -17,6 +17,7 @@ mod imports;
 mod language;
 mod library;
 mod limits;
+mod parser;
 mod runtime;
 mod session;
 mod sharing;

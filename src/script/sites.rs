@@ -126,7 +126,7 @@ fn first_variable<'a>(node: &ASTNode<'a>) -> Option<&'a ImmutableString> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::script::language::parse;
+    use crate::script::parser::parse;
     use crate::script::tree::body_of;
 
     #[test]

@@ -8,7 +8,7 @@ use rhai::{AST, ASTNode, Position, ScriptFuncDef, Stmt};
 
 use crate::script::files::{Files, Located, locate};
 use crate::script::tree::{body_of, visit_all};
-use crate::script::{language, syntax};
+use crate::script::{parser, syntax};
 use crate::text::{Diagnostic, Source};
 
 /// How many syntax errors are repaired in one file, to get on to what follows them.
@@ -146,7 +146,7 @@ impl Program {
 fn parse(source: &Source, findings: &mut Vec<Diagnostic>) -> Option<AST> {
     let mut repaired = source.clone();
     for _ in 0..MOST_REPAIRS {
-        let error = match language::parse(&repaired.text) {
+        let error = match parser::parse(&repaired.text) {
             Ok(ast) => return Some(ast),
             Err(error) => error,
         };
