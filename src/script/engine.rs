@@ -38,8 +38,8 @@ fn build(runtime: &Weak<Runtime>, show: &Arc<Show>, sharing: Arc<Sharing>) -> En
     engine.on_progress(move |_| sharing.step().err().map(Dynamic::from));
     let owner = runtime.clone();
     #[allow(deprecated)] // Marked so only because it is volatile.
-    engine.on_var(move |name, _, context| {
-        owner.upgrade().map_or(Ok(None), |runtime| variables::resolve(&runtime, name, &context))
+    engine.on_var(move |name, _, mut context| {
+        owner.upgrade().map_or(Ok(None), |runtime| variables::resolve(&runtime, name, &mut context))
     });
 
     types::register_timestamps(&mut engine, show.clock());

@@ -1,9 +1,9 @@
 //! Stand-ins for those of Rhai's functions that would take all memory, or never end, before any limit is looked at.
 
-use rhai::{Dynamic, Engine, FnPtr, FuncRegistration, INT, ImmutableString, Map};
+use rhai::{Array, Dynamic, Engine, FnPtr, FuncRegistration, INT, ImmutableString, Map};
 
 use super::errors::Outcome;
-use super::limits::{DATA_DEPTH, STRING_BYTES, too_large};
+use super::limits::{DATA_DEPTH, ITEMS, MEMORY, STRING_BYTES, heap, measure, too_large};
 
 pub fn register(engine: &mut Engine) {
     let changing = |name: &str| FuncRegistration::new(name).with_purity(false);
@@ -12,6 +12,8 @@ pub fn register(engine: &mut Engine) {
         replace(text, &old.to_string(), new)
     });
     changing("pad").register_into_engine(engine, pad);
+    changing("pad").register_into_engine(engine, pad_array);
+    changing("take").register_into_engine(engine, take);
     FuncRegistration::new("to_json").with_purity(true).register_into_engine(engine, to_json);
 }
 
@@ -35,6 +37,23 @@ fn pad(text: &mut ImmutableString, length: INT, padding: &str) -> Outcome<()> {
     let missing = usize::try_from(length).unwrap_or(0).saturating_sub(text.chars().count());
     *text = text.chars().chain(padding.chars().cycle().take(missing)).collect();
     Ok(())
+}
+
+/// Rhai sees neither a map's keys nor what a closure holds, so the item is weighed by copying it once.
+fn pad_array(array: &mut Array, length: INT, item: Dynamic) -> Outcome<()> {
+    let length = usize::try_from(length).unwrap_or(0);
+    let (missing, before, sample) = (length.saturating_sub(array.len()), heap(), item.clone());
+    if missing > 0 && (length > ITEMS || heap().saturating_sub(before).saturating_mul(missing) > MEMORY) {
+        return Err(too_large());
+    }
+    array.extend(std::iter::repeat_n(sample, missing));
+    Ok(())
+}
+
+/// `this = [take(this)]` would nest without end, and without naming a variable that could be measured.
+fn take(value: &mut Dynamic) -> Outcome {
+    measure(value)?;
+    Ok(value.write_lock::<Dynamic>().map(|mut value| value.take()).unwrap_or_default())
 }
 
 /// Rhai writes out what closures have captured too, which may lead back to the map.

@@ -34,6 +34,11 @@ pub fn apply(engine: &mut Engine) {
     engine.set_max_string_size(STRING_BYTES).set_max_array_size(ITEMS).set_max_map_size(ITEMS);
 }
 
+/// The bytes that the whole program has allocated.
+pub fn heap() -> usize {
+    HEAP.allocated()
+}
+
 pub fn too_large() -> Box<EvalAltResult> {
     EvalAltResult::ErrorDataTooLarge(String::new(), Position::NONE).into()
 }
@@ -58,11 +63,11 @@ pub struct Appetite {
 
 impl Appetite {
     pub fn resume(&mut self) {
-        self.heap_at_start = HEAP.allocated();
+        self.heap_at_start = heap();
     }
 
     pub fn suspend(&mut self) {
-        self.in_earlier_turns = self.taken(HEAP.allocated());
+        self.in_earlier_turns = self.taken(heap());
     }
 
     fn taken(&self, heap: usize) -> isize {
@@ -70,7 +75,7 @@ impl Appetite {
     }
 
     pub fn is_excessive(&self) -> bool {
-        let heap = HEAP.allocated();
+        let heap = heap();
         heap > MEMORY && self.taken(heap) > ((MEMORY + RESERVE).saturating_sub(heap) / RESERVE_PARTS).cast_signed()
     }
 }

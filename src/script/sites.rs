@@ -30,6 +30,8 @@ pub struct Site {
     pub starts_round: bool,
     /// A closure captures a `for` loop's variable here. Rhai would have all its rounds share one, and see the last value.
     pub captures_round: bool,
+    /// A closure is about to capture the variable.
+    pub shares: bool,
 }
 
 /// Each entry keeps its string, so that no other can come to have the address.
@@ -63,6 +65,9 @@ impl Sites {
                 for variable in counter.iter().chain([item]) {
                     self.add_captures_of_round(&variable.name, flow.body.statements(), bodies);
                 }
+            }
+            ASTNode::Stmt(Stmt::Share(captured)) => {
+                captured.iter().for_each(|(it, _)| self.entry(&it.name).shares = true)
             }
             ASTNode::Stmt(Stmt::While(..) | Stmt::Do(..)) => self.add_round(parts(node)),
             _ => {}

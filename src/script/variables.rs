@@ -10,12 +10,21 @@ use super::{library, limits};
 pub fn resolve(
     runtime: &Runtime,
     name: &str,
-    context: &EvalContext<'_, '_, '_, '_, '_, '_>,
+    context: &mut EvalContext<'_, '_, '_, '_, '_, '_>,
 ) -> Outcome<Option<Dynamic>> {
     runtime.sharing.before_variable(&runtime.library, name)?;
     let Some(variable) = context.scope().get(name) else { return Ok(outside_scope(runtime, name, context)) };
     limits::measure(variable)?;
-    if variable.is_shared() { runtime.sharing.reach(&runtime.library, name, variable) } else { Ok(None) }
+    if variable.is_shared() {
+        return runtime.sharing.reach(&runtime.library, name, variable);
+    }
+    // A constant is left for Rhai to share, since nothing can be linked to it later.
+    if runtime.library.read().site(name).shares
+        && let Some(variable) = context.scope_mut().get_mut(name)
+    {
+        *variable = runtime.sharing.share(variable.take());
+    }
+    Ok(None)
 }
 
 /// What is seen everywhere, also inside a `fn`.

@@ -181,6 +181,8 @@ fn past_a_limit_there_is_a_clear_refusal() {
         ("let m = #{}; m.me = || m; to_json(m)".to_owned(), "too large"),
         ("let a = [1]; let f = || a; loop { a.append(a) }".to_owned(), "too large"),
         ("fn f() { for i in 0..999 { this = [this] } } let a = []; a.f(); set(1, a)".to_owned(), "too large"),
+        ("fn f() { loop { this = Fn(`x`).curry(take(this)) } } let a = 1; a.f()".to_owned(), "too large"),
+        ("let a = []; a.pad(1 << 40, 0)".to_owned(), "too large"),
         ("blob(1 << 40)".to_owned(), "too large"),
         ("sleep(0.0 / 0.0)".to_owned(), "not a usable number"),
         ("loop { after(9, || 1) }".to_owned(), "timers are waiting"),

@@ -103,6 +103,8 @@ fn a_captured_variable_behaves_as_one_that_is_not() {
         (r#"" a ""#, r#"v.trim(); v.make_upper(); v.replace("A", "b"); v.pad(3, "-")"#),
         ("5", "fn up() { this += 1 } v.up(); v.set_bit(4, true)"),
         ("()", "v?.push(1)"),
+        ("[1]", "let old = v.take(); v = [old, v]"),
+        ("[1]", "v.pad(3, [2]); v.pad(1, 9); v.pad(-1, 9)"),
     ] {
         let run = |capture: &'static str| {
             with_rig(RIG, move |stage| stage.run(&format!("let v = {value}; {capture} {change}; [v, {value}]")))

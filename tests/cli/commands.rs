@@ -231,11 +231,13 @@ fn a_script_that_eats_memory_fails_and_on_exit_still_runs() {
         "let m = #{}; for i in 0..9999 { m[big + i] = 1 }",
         "let a = []; a.pad(9999, 0); a.map(|x, i| big + i)",
         "let a = []; for i in 0..9999 { let mine = big + i; a.push(|| mine) }",
+        "let head = #{}; let link = |to| head.next = to; loop { let n = #{}; link.call(|| n); link = |to| n.next = to }",
+        "let m = #{}; m[big] = 1; let a = []; a.pad(9999, m)",
         r#"let f = Fn("x"); loop { f = f.curry(f, big + 1) }"#,
     ] {
         let script = format!(r#"on_exit(|| print("bye")); let big = ""; big.pad(1000000, "x"); {hoard}"#);
         let ran = finish(Desk::default().command(&["run", "-", "--sim"]), &script);
-        assert!(ran.status == 1 && ran.err.contains("256 MiB in all") && ran.out == "bye\n", "{hoard}: {ran:?}");
+        assert!(ran.status == 1 && ran.err.contains("grown too large") && ran.out == "bye\n", "{hoard}: {ran:?}");
     }
 }
 

@@ -4,6 +4,7 @@
 //! of a long loop. No variable is ever locked when it does: a method that changes nothing works on a copy, and one that
 //! may change the variable gets it on loan.
 
+mod cells;
 mod effect;
 mod loans;
 mod run;
@@ -24,6 +25,7 @@ use crate::script::library::Library;
 use crate::script::limits;
 use crate::script::sites::Site;
 use crate::show::Show;
+use cells::Cells;
 use effect::{Effect, effect, may_wait, runs_script};
 use loans::{Impasse, Loan, Loans, RunId, VariableId};
 use run::Run;
@@ -39,6 +41,7 @@ pub struct Sharing {
     run: Mutex<Run>,
     runs: AtomicU64,
     loans: Loans,
+    cells: Mutex<Cells>,
     has_warned_of_spinning: AtomicBool,
 }
 
@@ -50,6 +53,7 @@ impl Sharing {
             run: Mutex::default(),
             runs: AtomicU64::default(),
             loans: Loans::default(),
+            cells: Mutex::default(),
             has_warned_of_spinning: AtomicBool::default(),
         }
     }
@@ -165,6 +169,11 @@ impl Sharing {
         if should_pause { self.pause() } else { Ok(()) }
     }
 
+    /// Puts the value of a variable that a closure is capturing into a cell.
+    pub fn share(&self, value: Dynamic) -> Dynamic {
+        self.cells.lock().share(value)
+    }
+
     /// Makes a captured variable ready for use, and gives what Rhai is to work on in its place, if anything.
     pub fn reach(&self, library: &RwLock<Library>, name: &str, variable: &Dynamic) -> Outcome<Option<Dynamic>> {
         self.return_loans(Loan::is_over)?;
@@ -180,7 +189,7 @@ impl Sharing {
         let mut run = self.run.lock();
         run.note_shared(update);
         if captures_round {
-            return Ok(Some(variable.flatten_clone().into_shared()));
+            return Ok(Some(self.share(variable.flatten_clone())));
         }
         let (Some(call), Some(value)) = (call, variable.read_lock::<Dynamic>()) else { return Ok(None) };
         // For a call that is over at once, a loan keeps nobody waiting, and costs less than a copy.
