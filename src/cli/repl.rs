@@ -7,7 +7,7 @@ use super::{Flags, Outcome, Verdict};
 use crate::remote::Remote;
 use crate::repl::Prompt;
 use crate::show::Show;
-use crate::terminal::{Style, remark};
+use crate::terminal::{Style, is_interactive, remark, signals};
 use crate::text::Source;
 
 #[derive(clap::Args, Default)]
@@ -31,9 +31,13 @@ impl Repl {
                 projector.model().name
             ));
         }
+        let (is_listening, had_terminal) = (self.remote.is_wanted(), is_interactive());
         self.remote.bind()?.serve(&show)?;
         Prompt::new(&show, output, flags.json).run(first)?;
         super::run::end_on_signal(&show);
+        if had_terminal && !is_interactive() && !signals::heeds_hangup() {
+            show.wait_for_end(is_listening);
+        }
         super::run::finish(&show);
         Ok(Verdict::Done)
     }

@@ -20,7 +20,7 @@ use super::views::{SHOWN, cues, state};
 use crate::clock::{Cancelled, Stack};
 use crate::device::Projector;
 use crate::error::{Error, Kind, Result};
-use crate::show::{Command, Insistence, Order, Receipt, Show};
+use crate::show::{Command, Delivery, Order, Receipt, Show};
 
 const MOST_JOBS: usize = 64;
 /// How long a client gets to send its request, and how long an idle connection is kept.
@@ -124,7 +124,7 @@ async fn set(
         let _kept = &permit;
         sender.send((projector.to_owned(), outcome)).ok();
     });
-    let order = Order { target: target.clone(), setting, value, insistence: Insistence::Each, outcomes };
+    let order = Order { target: target.clone(), setting, value, delivery: Delivery::Each, outcomes };
     api.show.obey(Command::Set(order))?;
     let mut arrived = HashMap::new();
     while arrived.len() < target.members().len() {

@@ -64,14 +64,14 @@ impl Editor {
         if let Some(printer) = self.printer.clone() {
             let plain =
                 |text: String| if has_colour() { text } else { anstream::adapter::strip_str(&text).to_string() };
-            output.divert(Some(Box::new(move |_, text| {
+            output.divert(Box::new(move |_, text| {
                 let bytes = text.len();
                 printer.update(|lines| lines.push(plain(text), bytes));
-            })));
+            }));
         }
         streams::settle();
         let entry = self.inner.readline(&(prompt, paint(AnsiColor::Green.on_default().bold(), prompt)));
-        output.divert(None);
+        output.end_diversion(|| {});
         match entry {
             Ok(entry) => Some(entry),
             Err(ReadlineError::Interrupted) => Some(String::new()),

@@ -67,10 +67,14 @@ impl Prompt {
     /// Runs `first`, and then whatever is typed, until `:quit` or the end of the input.
     pub fn run(mut self, first: Option<Source>) -> Result<(), Diagnostic> {
         let (running, show, restore) = (self.running.clone(), self.show.clone(), editor::terminal_restorer());
+        let output = self.output.clone();
         signals::handle(move |signal| match signal {
             Signal::Interrupt => running.lock().cancel(),
             Signal::Terminate | Signal::Hangup => {
                 signals::note(signal);
+                // What on_exit prints must not be left waiting for a prompt that is about to go.
+                restore();
+                output.end_diversion(|| {});
                 show.finish();
                 restore();
                 terminal::leave(signal);

@@ -81,6 +81,10 @@ impl CueList {
         self.cues.is_empty()
     }
 
+    pub fn is_on_standby(&self, index: usize) -> bool {
+        self.standby == index
+    }
+
     pub fn id_at(&self, index: usize) -> Option<String> {
         self.cues.get_index(index).map(|(id, _)| id.clone())
     }

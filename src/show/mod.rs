@@ -14,13 +14,11 @@ mod when;
 use std::sync::Arc;
 use std::time::Duration;
 
-use parking_lot::Mutex;
-
 pub use action::{Action, Failure, Forecast, Input, Job, Runnable};
 pub use command::{Command, Receipt};
 pub use cues::{CueView, Fired};
 pub use events::parse_event;
-pub use orders::{Insistence, Order};
+pub use orders::{Delivery, Order};
 pub use timers::{Timer, check_period};
 pub use watch::{Interest, Watch};
 pub use when::When;
@@ -43,7 +41,7 @@ pub struct Show {
     life: Cancel,
     state: Monitor<State>,
     watchers: Monitor<watch::Watchers>,
-    lanes: Mutex<orders::Lanes>,
+    lanes: Monitor<orders::Lanes>,
     /// A signal and the end of the input may both come to finish the show, and neither may leave before `on_exit` is done.
     finishing: Turnstile<()>,
 }
@@ -82,7 +80,7 @@ impl Show {
             life: Cancel::default(),
             state: Monitor::default(),
             watchers: Monitor::default(),
-            lanes: Mutex::default(),
+            lanes: Monitor::default(),
             finishing: Turnstile::default(),
         });
         let listener = Arc::downgrade(&show);

@@ -4,7 +4,7 @@ use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
 use super::Show;
-use crate::clock::{Cancel, Stack, check_cancelled};
+use crate::clock::{Cancel, Cancelled, Stack, check_cancelled};
 use crate::device::Projector;
 use crate::error::{Kind, Result, contain};
 use crate::model::Role;
@@ -15,11 +15,11 @@ const LONGEST_LANE: usize = 256;
 
 /// Whether an order that is still waiting may be left out for a newer one of its setting.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Insistence {
+pub enum Delivery {
     /// Its sender waits for the outcome.
     Each,
     /// A fader sends values faster than a projector takes them.
-    Newest,
+    NewestOnly,
 }
 
 /// Told of each member, by its name, unless the order is left out there. It must not wait.
@@ -30,7 +30,7 @@ pub struct Order {
     pub target: Target,
     pub setting: String,
     pub value: Value,
-    pub insistence: Insistence,
+    pub delivery: Delivery,
     pub outcomes: Outcomes,
 }
 
@@ -51,9 +51,11 @@ struct Entry {
     setting: String,
     value: Value,
     nature: Nature,
-    insistence: Insistence,
+    delivery: Delivery,
     outcomes: Outcomes,
     cancel: Cancel,
+    /// Its place among all orders.
+    number: u64,
 }
 
 impl Entry {
@@ -72,9 +74,10 @@ impl Entry {
             setting,
             value,
             nature,
-            insistence: order.insistence,
+            delivery: order.delivery,
             outcomes,
             cancel: Cancel::default(),
+            number: 0,
         })
     }
 
@@ -120,7 +123,7 @@ impl Lane {
     /// the first blank of "blank, input, unblank" is there for the input.
     fn outdated_by(&self, new: &Entry) -> Option<usize> {
         for (index, entry) in self.0.iter().enumerate().skip(1).rev() {
-            if entry.setting == new.setting && entry.insistence == Insistence::Newest && new.nature != Nature::Doubtful
+            if entry.setting == new.setting && entry.delivery == Delivery::NewestOnly && new.nature != Nature::Doubtful
             {
                 return Some(index);
             } else if (entry.nature, new.nature) != (Nature::Level, Nature::Level) {
@@ -133,7 +136,16 @@ impl Lane {
 
 /// By projector. A lane is there for as long as a task works through it.
 #[derive(Default)]
-pub(super) struct Lanes(HashMap<String, Lane>);
+pub(super) struct Lanes {
+    lanes: HashMap<String, Lane>,
+    orders: u64,
+}
+
+impl Lanes {
+    fn entries(&self, projector: &Projector) -> impl Iterator<Item = &Entry> {
+        self.lanes.get(projector.name()).into_iter().flat_map(|lane| &lane.0)
+    }
+}
 
 impl Show {
     pub(super) fn place(self: &Arc<Self>, order: &Order) {
@@ -144,29 +156,51 @@ impl Show {
         }
     }
 
-    fn enqueue(self: &Arc<Self>, entry: Entry) -> Result<()> {
-        let (name, mut lanes) = (entry.projector.name().to_owned(), self.lanes.lock());
-        if let Some(lane) = lanes.0.get_mut(&name) {
-            return lane.add(entry);
-        }
-        let (first, key) = (entry.clone(), name.clone());
-        self.launch(Stack::Small, move |show| show.work_through(&key, first))?;
-        lanes.0.insert(name, Lane([entry].into()));
-        Ok(())
+    fn enqueue(self: &Arc<Self>, mut entry: Entry) -> Result<()> {
+        let name = entry.projector.name().to_owned();
+        self.lanes.update(|all| {
+            all.orders += 1;
+            entry.number = all.orders;
+            if let Some(lane) = all.lanes.get_mut(&name) {
+                return lane.add(entry);
+            }
+            let (first, key) = (entry.clone(), name.clone());
+            self.launch(Stack::Small, move |show| show.work_through(&key, first))?;
+            all.lanes.insert(name, Lane([entry].into()));
+            Ok(())
+        })
     }
 
     fn work_through(&self, projector: &str, first: Entry) {
         let mut next = Some(first);
         while let Some(entry) = next {
             entry.conclude(entry.carry_out());
-            let lanes = &mut self.lanes.lock().0;
-            next = lanes.get_mut(projector).and_then(|lane| {
-                lane.0.pop_front();
-                lane.0.front().cloned()
+            next = self.lanes.update(|all| {
+                let lane = &mut all.lanes.get_mut(projector)?.0;
+                lane.pop_front();
+                let next = lane.front().cloned();
+                if next.is_none() {
+                    all.lanes.remove(projector);
+                }
+                next
             });
-            if next.is_none() {
-                lanes.remove(projector);
-            }
         }
+    }
+
+    /// For a script that is about to write a setting: waits for the orders of it that came earlier, so that none of them
+    /// lands later and undoes the cue.
+    pub fn await_orders(&self, projector: &Projector, setting: &str) -> Result<(), Cancelled> {
+        let newest = self
+            .lanes
+            .read(|all| all.entries(projector).filter(|entry| entry.setting == setting).last().map(|it| it.number));
+        let Some(newest) = newest else { return Ok(()) };
+        let is_earlier = |entry: &Entry| entry.setting == setting && entry.number <= newest;
+        self.lanes.wait(self.clock(), |all| (!all.entries(projector).any(is_earlier)).then_some(()))
+    }
+
+    /// The same for power, where the newest call ends those for the opposite, and does not wait for them.
+    pub fn overrule_orders(&self, projector: &Projector, goal: Power) {
+        let is_opposite = |entry: &&Entry| matches!(entry.nature, Nature::Power(other) if other != goal);
+        self.lanes.read(|all| all.entries(projector).filter(is_opposite).for_each(|entry| entry.cancel.cancel()));
     }
 }

@@ -55,30 +55,33 @@ type Work = Box<dyn FnOnce(&Monitor<News>) -> io::Result<()> + Send>;
 
 /// Runs until the show ends or the terminal goes, and then leaves its messages on the ordinary screen.
 pub fn run(show: &Arc<Show>, output: &Arc<Output>, title: &str, panel: &str) -> io::Result<()> {
-    terminal::enable_raw_mode()?;
-    IS_RAW.store(true, Ordering::SeqCst);
     let messages: Messages = Arc::new(Mutex::new(Backlog::new(MESSAGES_KEPT)));
     let kept = messages.clone();
-    output.divert(Some(Box::new(move |stream, text| {
+    output.divert(Box::new(move |stream, text| {
         let bytes = text.len();
         kept.lock().push((stream, text), bytes);
-    })));
+    }));
     let _watch = show.watch(Interest::Display);
     let (title, panel) = (title.to_owned(), panel.to_owned());
     let outcome =
         operate(Screen { show: show.clone(), output: output.clone(), title, panel, messages: messages.clone() });
     restore();
-    output.divert(None);
-    let mut messages = messages.lock();
-    let dropped = messages.take_dropped();
-    if dropped > 0 {
-        streams::warn(&format!("the cue screen has not kept the {dropped} messages before these"));
-    }
-    messages.iter().for_each(|(stream, text): &(Stream, String)| streams::post(*stream, text));
+    output.end_diversion(|| {
+        let mut messages = messages.lock();
+        let dropped = messages.take_dropped();
+        if dropped > 0 {
+            streams::warn(&format!("the cue screen has not kept the {dropped} messages before these"));
+        }
+        messages.iter().for_each(|(stream, text): &(Stream, String)| streams::post(*stream, text));
+    });
     outcome
 }
 
 fn operate(screen: Screen) -> io::Result<()> {
+    // In raw mode, lines that are still queued would not start at the margin.
+    streams::settle();
+    terminal::enable_raw_mode()?;
+    IS_RAW.store(true, Ordering::SeqCst);
     let (show, news) = (screen.show.clone(), Arc::new(Monitor::<News>::default()));
     let start = |work: Work| {
         let news = news.clone();
@@ -112,7 +115,6 @@ fn obey_keys(show: &Arc<Show>, news: &Monitor<News>) -> io::Result<()> {
 fn paint(screen: &Screen, news: &Monitor<News>) -> io::Result<()> {
     // Frames keep real time, whatever the show's speed.
     let (clock, mut shown) = (Clock::real(1.0), None);
-    streams::settle();
     loop {
         let (width, height) = match terminal::size() {
             Ok((width @ 1.., height @ 1..)) => (usize::from(width), usize::from(height)),

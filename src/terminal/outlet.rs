@@ -11,7 +11,7 @@ use crate::report::Backlog;
 pub const CAPACITY: usize = 8 << 20;
 /// A reader is seen to be reading each time it has taken this much.
 const PIECE: usize = 4096;
-const GLANCE: Duration = Duration::from_millis(50);
+const RECHECK: Duration = Duration::from_millis(50);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Stream {
@@ -56,7 +56,7 @@ fn write_whole(stream: &mut impl Write, mut bytes: &[u8]) -> io::Result<()> {
 }
 
 /// What the writing thread has to tell.
-pub enum Mishap {
+pub enum Loss {
     Dropped(Stream, u64),
     Failed(Stream, io::Error),
 }
@@ -84,11 +84,11 @@ pub struct Outlet {
     stream: Stream,
     state: Mutex<State>,
     changed: Condvar,
-    tell: fn(Mishap),
+    tell: fn(Loss),
 }
 
 impl Outlet {
-    pub const fn new(stream: Stream, tell: fn(Mishap)) -> Self {
+    pub const fn new(stream: Stream, tell: fn(Loss)) -> Self {
         let lines = Backlog::new(CAPACITY);
         let state =
             State { lines, status: None, has_new_status: false, has_thread: false, writing_since: None, in_hand: 0 };
@@ -140,7 +140,7 @@ impl Outlet {
             {
                 return false;
             }
-            self.changed.wait_for(&mut state, GLANCE);
+            self.changed.wait_for(&mut state, RECHECK);
         }
         true
     }
@@ -152,7 +152,7 @@ impl Outlet {
         let lost = unwritten + state.lines.take_dropped() + std::mem::take(&mut state.in_hand);
         drop(state);
         if lost > 0 {
-            (self.tell)(Mishap::Dropped(self.stream, lost));
+            (self.tell)(Loss::Dropped(self.stream, lost));
         }
     }
 
@@ -161,7 +161,7 @@ impl Outlet {
         loop {
             let (batch, status, dropped) = self.next_batch();
             if dropped > 0 {
-                (self.tell)(Mishap::Dropped(self.stream, dropped));
+                (self.tell)(Loss::Dropped(self.stream, dropped));
             }
             if status.is_none() {
                 spinner.take().inspect(ProgressBar::finish_and_clear);
@@ -169,7 +169,7 @@ impl Outlet {
             if let Some((stream, text)) = batch {
                 let write = || stream.write(&text, || self.state.lock().writing_since = Some(Instant::now()));
                 if let Err(cause) = spinner.as_ref().map_or_else(write, |spinner| spinner.suspend(write)) {
-                    (self.tell)(Mishap::Failed(stream, cause));
+                    (self.tell)(Loss::Failed(stream, cause));
                 }
             }
             if let Some(status) = status {

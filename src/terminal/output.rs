@@ -78,10 +78,18 @@ impl Output {
         output
     }
 
-    /// Hands the screen to a prompt or a console, or with `None` takes it back.
-    pub fn divert(&self, diversion: Option<Diversion>) {
-        self.spinner.hide(diversion.is_some());
-        *self.diversion.lock() = diversion;
+    /// Hands the screen to a prompt or a console.
+    pub fn divert(&self, diversion: Diversion) {
+        self.spinner.hide(true);
+        *self.diversion.lock() = Some(diversion);
+    }
+
+    /// Takes the screen back. What `catch_up` writes comes before any newer line.
+    pub fn end_diversion(&self, catch_up: impl FnOnce()) {
+        let mut diversion = self.diversion.lock();
+        *diversion = None;
+        catch_up();
+        self.spinner.hide(false);
     }
 
     /// What a projector is waiting for now.

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::outlet::{CAPACITY, Mishap, Outlet, Stream};
+use super::outlet::{CAPACITY, Loss, Outlet, Stream};
 use super::signals;
 
 /// Whoever waits for the reader stays no further ahead of it than this, so that Ctrl-C shows at once.
@@ -77,15 +77,15 @@ pub fn warn(text: &str) {
     ERR.push(Stream::Err, &client.map_or_else(|| format!("warning: {text}"), |client| client.warning(text)));
 }
 
-fn tell(mishap: Mishap) {
-    match mishap {
-        Mishap::Dropped(stream, count) => {
+fn tell(loss: Loss) {
+    match loss {
+        Loss::Dropped(stream, count) => {
             HAS_LOST_RESULTS.fetch_or(std::ptr::eq(outlet(stream), outlet(Stream::Out)), Ordering::Relaxed);
             warn(&format!("{count} lines of {} were dropped, as they were not read in time", stream.name()));
         }
         // There is nowhere left to say so.
-        Mishap::Failed(Stream::Err, _) => {}
-        Mishap::Failed(Stream::Out, cause) => {
+        Loss::Failed(Stream::Err, _) => {}
+        Loss::Failed(Stream::Out, cause) => {
             HAS_LOST_RESULTS.store(true, Ordering::Relaxed);
             // A reader such as `head` leaves on purpose.
             let is_expected = cause.kind() == ErrorKind::BrokenPipe && duty() == Duty::Results;
@@ -120,7 +120,7 @@ pub fn write(stream: Stream, line: &str) {
     if outlet(stream).has_thread() || duty() != Duty::Results {
         post(stream, line);
     } else if let Err(cause) = stream.write(&format!("{line}\n"), || {}) {
-        tell(Mishap::Failed(stream, cause));
+        tell(Loss::Failed(stream, cause));
     }
 }
 
@@ -128,10 +128,10 @@ pub fn set_status(status: Option<String>) {
     ERR.set_status(status);
 }
 
-/// Waits until all is on the screen, for something else to write there.
+/// Waits until all is on the screen, for something else to write there, unless the terminal has stalled.
 pub fn settle() {
     for outlet in [&OUT, &ERR] {
-        outlet.flush(|_| signals::received().is_none());
+        outlet.flush(|unread| unread < LAST_CHANCE && signals::received().is_none());
     }
 }
 
@@ -141,14 +141,13 @@ pub fn finish() -> bool {
     for outlet in [&OUT, &ERR] {
         let deadline = Cell::new(None);
         let has_patience = |unread: Duration| {
-            if signals::received().is_some() && deadline.get().is_none() {
+            if (duty == Duty::Show || signals::received().is_some()) && deadline.get().is_none() {
                 deadline.set(Some(Instant::now() + LAST_CHANCE));
             }
             match (deadline.get(), duty) {
                 (Some(deadline), _) => Instant::now() < deadline && unread < LAST_CHANCE,
                 (None, Duty::Results) => true,
-                (None, Duty::PlainScript) => unread < PATIENCE,
-                (None, Duty::Show) => unread < LAST_CHANCE,
+                (None, Duty::PlainScript | Duty::Show) => unread < PATIENCE,
             }
         };
         if !outlet.flush(has_patience) {

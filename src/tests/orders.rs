@@ -2,10 +2,10 @@
 
 use super::*;
 use crate::error::Kind;
-use crate::show::{Command, Insistence, Order};
+use crate::show::{Command, Delivery, Order};
 
 /// Gives `setting value` orders all at once. Returns what the unit then did, and the kind of each failure.
-fn order_all(stage: &mut Stage, insistence: Insistence, orders: &[&str]) -> (Vec<String>, Vec<Kind>) {
+fn order_all(stage: &mut Stage, delivery: Delivery, orders: &[&str]) -> (Vec<String>, Vec<Kind>) {
     let failures = Arc::new(Mutex::new(Vec::new()));
     stage.unit(|unit| unit.journal = Some(Vec::new()));
     for (setting, value) in orders.iter().map(|order| order.split_once(' ').unwrap()) {
@@ -14,7 +14,7 @@ fn order_all(stage: &mut Stage, insistence: Insistence, orders: &[&str]) -> (Vec
             target: stage.show.rig.find("p").unwrap(),
             setting: setting.to_owned(),
             value: value.into(),
-            insistence,
+            delivery,
             outcomes: Arc::new(move |_, outcome| kept.lock().extend(outcome.err().map(|error| error.kind))),
         };
         stage.show.obey(Command::Set(order)).unwrap();
@@ -26,10 +26,10 @@ fn order_all(stage: &mut Stage, insistence: Insistence, orders: &[&str]) -> (Vec
 
 #[test]
 fn orders_take_effect_in_order_of_arrival() {
-    for insistence in [Insistence::Each, Insistence::Newest] {
+    for delivery in [Delivery::Each, Delivery::NewestOnly] {
         with_model("lg-cf3d", "sim", move |stage| {
             let orders = ["power on", "blank true", "input video", "blank false", "power off"];
-            let (done, failures) = order_all(stage, insistence, &orders);
+            let (done, failures) = order_all(stage, delivery, &orders);
             let expected =
                 ["power warming", "power on", "blank true", "input video", "blank false", "power cooling", "power off"];
             assert_eq!((done, failures), (expected.map(String::from).to_vec(), vec![]));
@@ -40,7 +40,7 @@ fn orders_take_effect_in_order_of_arrival() {
 #[test]
 fn the_last_power_order_wins_without_waiting_for_the_others() {
     with_model("lg-cf3d", "sim", |stage| {
-        let (done, failures) = order_all(stage, Insistence::Each, &["power on", "power off", "power on"]);
+        let (done, failures) = order_all(stage, Delivery::Each, &["power on", "power off", "power on"]);
         assert_eq!(done, ["power warming", "power on"]);
         assert_eq!(failures, [Kind::Refused; 2]);
     });
@@ -52,7 +52,7 @@ fn of_two_faders_only_the_newest_values_wait_and_a_wrong_one_replaces_none() {
         let moves = (1..=500).flat_map(|step| [format!("volume {}", step / 5), format!("contrast {}", step / 8)]);
         let moves: Vec<String> = moves.chain(["contrast 999".to_owned()]).collect();
         let (done, failures) =
-            order_all(stage, Insistence::Newest, &moves.iter().map(String::as_str).collect::<Vec<_>>());
+            order_all(stage, Delivery::NewestOnly, &moves.iter().map(String::as_str).collect::<Vec<_>>());
         assert_eq!(done, ["volume 0", "volume 100", "contrast 62"]);
         assert_eq!(failures, [Kind::Invalid]);
     });
@@ -61,7 +61,7 @@ fn of_two_faders_only_the_newest_values_wait_and_a_wrong_one_replaces_none() {
 #[test]
 fn a_full_lane_refuses_more() {
     with_lit("lg-cf3d", |stage| {
-        assert_eq!(order_all(stage, Insistence::Each, &["volume 1"; 258]).1, [Kind::Busy; 2]);
+        assert_eq!(order_all(stage, Delivery::Each, &["volume 1"; 258]).1, [Kind::Busy; 2]);
     });
 }
 
@@ -76,4 +76,18 @@ fn a_handler_that_falls_behind_says_how_many_events_it_lost() {
         assert_eq!(stage.run("wait(1); heard"), "16384");
         assert_eq!(stage.warnings(), [r#"on_osc("/x") has fallen behind, and 3616 of its events were dropped"#]);
     });
+}
+
+#[test]
+fn an_older_order_does_not_land_after_a_newer_cue_and_undo_it() {
+    for (cue, order, setting, expected) in [
+        (r#"set("blank", true)"#, "blank false", "blank", Value::Bool(true)),
+        ("power_off()", "power on", "power", "off".into()),
+    ] {
+        with_model("lg-cf3d", "sim", move |stage| {
+            stage.run(&format!("after(1, || {cue})"));
+            order_all(stage, Delivery::Each, &["power on", "input video", order]);
+            assert_eq!(stage.holds(setting), expected);
+        });
+    }
 }

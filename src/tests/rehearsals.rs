@@ -57,11 +57,16 @@ fn a_cue_that_the_script_fires_is_left_to_it() {
             r#"on("power", |e| if e.new == "on" { wait(100 - now().unix); go("2") });"#,
             "1@0 2@100 3@100",
         ),
+        (
+            "1",
+            r#"fn look() { if now().hour < 3 { after(60, look) } else { go("1") } } look();"#,
+            "1@10800 2@10800 3@10800",
+        ),
         // These do not fire it after all, so the operator does.
         ("after(3600, || print(1))", "", "1@0 2@0 3@0"),
         ("after(5, || if false { go() })", "", "1@0 2@5 3@5"),
         ("after(5, || go()).cancel()", "", "1@0 2@0 3@0"),
-        ("1", "every(10, || if false { go() });", "1@610 2@610 3@610"),
+        ("1", "every(10, || if false { go() });", "1@43205 2@43205 3@43205"),
         ("1", r#"at("1970-03-01 19:30", || go("1")); on_osc("/next", || go());"#, "1@0 2@0 3@0"),
     ] {
         let played = rehearsed(&format!(r#"{more} cue("1", "", || {first}); cue("2", "", || 1); cue("3", "", || 1);"#));

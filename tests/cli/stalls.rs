@@ -221,9 +221,12 @@ fn a_consoles_chatter_hides_no_failed_command() {
     let mut show = Running::start(desk.write("show.rhai", SHOW).command(&["run", "show.rhai", "--sim", "--osc", "0"]));
     let (place, socket) = (show.after("udp://"), UdpSocket::bind("127.0.0.1:0").unwrap());
     let chatter: String = (0..200).map(|number| format!("/eos/out/{number}\n")).collect();
-    for (command, complaint) in
-        [("/cue/99/go", "no cue \"99\""), ("/cue/1/og", "\"/cue/1/og\""), ("/projector/tilde/x 1", "setting \"x\"")]
-    {
+    for (command, complaint) in [
+        ("/cue/99/go", "no cue \"99\""),
+        ("/mrak", "\"/mrak\""),
+        ("/cue/1/og", "\"/cue/1/og\""),
+        ("/projector/tilde/x 1", "setting \"x\""),
+    ] {
         socket.send_to(format!("{chatter}{command}").as_bytes(), &place).unwrap();
         show.after(complaint);
     }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 /// One complaint is made this often at most.
 const PACE: Duration = Duration::from_secs(1);
-/// A piece of chatter that has been mentioned is not mentioned again for this long.
+/// A source of chatter that has been mentioned is not mentioned again for this long.
 const CHATTER_MEMORY: Duration = Duration::from_secs(60);
 /// Past this many different ones, chatter as a whole is held to [`PACE`].
 const MOST_CHATTER: usize = 64;
@@ -31,13 +31,13 @@ impl Complaints {
     }
 
     /// Whether to tell of a stranger, of rubbish, or of a message that is not for us.
-    pub fn admits_chatter(&mut self, text: &str, now: Instant) -> bool {
+    pub fn admits_chatter(&mut self, source: &str, now: Instant) -> bool {
         self.chatter.retain(|_, last| now < *last + CHATTER_MEMORY);
         let is_too_soon = self.chatter.len() >= MOST_CHATTER && self.last_chatter.is_some_and(|last| now < last + PACE);
-        if is_too_soon || self.chatter.contains_key(text) {
+        if is_too_soon || self.chatter.contains_key(source) {
             return false;
         }
-        self.chatter.insert(text.to_owned(), now);
+        self.chatter.insert(source.to_owned(), now);
         self.last_chatter = Some(now);
         true
     }

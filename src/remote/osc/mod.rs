@@ -15,7 +15,7 @@ use serde_json::{Value as Json, json};
 
 use crate::clock::Stack;
 use crate::error::{Kind, Result};
-use crate::show::{Command, Fired, Insistence, Order, Receipt, Show};
+use crate::show::{Command, Delivery, Fired, Order, Receipt, Show};
 use crate::text::quote;
 use complaints::Complaints;
 use decode::{Garbled, Message, decode};
@@ -111,7 +111,10 @@ impl Server {
         let Ok((length, sender)) = self.socket.recv_from(&mut self.packet) else { return };
         let sender = sender.ip().to_canonical();
         if !self.is_allowed(sender) {
-            return self.mention(format!("OSC from {sender} is ignored, as --osc-allow does not list it"));
+            return self.mention(
+                &sender.to_string(),
+                format!("OSC from {sender} is ignored, as --osc-allow does not list it"),
+            );
         }
         for outcome in decode(&self.packet[..length]) {
             match outcome {
@@ -119,7 +122,9 @@ impl Server {
                 Err(Garbled(Some(address))) => {
                     self.complain_of(&address, "its arguments cannot be read; send numbers, or text in UTF-8");
                 }
-                Err(Garbled(None)) => self.mention(format!("a packet from {sender} is not OSC, or not all of it")),
+                Err(Garbled(None)) => {
+                    self.mention(&sender.to_string(), format!("a packet from {sender} is not OSC, or not all of it"))
+                }
             }
         }
     }
@@ -131,15 +136,16 @@ impl Server {
     fn complain_of(&self, address: &str, problem: &str) {
         let (text, root) =
             (format!("OSC {}: {problem}", quote(address)), address.split('/').nth(1).unwrap_or_default());
-        if !OUR_ROOTS.iter().any(|ours| ours.eq_ignore_ascii_case(root)) {
-            self.mention(text);
+        if !OUR_ROOTS.iter().any(|ours| root.to_lowercase().starts_with(ours)) {
+            self.mention(root, text);
         } else if self.complaints.lock().admits_failure(&text, Instant::now()) {
             self.show.reports().refuse(text);
         }
     }
 
-    fn mention(&self, chatter: String) {
-        if self.complaints.lock().admits_chatter(&chatter, Instant::now()) {
+    /// `source` is the sender, or the first word of the address, such as a console's `eos`.
+    fn mention(&self, source: &str, chatter: String) {
+        if self.complaints.lock().admits_chatter(source, Instant::now()) {
             self.show.reports().warn(chatter);
         }
     }
@@ -176,6 +182,6 @@ impl Server {
             }
         });
         let (target, value) = (self.show.rig.find(name)?, super::to_value(value)?);
-        Ok(Order { target, setting: setting.to_owned(), value, insistence: Insistence::Newest, outcomes })
+        Ok(Order { target, setting: setting.to_owned(), value, delivery: Delivery::NewestOnly, outcomes })
     }
 }

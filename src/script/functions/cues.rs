@@ -12,6 +12,11 @@ pub fn cue(call: &Call<'_>) -> Outcome {
 
 pub fn go(call: &Call<'_>) -> Outcome {
     let id = (!call.args.is_empty()).then(|| call.arguments().text(0)).transpose()?;
+    if call.show().has_ended() {
+        call.show()
+            .reports()
+            .warn("go does nothing once the show has ended; in on_exit, call the cue's function instead");
+    }
     call.show().go(id.as_deref())?;
     Ok(Dynamic::UNIT)
 }

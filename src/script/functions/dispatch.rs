@@ -5,11 +5,14 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use rhai::{Dynamic, Map};
 
-use super::call::{Arguments, Call, Run};
+use super::call::{Arguments, Call, Role, Run};
 use crate::device::Projector;
 use crate::error::Result;
+use crate::model;
 use crate::rig::Target;
 use crate::script::errors::{self, Outcome};
+use crate::show::Show;
+use crate::value::Power;
 
 impl Call<'_> {
     pub fn run(self, receiver: Option<Target>) -> Outcome {
@@ -31,7 +34,12 @@ impl Call<'_> {
             }
             Run::Each(run) => {
                 let (target, function, values) = (target()?, self.function, Arc::<[Dynamic]>::from(&*self.args));
-                let work = move |projector: &Projector| run(projector, &Arguments { function, values: &values });
+                let show = self.show().clone();
+                let work = move |projector: &Projector| {
+                    let arguments = Arguments { function, values: &values };
+                    fall_in_behind_orders(&show, projector, &arguments)?;
+                    run(projector, &arguments)
+                };
                 let results = gather(&target, &self.aside(|| target.each(self.show().clock(), work.clone())))?;
                 Ok(match target {
                     Target::One(_) => results.into_values().next().unwrap_or_default(),
@@ -61,4 +69,26 @@ fn gather(target: &Target, outcomes: &IndexMap<String, Result<Dynamic>>) -> Outc
             Err(errors::throw(&error, more))
         }
     }
+}
+
+/// Keeps a write in its place behind the remote commands that came before it. Wrong arguments are left to the function.
+fn fall_in_behind_orders(show: &Show, projector: &Projector, arguments: &Arguments<'_>) -> Result<()> {
+    match (arguments.function.name, arguments.function.params.first()) {
+        ("power_on", _) => show.overrule_orders(projector, Power::On),
+        ("power_off", _) => show.overrule_orders(projector, Power::Off),
+        (_, Some((_, Role::Write | Role::Adjust | Role::Reset))) => {
+            let Ok(setting) = arguments.text(0).and_then(|name| projector.model().setting(&name)) else {
+                return Ok(());
+            };
+            if setting.role != model::Role::Power {
+                show.await_orders(projector, &setting.name)?;
+            } else if arguments.values.len() > 1
+                && let Ok(goal) = arguments.value(1).and_then(|value| projector.power_goal(setting, &value))
+            {
+                show.overrule_orders(projector, goal);
+            }
+        }
+        _ => {}
+    }
+    Ok(())
 }

@@ -4,16 +4,20 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::clock::{Cancelled, Moment};
+use crate::report::Report;
 use crate::show::{Forecast, MainScript, Show, State};
 
-/// How long a cue is left to code that may fire it, past the time at which that is due to run.
-const PATIENCE: Duration = Duration::from_secs(600);
+/// How long a cue is left to a timer or a loop that may fire it, past the time at which that is due to run. It may be
+/// watching for a time of day.
+const PATIENCE_WITH_CLOCKS: Duration = Duration::from_secs(12 * 3600);
+/// In a rehearsal, events follow within minutes of the cues that cause them.
+const PATIENCE_WITH_EVENTS: Duration = Duration::from_secs(600);
 
 pub struct Operator<'a> {
     show: &'a Arc<Show>,
     end: Moment,
     /// When code that might have fired just any cue last failed to. What was there then is not waited for again.
-    let_down_at: Option<Moment>,
+    waited_in_vain_at: Option<Moment>,
 }
 
 /// Code that may fire a cue.
@@ -22,11 +26,12 @@ struct Prospect<'a> {
     since: Moment,
     /// When it runs next, if that is known.
     due: Option<Moment>,
+    patience: Duration,
 }
 
 impl<'a> Operator<'a> {
     pub fn new(show: &'a Arc<Show>, end: Moment) -> Self {
-        Self { show, end, let_down_at: None }
+        Self { show, end, waited_in_vain_at: None }
     }
 
     /// Plays the list, and then lets the schedules run.
@@ -36,9 +41,15 @@ impl<'a> Operator<'a> {
             show.wait_for(is_between_cues)?;
             let Some(id) = show.state.read(|state| state.defined.cues.id_at(index)) else { break };
             self.leave_to_script(&id)?;
-            if !show.state.read(|state| state.has_played(&id))
-                && let Err(error) = show.go(Some(&id))
-            {
+            if show.state.read(|state| state.has_played(&id)) {
+                continue;
+            } else if !show.state.read(|state| state.defined.cues.is_on_standby(index)) {
+                let note = format!(
+                    "the script has moved the stand-by, so a plain GO would not fire cue {id}; it is rehearsed all the same"
+                );
+                show.reports().send(Report::Note(note));
+            }
+            if let Err(error) = show.go(Some(&id)) {
                 show.fail("go", error.into(), false);
             }
         }
@@ -54,14 +65,16 @@ impl<'a> Operator<'a> {
         if show.state.read(is_settled) {
             return Ok(());
         }
-        let due =
-            show.state.read(|state| self.prospects(state, id).filter_map(|prospect| prospect.due).max()).unwrap_or(now);
         // Time must be left to fire it after all.
-        let deadline = due + PATIENCE.min((self.end - due) / 2);
+        let given_up_at = |prospect: Prospect<'_>| {
+            let due = prospect.due.unwrap_or(now);
+            due + prospect.patience.min((self.end - due) / 2)
+        };
+        let deadline = show.state.read(|state| self.prospects(state, id).map(given_up_at).max()).unwrap_or(now);
         let waited =
             show.during(|| show.state.wait_until(show.clock(), deadline, |state| is_settled(state).then_some(())))?;
         if waited.is_none() {
-            self.let_down_at = Some(show.clock().now());
+            self.waited_in_vain_at = Some(show.clock().now());
         }
         show.wait_for(is_between_cues)
     }
@@ -71,13 +84,15 @@ impl<'a> Operator<'a> {
             forecast: &timer.forecast,
             since: timer.since,
             due: timer.next_run(self.show),
+            patience: PATIENCE_WITH_CLOCKS,
         });
         let handlers =
             state.defined.handlers.iter().filter(|handler| handler.is_for_events()).map(|handler| &handler.forecast);
         let main = if let MainScript::Looping(forecast) = &state.main { Some(forecast) } else { None };
-        let untimed = handlers.chain(main).map(|forecast| Prospect { forecast, since: Moment::START, due: None });
-        timers.chain(untimed).filter(move |prospect| {
-            let is_trusted = prospect.forecast.any && self.let_down_at.is_none_or(|at| prospect.since >= at);
+        let untimed = |patience| move |forecast| Prospect { forecast, since: Moment::START, due: None, patience };
+        let others = handlers.map(untimed(PATIENCE_WITH_EVENTS)).chain(main.map(untimed(PATIENCE_WITH_CLOCKS)));
+        timers.chain(others).filter(move |prospect| {
+            let is_trusted = prospect.forecast.any && self.waited_in_vain_at.is_none_or(|at| prospect.since >= at);
             (is_trusted || prospect.forecast.names(id)) && prospect.due.is_none_or(|due| due < self.end)
         })
     }
