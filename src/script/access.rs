@@ -2,88 +2,49 @@
 
 use rhai::{ASTNode, Expr, FnCallExpr, ImmutableString, Stmt};
 
-use super::language::standard_functions;
+use super::language::{Standard, standard_functions};
 use super::tree::{Chain, Link, call_of, chain, closure_in, root_of, variable, visit_all};
 
-/// Standard functions that leave their first argument as it is, and run no script code.
-const LOOKS: [&str; 27] = [
-    "cancel",
-    "contains",
-    "debug",
-    "elapsed",
-    "ends_with",
-    "extract",
-    "get",
-    "is_empty",
-    "keys",
-    "len",
-    "max",
-    "min",
-    "parse_float",
-    "parse_int",
-    "print",
-    "round",
-    "starts_with",
-    "sub_string",
-    "to_debug",
-    "to_float",
-    "to_int",
-    "to_json",
-    "to_lower",
-    "to_string",
-    "to_upper",
-    "type_of",
-    "values",
-];
-/// Standard functions that change nothing themselves, and run a closure with each item as its `this`.
-const VISITS: [&str; 13] = [
-    "all",
-    "filter",
-    "find",
-    "find_map",
-    "for_each",
-    "index_of",
-    "map",
-    "order",
-    "order_by",
-    "reduce",
-    "reduce_rev",
-    "some",
-    "zip",
-];
-
-/// What the standard function of some name does to its first argument.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Standard {
-    Looks,
-    Visits,
-    /// It may. Whatever is not known to be harmless counts, so that a function that Rhai adds can lose no write.
-    Changes,
-}
-
-impl Standard {
-    /// `None` if there is no such function.
-    pub fn of(name: &str) -> Option<Self> {
-        if LOOKS.contains(&name) {
-            Some(Self::Looks)
-        } else if VISITS.contains(&name) {
-            Some(Self::Visits)
-        } else {
-            standard_functions().contains_key(name).then_some(Self::Changes)
-        }
-    }
-}
-
-pub enum Step {
+pub enum PathStep {
     Key(ImmutableString),
     Index(usize),
     Unknown,
 }
 
+/// The argument that a method would run, if it is one that runs any.
+#[derive(PartialEq)]
+pub enum Callback {
+    None,
+    /// A closure that is written there, or a function by its name in quotes.
+    Function(String),
+    Variable(ImmutableString),
+    Unknown,
+}
+
+impl Callback {
+    fn of(call: &FnCallExpr) -> Self {
+        let Some(argument) = call.args.get(usize::from(call.name == "zip")) else { return Self::None };
+        match (argument, closure_in(argument), variable(argument)) {
+            (_, Some(closure), _) => Self::Function(closure.name),
+            (.., Some(name)) => Self::Variable(name.clone()),
+            (Expr::StringConstant(name, _), ..) => Self::Function(name.to_string()),
+            (Expr::IntegerConstant(..), ..) => Self::None,
+            _ => Self::Unknown,
+        }
+    }
+
+    pub fn name(&self) -> Option<&str> {
+        match self {
+            Self::Function(name) => Some(name),
+            Self::Variable(name) => Some(name),
+            Self::None | Self::Unknown => None,
+        }
+    }
+}
+
 pub struct Method {
     pub name: ImmutableString,
-    /// The name of the closure that is written among its arguments, if one is.
-    pub closure: Option<String>,
+    pub callback: Callback,
     /// Whether another method is called on its result.
     pub is_followed: bool,
 }
@@ -97,28 +58,32 @@ pub enum Act {
 
 /// An act, on what a path of keys and indices leads to.
 pub struct Access {
-    pub path: Vec<Step>,
+    pub path: Vec<PathStep>,
     pub act: Act,
 }
 
 impl Access {
+    pub fn method(&self) -> Option<&Method> {
+        if let Act::Call(method) = &self.act { Some(method) } else { None }
+    }
+
     /// The first method call of a chain. Later ones work on its result.
     pub fn of_chain(chain: &Chain<'_>) -> Option<Self> {
         let mut path = Vec::new();
         for (index, link) in chain.links.iter().enumerate() {
             path.push(match link {
-                Link::Property(name, _) => Step::Key((*name).clone()),
-                Link::Index(Expr::StringConstant(name, _)) => Step::Key(name.clone()),
+                Link::Property(name, _) => PathStep::Key((*name).clone()),
+                Link::Index(Expr::StringConstant(name, _)) => PathStep::Key(name.clone()),
                 Link::Index(Expr::IntegerConstant(number, _)) => {
-                    usize::try_from(*number).map_or(Step::Unknown, Step::Index)
+                    usize::try_from(*number).map_or(PathStep::Unknown, PathStep::Index)
                 }
-                Link::Index(_) => Step::Unknown,
+                Link::Index(_) => PathStep::Unknown,
                 Link::Method(call, _) => {
                     let is_followed = chain.links[index + 1..].iter().any(|link| matches!(link, Link::Method(..)));
-                    let closure = call.args.iter().find_map(closure_in).map(|closure| closure.name);
+                    let callback = Callback::of(call);
                     return Some(Self {
                         path,
-                        act: Act::Call(Method { name: call.name.clone(), closure, is_followed }),
+                        act: Act::Call(Method { name: call.name.clone(), callback, is_followed }),
                     });
                 }
             });
@@ -133,9 +98,11 @@ pub fn changed_argument<'a>(node: &ASTNode<'a>) -> Option<(&'a FnCallExpr, &'a E
     let is_plain = !matches!(node, ASTNode::Expr(Expr::MethodCall(..))) && call.op_token.is_none();
     let first = call.args.first()?;
     let is_place = variable(first).is_some() || matches!(first, Expr::ThisPtr(_));
-    let has_arity = || standard_functions().get(call.name.as_str()).is_some_and(|all| all.contains(&call.args.len()));
-    (is_plain && is_place && call.namespace.is_empty() && !LOOKS.contains(&call.name.as_str()) && has_arity())
-        .then_some((call, first))
+    if !is_plain || !is_place || !call.namespace.is_empty() {
+        return None;
+    }
+    let has_arity = standard_functions().get(call.name.as_str())?.argument_counts.contains(&call.args.len());
+    (has_arity && Standard::of(&call.name) != Some(Standard::Looks)).then_some((call, first))
 }
 
 /// All that a function's body does to its `this`, besides reading it.

@@ -79,8 +79,10 @@ impl Runtime {
                     .hint("does one call itself without end? To repeat something, use loop or every")
             }
             EvalAltResult::ErrorDataTooLarge(..) => too_large(),
-            EvalAltResult::ErrorDataRace(..) => Diagnostic::error("a method is still changing this variable")
-                .hint("in that method, write this.push(x) and the like, and not push(this, x)"),
+            EvalAltResult::ErrorDataRace(..) => Diagnostic::error("a method is still at work on this variable").hint(
+                "call it on a copy if it is another file's (let mine = lib::list); in a method, write this.push(x), not \
+                 push(this, x)",
+            ),
             EvalAltResult::ErrorMismatchDataType(wanted, given, _) if wanted == "bool" => {
                 Diagnostic::error(format!("a condition must be true or false, and this is {given}"))
                     .hint("compare it, as in query(\"power\") == \"on\"")

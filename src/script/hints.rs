@@ -80,3 +80,21 @@ pub fn closure_in_place_of_fn(variable: &str, function: Option<(&str, &[String])
          {name}.call({params})"
     )
 }
+
+/// The same for one that calls itself, which a constant cannot.
+pub fn closure_in_place_of_recursive_fn(variable: &str, name: &str, params: &[String]) -> String {
+    let params = params.join(", ");
+    format!(
+        "below let {variable}, write let {name}; {name} = |{params}| {{ ... }}; in place of the fn, and run it with \
+         {name}.call({params})"
+    )
+}
+
+pub fn not_a_method(function: &Function) -> Diagnostic {
+    let hint = if function.name == "stop" {
+        "a timer is ended with .cancel(), and cues with stop()".to_owned()
+    } else {
+        format!("write {}", function.example)
+    };
+    Diagnostic::error(format!("{} is not written after a dot", function.name)).hint(hint)
+}

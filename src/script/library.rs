@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use rhai::{AST, Dynamic, GlobalRuntimeState, ImmutableString, Module, Scope};
+use rhai::{AST, ASTNode, Dynamic, GlobalRuntimeState, ImmutableString, Module, Scope};
 
 use super::access::{Access, accesses_to_this};
 use super::forecast::{Mentions, Surroundings};
 use super::sites::{Bodies, Site, Sites};
-use super::tree::body_of;
+use super::tree::{any_node, body_of, call_of};
 use super::{parser, syntax};
 use crate::text::{Diagnostic, Source};
 
@@ -50,6 +50,8 @@ pub struct Library {
     /// The main script's functions; at the prompt, all so far.
     main: AST,
     sites: Sites,
+    /// Whether `Fn` is called anywhere.
+    makes_pointers: bool,
     /// Of the few functions that do anything to `this`.
     to_this: Vec<Arc<[Access]>>,
 }
@@ -59,8 +61,12 @@ impl Library {
         let closures = file.ast.iter_fn_def().filter(|function| function.name.contains('$'));
         let closures: Bodies = closures.map(|closure| (closure.name.to_string(), body_of(closure))).collect();
         self.sites.add(file.ast.statements(), &closures);
+        let makes_pointer = |node: &ASTNode<'_>| call_of(node).is_some_and(|(call, _)| call.name == "Fn");
+        let may_make_pointers = file.source.text.contains("Fn");
+        self.makes_pointers |= may_make_pointers && any_node(file.ast.statements(), makes_pointer);
         for function in file.ast.iter_fn_def() {
             let body = body_of(function);
+            self.makes_pointers |= may_make_pointers && any_node(&body, makes_pointer);
             self.sites.add(&body, &closures);
             let to_this: Arc<[Access]> = accesses_to_this(&body).into();
             if !to_this.is_empty() {
@@ -94,6 +100,10 @@ impl Library {
 
     pub fn defines(&self, function: &str) -> bool {
         self.definitions.contains_key(function)
+    }
+
+    pub fn makes_pointers(&self) -> bool {
+        self.makes_pointers
     }
 
     pub fn site(&self, name: &str) -> Site {

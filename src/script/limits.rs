@@ -26,7 +26,7 @@ const RESERVE_PARTS: usize = 64;
 static HEAP: Cap<System> = Cap::new(System, usize::MAX);
 
 thread_local! {
-    static DICE: Cell<u32> = const { Cell::new(0) };
+    static RANDOM: Cell<u32> = const { Cell::new(0) };
 }
 
 pub fn apply(engine: &mut Engine) {
@@ -45,23 +45,23 @@ pub fn too_large() -> Box<EvalAltResult> {
 
 /// Whether a value is within the limits of size, as Rhai counts.
 pub fn fits(value: &Dynamic) -> bool {
-    static JUDGE: LazyLock<Engine> = LazyLock::new(|| {
+    static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
         let mut engine = Engine::new_raw();
         apply(&mut engine);
         engine
     });
-    JUDGE.ensure_data_size_within_limits(value).is_ok()
+    ENGINE.ensure_data_size_within_limits(value).is_ok()
 }
 
 /// How much memory a run has taken. Rhai measures one value at a time, and not a map's keys, what closures hold or
 /// what `map` is collecting, so only the sum can tell.
 #[derive(Default)]
-pub struct Appetite {
+pub struct MemoryUse {
     in_earlier_turns: isize,
     heap_at_start: usize,
 }
 
-impl Appetite {
+impl MemoryUse {
     pub fn resume(&mut self) {
         self.heap_at_start = heap();
     }
@@ -96,8 +96,8 @@ pub fn is_too_deep(value: &Dynamic) -> bool {
 /// Measuring takes as long as the value is large, so it is done on about one read in 64, in no rhythm that a
 /// loop could dodge.
 fn is_time_to_measure() -> bool {
-    DICE.set(DICE.get().wrapping_mul(1_664_525).wrapping_add(1_013_904_223));
-    DICE.get() >> 26 == 0
+    RANDOM.set(RANDOM.get().wrapping_mul(1_664_525).wrapping_add(1_013_904_223));
+    RANDOM.get() >> 26 == 0
 }
 
 /// Rhai copies and drops values by recursion, so one that is nested without end would overflow the stack.

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use rhai::{ASTNode, Expr, ImmutableString, Stmt};
 
 use super::access::Access;
-use super::tree::{any_node, chain, closure_in, parts, root_of, variable, visit, visit_all};
+use super::tree::{chain, closure_in, parts, root_of, variable, visit, visit_all};
 
 /// The statements of functions, by name.
 pub type Bodies = HashMap<String, Vec<Stmt>>;
@@ -21,6 +21,14 @@ pub enum Update {
     Writes,
 }
 
+/// What a closure is about to capture.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Capture {
+    Variable,
+    /// That of a `for` loop. Rhai would have the closures of all rounds share one, and see its last value.
+    LoopVariable,
+}
+
 #[derive(Clone, Default)]
 pub struct Site {
     /// The method that is called on the variable, or on something inside it.
@@ -28,10 +36,7 @@ pub struct Site {
     pub update: Option<Update>,
     /// Nothing else is read before it in a round of its loop.
     pub starts_round: bool,
-    /// A closure captures a `for` loop's variable here. Rhai would have all its rounds share one, and see the last value.
-    pub captures_round: bool,
-    /// A closure is about to capture the variable.
-    pub shares: bool,
+    pub capture: Option<Capture>,
 }
 
 /// Each entry keeps its string, so that no other can come to have the address.
@@ -51,6 +56,12 @@ impl Sites {
     /// `bodies` has the file's closures by name.
     pub fn add(&mut self, statements: &[Stmt], bodies: &Bodies) {
         visit_all(statements, |node| match node {
+            // What `map` and its kin run for each item is a round too.
+            ASTNode::Expr(Expr::MethodCall(call, _)) if call.name != "call" => {
+                for body in call.args.iter().filter_map(closure_in).filter_map(|closure| bodies.get(&closure.name)) {
+                    self.add_round(body.iter().map(ASTNode::Stmt).collect());
+                }
+            }
             ASTNode::Expr(expr) => {
                 if let Some(chain) = chain(expr)
                     && let Some(name) = variable(chain.root)
@@ -63,11 +74,11 @@ impl Sites {
                 let (item, counter, flow) = &**parts;
                 self.add_round(flow.body.iter().map(ASTNode::Stmt).collect());
                 for variable in counter.iter().chain([item]) {
-                    self.add_captures_of_round(&variable.name, flow.body.statements(), bodies);
+                    self.add_captures_of_round(&variable.name, flow.body.statements());
                 }
             }
             ASTNode::Stmt(Stmt::Share(captured)) => {
-                captured.iter().for_each(|(it, _)| self.entry(&it.name).shares = true)
+                captured.iter().for_each(|(it, _)| _ = self.entry(&it.name).capture.get_or_insert(Capture::Variable));
             }
             ASTNode::Stmt(Stmt::While(..) | Stmt::Do(..)) => self.add_round(parts(node)),
             _ => {}
@@ -86,27 +97,12 @@ impl Sites {
         });
     }
 
-    fn add_captures_of_round(&mut self, name: &str, round: &[Stmt], bodies: &Bodies) {
-        let is_it = |expr: &Expr| variable(expr).is_some_and(|mention| mention == name);
-        let assigns =
-            |node: &ASTNode<'_>| matches!(node, ASTNode::Stmt(Stmt::Assignment(parts)) if is_it(root_of(&parts.1.lhs)));
-        if any_node(round, |node| matches!(node, ASTNode::Stmt(Stmt::Var(parts, ..)) if parts.0.name == name)) {
-            return;
-        }
+    /// Another variable of that name inside the loop is marked too, and works as well that way.
+    fn add_captures_of_round(&mut self, name: &str, round: &[Stmt]) {
         visit_all(round, |node| {
-            let ASTNode::Expr(expr) = node else { return };
-            // One that assigns to the variable must reach the loop's own.
-            if closure_in(expr)
-                .and_then(|closure| bodies.get(&closure.name))
-                .is_some_and(|body| !any_node(body, assigns))
-            {
-                visit(*node, &mut |inner| {
-                    if let ASTNode::Expr(mention) = inner
-                        && let Some(captured) = variable(mention).filter(|captured| *captured == name)
-                    {
-                        self.entry(captured).captures_round = true;
-                    }
-                });
+            let ASTNode::Stmt(Stmt::Share(captured)) = node else { return };
+            for (mention, _) in captured.iter().filter(|(mention, _)| mention.name == name) {
+                self.entry(&mention.name).capture = Some(Capture::LoopVariable);
             }
         });
     }

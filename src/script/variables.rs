@@ -4,7 +4,13 @@ use rhai::{Dynamic, EvalContext, FnPtr};
 
 use super::errors::Outcome;
 use super::runtime::Runtime;
+use super::sites::Capture;
 use super::{library, limits};
+
+/// Stands in a loop's variable once a closure has captured that. The loop writes its next value over this, and so
+/// leaves the cell to the closures of the round that is over.
+#[derive(Clone)]
+struct RoundCell(Dynamic);
 
 /// Gives a value in place of the scope's, or for a name that the scope lacks.
 pub fn resolve(
@@ -12,19 +18,26 @@ pub fn resolve(
     name: &str,
     context: &mut EvalContext<'_, '_, '_, '_, '_, '_>,
 ) -> Outcome<Option<Dynamic>> {
-    runtime.sharing.before_variable(&runtime.library, name)?;
-    let Some(variable) = context.scope().get(name) else { return Ok(outside_scope(runtime, name, context)) };
-    limits::measure(variable)?;
+    let Runtime { sharing, library, .. } = runtime;
+    sharing.before_variable(library, name)?;
+    let scope = context.scope();
+    let Some(variable) = scope.get(name) else { return Ok(outside_scope(runtime, name, context)) };
     if variable.is_shared() {
-        return runtime.sharing.reach(&runtime.library, name, variable);
+        return sharing.reach(library, scope, name, variable);
+    } else if let Some(RoundCell(cell)) = variable.read_lock::<RoundCell>().as_deref() {
+        return Ok(sharing.reach(library, scope, name, cell)?.or_else(|| Some(cell.clone())));
     }
+    limits::measure(variable)?;
+    let capture = library.read().site(name).capture;
     // A constant is left for Rhai to share, since nothing can be linked to it later.
-    if runtime.library.read().site(name).shares
-        && let Some(variable) = context.scope_mut().get_mut(name)
-    {
-        *variable = runtime.sharing.share(variable.take());
-    }
-    Ok(None)
+    let (Some(capture), false) = (capture, variable.is_read_only()) else { return Ok(None) };
+    let Some(variable) = context.scope_mut().get_mut(name) else { return Ok(None) };
+    let cell = sharing.share(variable.take());
+    *variable = match capture {
+        Capture::Variable => cell.clone(),
+        Capture::LoopVariable => Dynamic::from(RoundCell(cell.clone())),
+    };
+    Ok(Some(cell))
 }
 
 /// What is seen everywhere, also inside a `fn`.

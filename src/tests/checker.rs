@@ -83,7 +83,8 @@ const CIRCUMSTANTIAL: [&str; 12] = [
 const NAMELESS: [&str; 6] =
     ["power_onn()", "lfet.power_on()", r#"set("brightnes", 1)"#, r#"go("99")"#, r#"on("powr", || 1)"#, "lbi::dim()"];
 /// None of these runs what stands for `IT`, or none lets it fail.
-const SHIELDS: [&str; 19] = [
+const SHIELDS: [&str; 20] = [
+    "let t = after(1, || { IT; }); t.cancel();",
     "if ARGS.is_empty() { IT; }",
     "if ARGS.len() > 0 { } else { IT; }",
     "switch ARGS.len() { 7 => IT, _ => 1 }",
@@ -105,7 +106,8 @@ const SHIELDS: [&str; 19] = [
     "fn attempt(f) { try { f.call(); } catch { } } attempt(|| { IT; });",
 ];
 /// Each of these does run it.
-const WAYS: [&str; 10] = [
+const WAYS: [&str; 11] = [
+    "do { IT; } while false;",
     "IT;",
     r#"cue("1", "", || { IT; });"#,
     r#"fn f() { IT; } cue("1", "", f);"#,
@@ -151,6 +153,12 @@ fn the_cure_for_a_fn_that_changes_an_outer_variable_works() {
     let cured = "let count = 0; const bump = |by| { count += by; }; fn twice() { bump.call(2); bump.call(3); }
         twice(); assert(count == 5);";
     assert_eq!(judge(cured), (Vec::new(), true));
+
+    let (findings, _) = judge("let n = 0; fn tick() { n += 1; if n < 3 { after(1, || tick()); } } tick();");
+    assert!(findings[0].hint.as_ref().unwrap().contains("write let tick; tick = || { ... };"), "{findings:?}");
+    let cured = "let n = 0; let tick; tick = || { n += 1; if n < 3 { after(1, || tick.call()); } }; tick.call();
+        wait(5); assert(n == 3);";
+    assert_eq!(judge(cured), (Vec::new(), true));
 }
 
 #[test]
@@ -165,11 +173,32 @@ fn each_finding_about_a_shared_variable_has_a_cure_that_works() {
         ("let v = [];", "push(v, 1)", "v.push(1)", "v.push(2)", "v == [1, 2]"),
         ("let v = 0; fn one() { wait(1); 1 }", "v = v + one()", "let got = one(); v = v + got", "v += 1", "v == 2"),
         (
-            "let v = [left];",
-            r#"v.shift().fade("volume", 0, 5)"#,
-            r#"let item = v.shift(); item.fade("volume", 0, 5)"#,
-            "v.push(1)",
-            "v == [1]",
+            "let v = #{ queue: [left] };",
+            r#"v.queue.shift().fade("volume", 0, 5)"#,
+            r#"let item = v.queue.shift(); item.fade("volume", 0, 5)"#,
+            "v.queue.push(1)",
+            "v.queue == [1]",
+        ),
+        (
+            "let v = #{ jobs: [|| wait(5)] };",
+            "v.jobs.pop().call()",
+            "let item = v.jobs.pop(); item.call()",
+            "v.n = 1",
+            "true",
+        ),
+        (
+            "let v = #{ a: 0 }; let one = || { wait(1); 1 };",
+            "v.set(\"a\", v.a + call(one))",
+            "v.a += call(one)",
+            "v.a += 1",
+            "v.a == 2",
+        ),
+        (
+            "fn watch() { while !this.open { wait(1) } } let v = #{ door: #{ open: false } };",
+            "v.door.watch(); v.seen = true",
+            "while !v.door.open { wait(1) } v.seen = true",
+            "v.door.open = true",
+            "`seen` in v",
         ),
         (
             "let v = #{ n: 0, slow: || { this.n += 1; wait(5) } }; v.named = || { v.n += 1; wait(5) };",

@@ -32,6 +32,12 @@ fn a_cue_that_fades_through_a_variable_does_not_hold_up_one_that_changes_it() {
             "v.n = 1",
             "v.n == 1",
         ),
+        ("let v = #{ dusk: || left.FADE, title: 1 }; let key = `dusk`;", "v[key].call()", "v.n = 1", "v.n == 1"),
+        ("let v = #{ ceiling: || left.FADE };", "v.ceiling()", "v.n = 1", "v.n == 1"),
+        ("let v = [left];", "v.shift().FADE", "v.push(1)", "v == [1]"),
+        ("let v = []; v.push(|| { v.push(1); left.FADE });", "v.shift().call()", "v.push(2)", "v == [1, 2]"),
+        ("let v = `left`;", "v.split(`,`).map(|name| projector(name).FADE)", "v = 1", "v == 1"),
+        ("fn other() { this = 1 } fn dim(p) { p.FADE } let v = [left];", "v.map(dim)", "v.push(1)", "v.len() == 2"),
         ("let v = wall;", "v.members[0].FADE", "v = left", "v.name == left"),
         ("let v = || left.FADE;", "v.call()", "v = 5", "v == 5"),
     ] {
@@ -103,6 +109,8 @@ fn a_captured_variable_behaves_as_one_that_is_not() {
         (r#"" a ""#, r#"v.trim(); v.make_upper(); v.replace("A", "b"); v.pad(3, "-")"#),
         ("5", "fn up() { this += 1 } v.up(); v.set_bit(4, true)"),
         ("()", "v?.push(1)"),
+        ("[[1], [2]]", "v.for_each(Fn(`clear`))"),
+        ("#{ n: 0 }", "let step = |done| { this.n += 1; done.call() }; v.call(step, || 1)"),
         ("[1]", "let old = v.take(); v = [old, v]"),
         ("[1]", "v.pad(3, [2]); v.pad(1, 9); v.pad(-1, 9)"),
     ] {
@@ -118,8 +126,30 @@ fn a_closure_made_in_a_loop_keeps_that_rounds_value() {
     with_rig(RIG, |stage| {
         stage.run("for (p, i) in wall { after(1, || print(`${i} ${p.name}`)); } wait(2)");
         assert_eq!(stage.printed(), ["0 left", "1 right"]);
-        assert_eq!(stage.run("let sum = 0; for x in [1, 2] { let up = || x *= 10; up.call(); sum += x } sum"), "30");
+        for (round, expected) in [
+            ("let up = || x *= 10; up.call();", "[10, 20]"),
+            ("x = [x]; parallel([|| x.push(8), || x.push(9)]);", "[[1, 8, 9], [2, 8, 9]]"),
+            ("let see = || x; x += 5; x = see.call();", "[6, 7]"),
+            ("let see = || x; { let x = 9; let other = || x += 1; other.call(); }", "[1, 2]"),
+        ] {
+            let code = format!("let kept = []; for x in [1, 2] {{ {round} kept.push(|| x); }} kept.map(|f| f.call())");
+            assert_eq!(stage.run(&code), expected, "{round}");
+        }
     });
+}
+
+#[test]
+fn a_method_that_waits_sees_what_others_change_meanwhile() {
+    let code = "fn await_ready() { while !this.ready { wait(1) } } let v = #{ ready: false };
+        after(2.5, || v.ready = true); let t = timestamp(); v.await_ready(); t.elapsed";
+    assert_eq!(with_rig("", move |stage| stage.run(code)), "3.0");
+}
+
+#[test]
+fn a_long_computation_in_the_middle_of_an_assignment_loses_no_write() {
+    let code = "let n = 0; let calls = 0; let work = || { calls += 1; for i in 0..30000 { i + i } 1 };
+        parallel([|| n = n + work.call(), || n = n + work.call()]); n";
+    assert_eq!(with_rig("", move |stage| stage.run(code)), "2");
 }
 
 #[test]

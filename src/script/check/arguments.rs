@@ -171,6 +171,7 @@ impl Pass<'_> {
             let basis = match (self.certainty(), lacks) {
                 (Certainty::Guarded, _) if !lacks_everywhere => continue,
                 // The guard may be for a model that this computer does not have.
+                (Certainty::Guarded, _) if self.facts.asks_about_any => Basis::Circumstances,
                 (Certainty::Guarded, Some(Lack::Other)) => Basis::Circumstances,
                 _ if lacks_everywhere => Basis::Script,
                 _ => Basis::Circumstances,

@@ -10,7 +10,7 @@ use super::pass::Pass;
 use super::program::ScriptFunction;
 use crate::rig::{Member, Sought};
 use crate::script::functions::{Arguments, Function, Reach, Role};
-use crate::script::hints::{name_for_handle, unknown_function, wrong_count};
+use crate::script::hints::{name_for_handle, not_a_method, unknown_function, wrong_count};
 use crate::script::language::standard_functions;
 use crate::script::tree::closure_in;
 use crate::show::parse_event;
@@ -59,7 +59,6 @@ impl Pass<'_> {
         if self.facts.leavers.contains(name) {
             self.note_exit(match (name, call.args.first()) {
                 ("assert", Some(condition)) => self.certainty_under(condition),
-                _ if self.facts.askers.contains(name) => Certainty::Guarded,
                 _ => Certainty::Conditional,
             });
         }
@@ -135,7 +134,7 @@ impl Pass<'_> {
         args.splice(..0, receiver.map(|receiver| Argument { known: receiver.clone(), position }));
         let may_be_map = receiver.is_some_and(|receiver| !matches!(receiver, Known::Handle(_)))
             && self.facts.mentioned.contains(name);
-        let is_rhais = standard_functions().get(name).is_some_and(|counts| counts.contains(&args.len()));
+        let is_rhais = standard_functions().get(name).is_some_and(|all| all.argument_counts.contains(&args.len()));
         if is_rhais && receiver.is_none() {
             self.change_by_passing(call, position);
         }
@@ -177,6 +176,17 @@ impl Pass<'_> {
         let starts_with_name = !is_method && first.and_then(Known::literal).is_some_and(|value| value.is_string());
         let mistake = match first {
             Some(Known::Field(Field::ProjectorName)) if takes_handle && is_method => name_for_handle(function),
+            Some(Known::Array(_))
+                if takes_handle && is_method && !is_rhais && function.arity().contains(&args.len()) =>
+            {
+                let hint = format!("make it a group: group([...]).{}(...)", function.name);
+                self.warn(
+                    position,
+                    format!("{} needs a projector or a group, and this is an array", function.name),
+                    hint,
+                );
+                return Known::Unknown;
+            }
             Some(handle @ Known::Handle(_)) if takes_handle && fits_after_handle => {
                 return self.ours(function, handle, &args[1..], position);
             }
@@ -188,6 +198,7 @@ impl Pass<'_> {
                 return self.ours(function, &self.default.clone().unwrap_or_default(), args, position);
             }
             _ if is_rhais && !starts_with_name => return Known::Unknown,
+            _ if is_method && !takes_handle => not_a_method(function),
             _ => wrong_count(function, args.len() - usize::from(is_method)),
         };
         self.report(position, Basis::Script, mistake);
@@ -204,7 +215,8 @@ impl Pass<'_> {
         let namesake = program.named(name).find(|(_, function)| self.can_see(function));
         match (namesake, standard_functions().get(name), in_import) {
             (Some((_, function)), ..) => wrong_count().hint(format!("it is fn {name}({})", function.params.join(", "))),
-            (_, Some(counts), _) => {
+            (_, Some(overloads), _) => {
+                let counts = &overloads.argument_counts;
                 let counts: BTreeSet<usize> =
                     counts.iter().filter_map(|count| count.checked_sub(usize::from(is_method))).collect();
                 wrong_count()

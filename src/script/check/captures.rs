@@ -2,9 +2,9 @@
 
 use rhai::{ASTNode, Expr, FnCallExpr, Position};
 
-use super::facts::{MUTATORS, callees};
 use super::pass::Pass;
-use crate::script::tree::{Chain, Link, any_below, chain, closure_in, parts, root_of, variable};
+use crate::script::access::{Access, Act};
+use crate::script::tree::{Chain, Link, chain, closure_in, parts, root_of, variable};
 
 impl Pass<'_> {
     /// The name, if `expr` is a variable that some closure captures.
@@ -16,22 +16,29 @@ impl Pass<'_> {
     /// Rhai hands a function a copy of a captured variable, so `push(list, 1)` changes nothing.
     pub(super) fn change_by_passing(&mut self, call: &FnCallExpr, position: Position) {
         let Some(name) = call.args.first().and_then(|first| self.captured(first)) else { return };
-        if MUTATORS.contains(&call.name.as_str()) || (call.name == "set" && self.facts.collections.contains(name)) {
+        let mut closures = call.args.iter().filter_map(closure_in);
+        if self.facts.mutates(&call.name, Some(name))
+            || closures.any(|it| self.facts.changers_of_this.contains(&it.name))
+        {
             let message = format!("this changes only a copy of {name}, since a closure uses {name} too");
             self.warn(position, message, format!("write {name}.{}(...)", call.name));
         }
     }
 
-    fn waits(&self, node: &ASTNode<'_>) -> bool {
-        callees(node).iter().any(|callee| self.facts.waiters.contains(callee))
+    fn any_waits(&self, callees: &[String]) -> bool {
+        callees.iter().any(|callee| self.facts.waiters.contains(callee))
     }
 
     /// `n = n + query("lamp")` reads `n`, lets other cues run, and then writes over whatever they did to it.
     pub(super) fn update_across_wait(&mut self, target: &Expr, value: &Expr) {
-        let (Some(name), Some(written)) = (self.captured(root_of(target)), spelling(target)) else { return };
+        self.write_across_wait(root_of(target), spelling(target), value);
+    }
+
+    fn write_across_wait(&mut self, root: &Expr, written: Option<String>, value: &Expr) {
+        let (Some(name), Some(written)) = (self.captured(root), written) else { return };
         if self.waits_after_reading(ASTNode::Expr(value), &written, &mut false) {
             self.warn(
-                target.start_position(),
+                root.position(),
                 format!("what another cue writes to {name} while this waits would be lost"),
                 format!("do the waiting in a statement of its own, let got = ...; and then change {name} by got"),
             );
@@ -42,52 +49,82 @@ impl Pass<'_> {
     fn waits_after_reading(&self, node: ASTNode<'_>, written: &str, has_read: &mut bool) -> bool {
         let below = parts(&node).into_iter().any(|part| self.waits_after_reading(part, written, has_read));
         *has_read |= matches!(node, ASTNode::Expr(expr) if spelling(expr).as_deref() == Some(written));
-        below || (*has_read && self.waits(&node))
+        below || (*has_read && self.any_waits(&self.facts.callees(&node)))
     }
 
-    /// A method that changes its variable has that to itself until the chain ends.
-    pub(super) fn variable_held(&mut self, chain: &Chain<'_>) {
-        let Some(name) = self.captured(chain.root) else { return };
-        let mut methods = chain.links.iter().filter_map(|link| match link {
-            Link::Method(call, position) => Some((*call, *position)),
-            _ => None,
-        });
-        let Some((first, position)) = methods.next() else { return };
-        let held = self.facts.closures_named.get(first.name.as_str()).into_iter().flatten().cloned();
-        let given = first.args.iter().filter_map(closure_in).map(|closure| closure.name);
-        let given = given.chain(first.args.iter().filter_map(variable).map(ToString::to_string));
-        // What `push` and its kin are given is kept, not run.
-        let is_mutator = MUTATORS.contains(&first.name.as_str()) && !self.program.defines(&first.name);
-        let runs_closure = !is_mutator || ["dedup", "drain", "retain", "sort"].contains(&first.name.as_str());
-        let mut run: Vec<String> = held.chain([first.name.to_string()]).collect();
-        if runs_closure {
-            run.extend(given);
+    /// What a chain of methods does to the others who use the variable that it starts at.
+    pub(super) fn methods_on_captured(&mut self, chain: &Chain<'_>) {
+        if let [Link::Method(call, _)] = &chain.links[..]
+            && let ("set", [key, value]) = (call.name.as_str(), &call.args[..])
+        {
+            let written = spelling(chain.root).zip(key_spelling(key)).map(|(root, key)| root + key.as_str());
+            self.write_across_wait(chain.root, written, value);
         }
-        if !is_mutator && !run.iter().any(|function| self.facts.changers_of_this.contains(function)) {
-            return;
+        match (self.captured(chain.root), chain.root) {
+            (Some(name), _) => self.variable_held(name, chain),
+            (None, Expr::Variable(parts, _, position)) if !parts.2.is_empty() => {
+                let file = self.program.files[self.context.file].aliases.get(parts.2.root()).copied().flatten();
+                let is_captured = self.earlier.captured.iter().any(|it| Some(it.file) == file && it.name == parts.1);
+                if is_captured && self.any_waits(&self.facts.callees_by_link(chain).concat()) {
+                    let name = format!("{}::{}", parts.2.root(), parts.1);
+                    let message = format!("a cue that uses {name} while this waits would fail");
+                    self.warn(*position, message, format!("work on a copy: let mine = {name};"));
+                }
+            }
+            _ => {}
         }
-        let names_it = |function: &String| {
-            let mentions = |node: &ASTNode<'_>| matches!(node, ASTNode::Expr(expr) if variable(expr).is_some_and(|used| used == name));
-            let mut closures = self.program.named(function).filter(|(_, function)| function.is_closure());
-            closures.any(|(_, closure)| closure.body.iter().any(|line| any_below(ASTNode::Stmt(line), &mut &mentions)))
-        };
+    }
+
+    /// A method that changes its variable has that to itself, and one that does not works on a copy.
+    fn variable_held(&mut self, name: &str, chain: &Chain<'_>) {
+        let Some(Access { path, act: Act::Call(method) }) = Access::of_chain(chain) else { return };
+        let (facts, position, callees) = (self.facts, chain.root.position(), self.facts.callees_by_link(chain));
+        let Some((first, later)) = callees.split_first() else { return };
+        let is_mutator = facts.mutates(&method.name, path.is_empty().then_some(name))
+            && !self.program.defines(&method.name)
+            && !facts.closures_named.contains_key(method.name.as_str());
+        let changes_this = first.iter().any(|callee| facts.changers_of_this.contains(callee));
+        let watches_this = first.iter().any(|callee| facts.watchers_of_this.contains(callee));
+        // One of Rhai's own gives the variable back as it ends, unless it works on something inside that.
+        let holds_to_the_end = method.is_followed && (changes_this || (is_mutator && !path.is_empty()));
         let held_up = format!("other cues that use {name} have to wait until this is over");
-        if run.iter().any(names_it) {
-            let hint =
-                format!("inside it write this for {name}, or first put what it needs into a variable of its own");
-            self.warn(position, format!("{name} cannot be used while {} is changing it", first.name), hint);
-        } else if run.iter().any(|function| self.facts.waiters.contains(function)) {
+        if (is_mutator || changes_this) && first.iter().any(|callee| self.captures(callee, name)) {
+            let hint = format!("first put what it needs of {name} into a variable of its own");
+            self.warn(position, format!("{name} cannot be used while {} is changing it", method.name), hint);
+        } else if (is_mutator || changes_this) && self.any_waits(first) {
             let hint = format!(
                 "it changes {name} and also waits; use a closure that changes {name} by its name, not through this"
             );
             self.warn(position, held_up, hint);
-        } else if methods.any(|(later, _)| self.facts.waiters.contains(later.name.as_str())) {
+        } else if holds_to_the_end
+            && (self.any_waits(&later.concat()) || self.may_run_code_that_uses(name, chain, later))
+        {
+            let hint = format!("make two statements of it, the first being let item = {name}...{}(...);", method.name);
+            self.warn(position, held_up, hint);
+        } else if watches_this && !path.is_empty() && self.any_waits(first) {
+            let hint = format!("use a closure that reads {name} by its name, not through this");
             self.warn(
                 position,
-                held_up,
-                format!("make two statements of it, the first being let item = {name}.{}(...);", first.name),
+                format!("this method does not see what other cues change in {name} while it waits"),
+                hint,
             );
         }
+    }
+
+    fn may_run_code_that_uses(&self, name: &str, chain: &Chain<'_>, later: &[Vec<String>]) -> bool {
+        let calls_result = chain.links.iter().any(|link| matches!(link, Link::Method(call, _) if call.name == "call"));
+        calls_result || later.iter().flatten().any(|callee| self.captures(callee, name))
+    }
+
+    /// Whether `callee` is a closure that captures the variable, or holds one that does.
+    fn captures(&self, callee: &String, variable: &str) -> bool {
+        let closures = self.facts.closures_named.get(callee).into_iter().flatten().chain([callee]);
+        closures.into_iter().any(|closure| {
+            let count = self.facts.captures.get(closure).copied().unwrap_or(0);
+            self.program
+                .named(closure)
+                .any(|(_, function)| function.params[..count].iter().any(|name| name == variable))
+        })
     }
 }
 
@@ -96,11 +133,19 @@ fn spelling(expr: &Expr) -> Option<String> {
     let mut text = variable(root_of(expr))?.to_string();
     for link in chain(expr).map(|chain| chain.links).unwrap_or_default() {
         text += &match link {
-            Link::Property(key, _) | Link::Index(Expr::StringConstant(key, _)) => format!(".{key}"),
-            Link::Index(Expr::IntegerConstant(index, _)) => format!("[{index}]"),
-            Link::Index(index) => format!("[{}]", spelling(index)?),
+            Link::Property(key, _) => format!(".{key}"),
+            Link::Method(call, _) if call.name == "get" => key_spelling(call.args.first()?)?,
+            Link::Index(key) => key_spelling(key)?,
             Link::Method(..) => return None,
         };
     }
     Some(text)
+}
+
+fn key_spelling(key: &Expr) -> Option<String> {
+    Some(match key {
+        Expr::StringConstant(key, _) => format!(".{key}"),
+        Expr::IntegerConstant(index, _) => format!("[{index}]"),
+        other => format!("[{}]", spelling(other)?),
+    })
 }

@@ -2,10 +2,10 @@
 
 use rhai::{ASTNode, Expr, Map, Position};
 
-use super::facts::{MUTATORS, callees, first_method};
 use super::flow::{Basis, Callee, Certainty, Exits};
 use super::known::{Field, Known};
 use super::pass::Pass;
+use crate::script::access::Access;
 use crate::script::functions::Function;
 use crate::script::tree::{Chain, ClosureLiteral, Link, chain, closure_in};
 use crate::script::types::{HANDLE_PROPERTIES, time_properties};
@@ -114,11 +114,12 @@ impl Pass<'_> {
     }
 
     fn chain(&mut self, expr: &Expr, chain: &Chain<'_>) -> Known {
-        let is_changed = first_method(expr).is_some_and(|(_, call)| MUTATORS.contains(&call.name.as_str()));
+        let is_changed =
+            Access::of_chain(chain).is_some_and(|it| it.method().is_some_and(|it| self.facts.mutates(&it.name, None)));
         let root = if is_changed { self.changed_variable(chain.root) } else { self.expr(chain.root) };
         let known = self.links(root, chain);
-        self.variable_held(chain);
-        if callees(&ASTNode::Expr(expr)).iter().any(|callee| self.facts.leavers.contains(callee)) {
+        self.methods_on_captured(chain);
+        if self.facts.callees(&ASTNode::Expr(expr)).iter().any(|callee| self.facts.leavers.contains(callee)) {
             self.note_exit(Certainty::Conditional);
         }
         known

@@ -1,13 +1,13 @@
 //! What a name in a script stands for: a variable, a projector, a function or something of another file's.
 
-use rhai::{ASTFlags, Expr, Position, Stmt};
+use rhai::{ASTFlags, ASTNode, Expr, Position, Stmt};
 
-use super::flow::Basis;
+use super::flow::{Basis, Certainty};
 use super::known::Known;
 use super::pass::Pass;
 use super::scope::Variable;
-use crate::script::hints::{closure_in_place_of_fn, unknown_variable};
-use crate::script::tree::variable;
+use crate::script::hints::{closure_in_place_of_fn, closure_in_place_of_recursive_fn, unknown_variable};
+use crate::script::tree::{any_node, call_of, closure_in, variable};
 use crate::text::{Diagnostic, closest, suggest};
 
 impl Pass<'_> {
@@ -64,22 +64,51 @@ impl Pass<'_> {
                 finding.hint(format!("a fn cannot see a let from outside; {}", self.cure_for_fn(name)))
             }
             Some(_) => finding.hint(format!("a fn cannot see a let from outside; make {name} a const, or pass it in")),
+            None if self.certainty() != Certainty::Sure && !self.plan.is_vacant => {
+                let mut finding = finding;
+                finding.notes.push(format!("a projector that only some rigs have is written projector(\"{name}\")"));
+                finding
+            }
             None => finding,
         }
     }
 
     fn cure_for_fn(&self, name: &str) -> String {
-        let function = self.context.function.map(|index| &self.program.functions[index]);
-        closure_in_place_of_fn(name, function.map(|function| (function.name.as_str(), &function.params[..])))
+        let Some(function) = self.context.function.map(|index| &self.program.functions[index]) else {
+            return closure_in_place_of_fn(name, None);
+        };
+        if self.names_function(&function.body, &function.name) {
+            closure_in_place_of_recursive_fn(name, &function.name, &function.params)
+        } else {
+            closure_in_place_of_fn(name, Some((&function.name, &function.params)))
+        }
+    }
+
+    /// Whether the statements, or the closures in them, call or hand over that function.
+    fn names_function(&self, body: &[Stmt], function: &str) -> bool {
+        any_node(body, |node| match (node, call_of(node)) {
+            (_, Some((call, _))) => call.name == function,
+            (ASTNode::Expr(expr), _) => match closure_in(expr) {
+                Some(closure) => {
+                    self.program.named(&closure.name).any(|(_, it)| self.names_function(&it.body, function))
+                }
+                None => variable(expr).is_some_and(|name| name == function),
+            },
+            _ => false,
+        })
     }
 
     /// Walks the start of something that is assigned to, or that a method changes.
     pub(super) fn changed_variable(&mut self, root: &Expr) -> Known {
         if let Some(name) = variable(root)
-            && self.scope.find(name).is_none()
-            && self.outside_function(name).any(|outer| outer.is_constant)
+            && self.lookup(name).is_some_and(|variable| variable.is_constant)
         {
-            let hint = format!("make it a let; {}", self.cure_for_fn(name));
+            let is_outside_fn = self.scope.find(name).is_none();
+            let hint = if is_outside_fn {
+                format!("make it a let; {}", self.cure_for_fn(name))
+            } else {
+                "make it a let".to_owned()
+            };
             self.warn(root.position(), format!("{name} is a const, and cannot be changed"), hint);
         }
         self.expr(root)

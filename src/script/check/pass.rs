@@ -68,7 +68,10 @@ impl<'a> Pass<'a> {
             default: if awaits_connect { None } else { plan.default.as_ref().map(Known::of) },
             default_for_functions: None,
             switches_ahead: facts.top_level_switches,
-            cues: Cues { has_unknown: program.is_incomplete, ..Cues::default() },
+            cues: Cues {
+                has_unknown: program.is_incomplete || (facts.makes_pointers && facts.mentioned.contains("cue")),
+                ..Cues::default()
+            },
             findings: Vec::new(),
         }
     }

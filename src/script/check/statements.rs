@@ -6,7 +6,7 @@ use super::flow::{Basis, Callee, Certainty, Context, Exits};
 use super::known::Known;
 use super::pass::Pass;
 use super::scope::{Declaration, Variable};
-use crate::script::tree::{any_below, any_node, call_of, closure_in, variable};
+use crate::script::tree::{any_below, any_node, call_of, closure_in, root_of, variable};
 
 impl Pass<'_> {
     pub(super) fn top_level_of(&mut self, index: usize) {
@@ -111,7 +111,7 @@ impl Pass<'_> {
                 self.context = outer;
                 Known::Closure { params, declared: Some(declared) }
             }
-            None => match self.expr(value) {
+            None => match self.value_for(name, value) {
                 Known::Handle(handle) => Known::Handle(handle),
                 _ if self.asks_support(value) => Known::Support,
                 known => known,
@@ -120,8 +120,17 @@ impl Pass<'_> {
         self.declare(name, position, known, is_constant);
     }
 
+    /// Walks what is put into a variable. A timer that may be cancelled is not sure to run.
+    fn value_for(&mut self, name: &str, value: &Expr) -> Known {
+        if !self.facts.cancelled.contains(name) {
+            return self.expr(value);
+        }
+        self.branch(Certainty::Conditional, |pass| _ = pass.expr(value));
+        Known::Unknown
+    }
+
     fn assignment(&mut self, target: &Expr, value: &Expr) {
-        self.expr(value);
+        self.value_for(variable(root_of(target)).map_or("", |name| name.as_str()), value);
         self.changed(target);
         self.update_across_wait(target, value);
         if let Some(name) = variable(target)
@@ -168,7 +177,11 @@ impl Pass<'_> {
             Stmt::While(flow, _) if matches!(flow.expr, Expr::Unit(_) | Expr::BoolConstant(true, _)) => {
                 self.repeat(flow, Certainty::Sure, |_| {});
             }
-            Stmt::While(flow, _) | Stmt::Do(flow, ..) => {
+            Stmt::Do(flow, ..) => {
+                self.repeat(flow, Certainty::Sure, |_| {});
+                self.branch(Certainty::Conditional, |pass| _ = pass.condition(&flow.expr));
+            }
+            Stmt::While(flow, _) => {
                 let certainty = self.condition(&flow.expr);
                 self.repeat(flow, certainty, |_| {});
             }

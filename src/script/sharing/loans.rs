@@ -28,7 +28,16 @@ impl VariableId {
     }
 }
 
+/// How much of its chain a loan is for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Term {
+    /// One of Rhai's own, which runs no script code: `shift` in `jobs.shift().call()`.
+    FirstMethod,
+    WholeChain,
+}
+
 pub struct Loan {
+    term: Term,
     id: VariableId,
     home: Dynamic,
     cell: Arc<RwLock<Dynamic>>,
@@ -38,6 +47,12 @@ impl Loan {
     /// Rhai lets go of the cell at the end of the chain.
     pub fn is_over(&self) -> bool {
         Arc::strong_count(&self.cell) == 1
+    }
+
+    /// To be asked only where script code names a variable or waits, which shows that a first method has ended. Rhai
+    /// keeps the cell locked for the whole chain all the same, if the method is on something inside the variable.
+    pub fn has_served(&self) -> bool {
+        self.is_over() || (self.term == Term::FirstMethod && self.cell.try_write().is_ok())
     }
 }
 
@@ -107,11 +122,11 @@ impl Loans {
     }
 
     /// Gives the loan, and what Rhai is to work on in the variable's place.
-    pub fn lend(&self, id: VariableId, variable: &Dynamic, holder: RunId) -> Option<(Loan, Dynamic)> {
+    pub fn lend(&self, id: VariableId, variable: &Dynamic, holder: RunId, term: Term) -> Option<(Loan, Dynamic)> {
         let mut home = variable.clone();
         let cell = Arc::new(RwLock::new(home.write_lock::<Dynamic>()?.take()));
         self.0.update(|ledger| ledger.holders.insert(id, holder));
-        Some((Loan { id, home, cell: cell.clone() }, cell.into()))
+        Some((Loan { term, id, home, cell: cell.clone() }, cell.into()))
     }
 
     /// Puts the value back, and gives what `inspect` makes of it.

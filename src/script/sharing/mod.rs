@@ -1,10 +1,11 @@
 //! How the runs of cues, timers and handlers share the script's variables.
 //!
 //! Only the run that has the baton executes script code. It passes the baton on while it waits, and between two rounds
-//! of a long loop. No variable is ever locked when it does: a method that changes nothing works on a copy, and one that
-//! may change the variable gets it on loan.
+//! of a long loop. Rhai would lock a variable for as long as a method runs on it, waits and all; so a method that changes
+//! nothing works on a copy, and one that may change the variable gets it on loan.
 
 mod cells;
+mod copy;
 mod effect;
 mod loans;
 mod run;
@@ -14,7 +15,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use parking_lot::{Mutex, RwLock};
-use rhai::Dynamic;
+use rhai::{Dynamic, Scope};
 
 pub use loans::Lineage;
 
@@ -26,8 +27,9 @@ use crate::script::limits;
 use crate::script::sites::Site;
 use crate::show::Show;
 use cells::Cells;
-use effect::{Effect, effect, may_wait, runs_script};
-use loans::{Impasse, Loan, Loans, RunId, VariableId};
+use copy::WorkingCopy;
+use effect::{Effect, effect};
+use loans::{Impasse, Loan, Loans, RunId, Term, VariableId};
 use run::Run;
 
 /// What starting a task and passing the baton count as, in steps of a script.
@@ -87,6 +89,8 @@ impl Sharing {
 
     /// Lets the other runs go on while `work` waits. It must touch no variable.
     pub fn aside<T>(&self, work: impl FnOnce() -> T) -> T {
+        // A value that has grown too large ends the run at its next step.
+        self.return_loans(Loan::has_served).ok();
         let outcome = self.without_baton(work);
         // A loop around `wait(0)` has no long turns, and lets no time pass either.
         if self.show.clock().charge(WAIT_STEPS) == Load::Endless {
@@ -112,7 +116,9 @@ impl Sharing {
 
     fn resume(&self, place: Place, mut run: Run) {
         place.wait(self.show.clock());
-        run.begin_turn(place);
+        run.begin_turn(place, !self.show.clock().is_virtual());
+        run.copies.retain(WorkingCopy::is_in_use);
+        run.copies.iter().filter(|copy| !self.loans.is_lent(copy.id)).for_each(WorkingCopy::refresh);
         *self.run.lock() = run;
     }
 
@@ -175,35 +181,42 @@ impl Sharing {
     }
 
     /// Makes a captured variable ready for use, and gives what Rhai is to work on in its place, if anything.
-    pub fn reach(&self, library: &RwLock<Library>, name: &str, variable: &Dynamic) -> Outcome<Option<Dynamic>> {
-        self.return_loans(Loan::is_over)?;
+    pub fn reach(
+        &self,
+        library: &RwLock<Library>,
+        scope: &Scope<'_>,
+        name: &str,
+        variable: &Dynamic,
+    ) -> Outcome<Option<Dynamic>> {
+        self.return_loans(Loan::has_served)?;
         let Some(id) = VariableId::of(variable) else { return Ok(None) };
-        let Site { call, update, captures_round, .. } = library.read().site(name);
-        let may_wait = call.as_ref().is_some_and(|call| may_wait(&library.read(), call));
-        // The script's own methods go behind those who wait already, or a loop of such could keep them out for ever.
-        let should_queue = may_wait && call.as_deref().is_some_and(runs_script) && self.loans.is_awaited(id);
-        if should_queue || self.loans.is_lent(id) {
+        let Site { call, update, .. } = library.read().site(name);
+        let judge = || {
+            let (call, value) = (call.as_deref()?, variable.read_lock::<Dynamic>()?);
+            Some(effect(&library.read(), scope, &value, call))
+        };
+        // A method that may wait goes behind those who wait already, or a loop of such could keep them out for ever.
+        if self.loans.is_lent(id) || (self.loans.is_awaited(id) && judge() == Some(Effect::ChangesThroughThis)) {
             self.await_variable(id, name)?;
         }
-        let library = library.read();
-        let mut run = self.run.lock();
-        run.note_shared(update);
-        if captures_round {
-            return Ok(Some(self.share(variable.flatten_clone())));
-        }
-        let (Some(call), Some(value)) = (call, variable.read_lock::<Dynamic>()) else { return Ok(None) };
-        // For a call that is over at once, a loan keeps nobody waiting, and costs less than a copy.
-        match if may_wait { effect(&library, &value, &call) } else { Effect::Changes } {
-            // Rhai makes a plain value read-only, and then refuses `for_each`. A cell it leaves as it is.
-            Effect::None => Ok(Some(value.clone().into_shared())),
-            Effect::Changes => {
-                drop(value);
-                let Some((loan, cell)) = self.loans.lend(id, variable, run.id()) else { return Ok(None) };
-                run.loans.push(loan);
-                Ok(Some(cell))
+        limits::measure(variable)?;
+        let (effect, mut run) = (judge(), self.run.lock());
+        run.note_shared(id, update);
+        let term = match effect {
+            None | Some(Effect::ChangesByPassing) => return Ok(None),
+            Some(Effect::Reads) => {
+                let (copy, cell) = WorkingCopy::of(id, variable);
+                run.copies.retain(WorkingCopy::is_in_use);
+                run.copies.push(copy);
+                return Ok(Some(cell));
             }
-            Effect::ChangesByPassing => Ok(None),
-        }
+            // For a glance, a loan keeps nobody waiting, and costs less than a copy.
+            Some(Effect::Glances | Effect::ChangesAtOnce) => Term::FirstMethod,
+            Some(Effect::ChangesThroughThis) => Term::WholeChain,
+        };
+        let Some((loan, cell)) = self.loans.lend(id, variable, run.id(), term) else { return Ok(None) };
+        run.loans.push(loan);
+        Ok(Some(cell))
     }
 
     fn await_variable(&self, id: VariableId, name: &str) -> Outcome<()> {
@@ -223,7 +236,7 @@ fn explain_impasse(impasse: &Impasse, name: &str) -> crate::error::Error {
     match impasse {
         Impasse::Own => Kind::Invalid
             .error(format!("{name} is used inside a method that is changing it"))
-            .hint("write this for it there, or put what is needed into a variable of its own first"),
+            .hint("first put what the method needs of it into a variable of its own"),
         Impasse::Mutual => Kind::Busy
             .error(format!("{name} is held by a method that waits for a variable which this one holds"))
             .hint("change the variables by their names, and not through this"),

@@ -1,13 +1,20 @@
 //! One run of script code, and when it should let the others have a turn.
 
-use super::loans::{Lineage, Loan, RunId};
+use std::time::{Duration, Instant};
+
+use super::copy::WorkingCopy;
+use super::loans::{Lineage, Loan, RunId, VariableId};
 use crate::clock::Place;
 use crate::script::errors::Halt;
-use crate::script::limits::Appetite;
+use crate::script::limits::MemoryUse;
 use crate::script::sites::Update;
 
-/// A turn of this many steps, a millisecond or two, ends at the first place where that can do no harm.
+/// A turn of this many steps ends at the first place where that can do no harm.
 const SHORT_TURN: u64 = 50_000;
+/// Steps on large values are slow, so on the real clock a turn also ends between two rounds after this long,...
+const SHORT_TIME: Duration = Duration::from_millis(2);
+/// ...as seen after each so many steps. A short loop is thus never broken off just because the computer is busy.
+const STEPS_PER_LOOK: u64 = 256;
 /// If no such place comes, it ends all the same.
 const LONG_TURN: u64 = 2_000_000;
 
@@ -15,7 +22,8 @@ const LONG_TURN: u64 = 2_000_000;
 pub struct Run {
     pub lineage: Lineage,
     pub loans: Vec<Loan>,
-    appetite: Appetite,
+    pub copies: Vec<WorkingCopy>,
+    memory: MemoryUse,
     /// Once set it stays, since a `try` around `map` can catch even what is meant to be past catching.
     halt: Option<Halt>,
     place: Option<Place>,
@@ -27,8 +35,11 @@ struct Turn {
     steps: u64,
     /// The step at which a captured variable was last used.
     shared_at: u64,
-    /// The step at which an assignment read the variable that it has yet to write.
-    updating_since: Option<u64>,
+    /// The variable that an assignment has read and has yet to write, and the step at which it did.
+    updating: Option<(VariableId, u64)>,
+    /// `None` on the virtual clock, where real time must make no difference.
+    began: Option<Instant>,
+    is_overdue: bool,
 }
 
 impl Run {
@@ -40,18 +51,19 @@ impl Run {
         self.lineage.last().copied().unwrap_or_default()
     }
 
-    pub fn begin_turn(&mut self, place: Place) {
+    pub fn begin_turn(&mut self, place: Place, is_timed: bool) {
         self.place = Some(place);
-        self.renew_turn();
-        self.appetite.resume();
+        self.turn = Turn { began: is_timed.then(Instant::now), ..Turn::default() };
+        self.memory.resume();
     }
 
+    /// For when nobody else wants one.
     pub fn renew_turn(&mut self) {
-        self.turn = Turn::default();
+        self.turn = Turn { began: self.turn.began.map(|_| Instant::now()), ..Turn::default() };
     }
 
     pub fn end_turn(&mut self) -> Option<Place> {
-        self.appetite.suspend();
+        self.memory.suspend();
         self.place.take()
     }
 
@@ -60,7 +72,11 @@ impl Run {
     }
 
     pub fn advance(&mut self, steps: u64) {
-        self.turn.steps += steps;
+        let turn = &mut self.turn;
+        turn.steps += steps;
+        if turn.steps.is_multiple_of(STEPS_PER_LOOK) {
+            turn.is_overdue = turn.began.is_some_and(|began| began.elapsed() >= SHORT_TIME);
+        }
     }
 
     pub fn use_up_turn(&mut self) {
@@ -74,33 +90,33 @@ impl Run {
     pub fn check(&mut self) -> Result<(), Halt> {
         match self.halt {
             Some(reason) => Err(reason),
-            None if self.appetite.is_excessive() => Err(self.halt(Halt::OutOfMemory)),
+            None if self.memory.is_excessive() => Err(self.halt(Halt::OutOfMemory)),
             None => Ok(()),
         }
     }
 
-    pub fn note_shared(&mut self, update: Option<Update>) {
+    pub fn note_shared(&mut self, variable: VariableId, update: Option<Update>) {
         let turn = &mut self.turn;
         turn.shared_at = turn.steps;
-        match update {
-            Some(Update::Reads) => turn.updating_since = turn.updating_since.or(Some(turn.steps)),
-            Some(Update::Writes) => turn.updating_since = None,
-            None => {}
+        match (update, turn.updating) {
+            (Some(Update::Reads), None) => turn.updating = Some((variable, turn.steps)),
+            (Some(Update::Writes), Some((read, _))) if read == variable => turn.updating = None,
+            _ => {}
         }
     }
 
     /// A computation that has long left the captured variables alone can be broken off at any step.
     pub fn should_pause_anywhere(&self) -> bool {
         let quiet = self.turn.steps - self.turn.shared_at;
-        quiet >= if self.turn.updating_since.is_some() { LONG_TURN } else { SHORT_TURN }
+        quiet >= if self.turn.updating.is_some() { LONG_TURN } else { SHORT_TURN }
     }
 
     /// Whether to pause before a variable is looked up.
     pub fn should_pause_at(&self, starts_round: impl FnOnce() -> bool) -> bool {
-        let Turn { steps, updating_since, .. } = self.turn;
-        match updating_since {
-            Some(since) => steps - since >= LONG_TURN,
-            None => steps >= LONG_TURN || (steps >= SHORT_TURN && starts_round()),
+        let Turn { steps, updating, is_overdue, .. } = self.turn;
+        match updating {
+            Some((_, since)) => steps - since >= LONG_TURN,
+            None => steps >= LONG_TURN || ((steps >= SHORT_TURN || is_overdue) && starts_round()),
         }
     }
 }

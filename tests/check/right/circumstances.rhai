@@ -19,3 +19,8 @@ on("fault", |event| event.new == [] || now().hour < 24 || now().time < "24:00");
 
 let state = #{ p: foyer, hours: 0, total: 0 };
 after(1, || { state.hours = state.p.query("lamp"); state.total += foyer.query("lamp"); });
+
+fn mark(key) { this.set(key, true); this.count = 1; }
+let seen = #{};
+let items = [[1], []];
+after(1, || { seen.mark("a"); items.retain(|items| items.len() > 0); });

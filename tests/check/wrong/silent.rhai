@@ -20,3 +20,8 @@ now().date == "25/12/2027" || now().date == "2027-25-12";
 at("2026-12-25 09:00", || 1);
 at("0 9 13 * fri", || 1);
 set("volume", "+1");
+
+const COUNT = #{ n: 0 };
+after(1, || COUNT.n += 1);
+[left, right].power_on();
+after(5, || 1).stop();
