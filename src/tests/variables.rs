@@ -146,6 +146,12 @@ fn a_method_that_waits_sees_what_others_change_meanwhile() {
 }
 
 #[test]
+fn a_method_sees_in_this_what_it_has_changed_by_name() {
+    let code = "let v = #{ n: 0, list: [] }; v.f = || { v.n += 1; v.list.push(this.n); v.n = this.n + 1; this.list + [this.n] }; v.f()";
+    assert_eq!(with_rig("", move |stage| stage.run(code)), "[1, 2]");
+}
+
+#[test]
 fn a_long_computation_in_the_middle_of_an_assignment_loses_no_write() {
     let code = "let n = 0; let calls = 0; let work = || { calls += 1; for i in 0..30000 { i + i } 1 };
         parallel([|| n = n + work.call(), || n = n + work.call()]); n";

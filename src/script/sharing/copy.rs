@@ -24,7 +24,7 @@ impl WorkingCopy {
         Arc::strong_count(&self.cell) > 1
     }
 
-    /// Lets a map's method see in `this` what others have changed while it waited. Rhai keeps the cell locked if the
+    /// Lets a map's method see in `this` what has been changed by the variable's name. Rhai keeps the cell locked if the
     /// method is on something inside the variable, and then it cannot.
     pub fn refresh(&self) {
         if let Ok(mut copy) = self.cell.try_write()

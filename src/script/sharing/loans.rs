@@ -38,7 +38,7 @@ pub enum Term {
 
 pub struct Loan {
     term: Term,
-    id: VariableId,
+    pub id: VariableId,
     home: Dynamic,
     cell: Arc<RwLock<Dynamic>>,
 }

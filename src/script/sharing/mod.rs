@@ -24,7 +24,7 @@ use crate::error::{Kind, contain};
 use crate::script::errors::{Halt, Outcome};
 use crate::script::library::Library;
 use crate::script::limits;
-use crate::script::sites::Site;
+use crate::script::sites::{Site, Update};
 use crate::show::Show;
 use cells::Cells;
 use copy::WorkingCopy;
@@ -117,9 +117,13 @@ impl Sharing {
     fn resume(&self, place: Place, mut run: Run) {
         place.wait(self.show.clock());
         run.begin_turn(place, !self.show.clock().is_virtual());
+        self.refresh_copies(&mut run);
+        *self.run.lock() = run;
+    }
+
+    fn refresh_copies(&self, run: &mut Run) {
         run.copies.retain(WorkingCopy::is_in_use);
         run.copies.iter().filter(|copy| !self.loans.is_lent(copy.id)).for_each(WorkingCopy::refresh);
-        *self.run.lock() = run;
     }
 
     /// Notes that the run has started a cue or a timer, so that a loop which starts many lets them run.
@@ -164,8 +168,12 @@ impl Sharing {
     fn return_loans(&self, is_due: impl Fn(&Loan) -> bool) -> Result<(), Halt> {
         let mut run = self.run.lock();
         let due: Vec<Loan> = run.loans.extract_if(.., |loan| is_due(loan)).collect();
+        let is_copied = due.iter().any(|loan| run.copies.iter().any(|copy| copy.id == loan.id));
         // Rhai measures what a method has changed only if it has the variable itself.
         let fits: Vec<bool> = due.into_iter().map(|loan| self.loans.give_back(loan, limits::fits)).collect();
+        if is_copied {
+            self.refresh_copies(&mut run);
+        }
         if fits.contains(&false) { Err(run.halt(Halt::TooLarge)) } else { Ok(()) }
     }
 
@@ -203,6 +211,8 @@ impl Sharing {
         let (effect, mut run) = (judge(), self.run.lock());
         run.note_shared(id, update);
         let term = match effect {
+            // The end of a loan is the one sign that an assignment is over, and that a copy can be brought up to date.
+            None if update == Some(Update::Writes) && run.copies.iter().any(|copy| copy.id == id) => Term::WholeChain,
             None | Some(Effect::ChangesByPassing) => return Ok(None),
             Some(Effect::Reads) => {
                 let (copy, cell) = WorkingCopy::of(id, variable);
