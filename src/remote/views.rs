@@ -27,7 +27,7 @@ pub fn state(show: &Show) -> Value {
         let snapshot = projector.snapshot();
         projector.to_json(
             &SHOWN,
-            |name| snapshot.known.get(name).cloned().filter(|_| snapshot.outage.is_none()),
+            |name| if snapshot.outage.is_none() { snapshot.known.get(name).cloned() } else { None },
             snapshot.outage.as_ref(),
         )
     };

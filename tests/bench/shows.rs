@@ -84,12 +84,15 @@ pub fn scale(desk: &Desk) {
         ("projectors rehearsed", 400, rehearse, &|count| (rig(count), whole_rig.to_owned())),
     ];
     for (what, few, args, files) in kinds {
-        let [small, large] = [few, 10 * few].map(|count| {
+        let time = |count: usize| {
             let (rig, script) = files(count);
             desk.write("rig.toml", &rig);
             desk.write("show.rhai", &script);
-            percentile(&[(); 5].map(|()| desk.time(BEAMCUE, &args, LAST_LINE)), 50)
-        });
+            desk.time(BEAMCUE, &args, LAST_LINE)
+        };
+        // In turn, so that a change in the host's load falls on both.
+        let (small, large): (Vec<f64>, Vec<f64>) = (0..5).map(|_| (time(few), time(10 * few))).unzip();
+        let (small, large) = (percentile(&small, 50), percentile(&large, 50));
         let figures = format!("{few} {what} in {small:.3} s, {} in {large:.3} s: {:.1} times", 10 * few, large / small);
         verdict(large / small <= 13.0, &figures);
     }

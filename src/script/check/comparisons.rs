@@ -163,15 +163,15 @@ fn mismatch(model: &Model, setting: &Setting, literal: &Dynamic, is_equality: bo
         _ => String::new(),
     };
     match &setting.shape {
-        Shape::Level(level) => {
-            match (values::to_number(literal), level.range.filter(|_| is_equality && !setting.reports_range())) {
-                (None, _) => Some(format!("{name} is a number{write}")),
-                (Some(number), Some(range)) if !range.contains(number as i64) => {
-                    Some(format!("{name} on {} is {range}", model.name))
-                }
-                _ => None,
+        Shape::Level(level) => match (values::to_number(literal), level.range) {
+            (None, _) => Some(format!("{name} is a number{write}")),
+            (Some(number), Some(range))
+                if is_equality && !setting.reports_range() && !range.contains(number as i64) =>
+            {
+                Some(format!("{name} on {} is {range}", model.name))
             }
-        }
+            _ => None,
+        },
         Shape::Choice(_) if setting.is_switch() => {
             (!literal.is_bool()).then(|| format!("{name} is true or false{write}"))
         }
