@@ -8,7 +8,7 @@ use rhai::{AST, ASTNode, Dynamic, GlobalRuntimeState, ImmutableString, Module, S
 use super::access::{Access, accesses_to_this};
 use super::forecast::{Mentions, Surroundings};
 use super::sites::{Bodies, Site, Sites};
-use super::tree::{any_node, body_of, call_of};
+use super::tree::{any_node, body_of, call_of, is_closure_name};
 use super::{parser, syntax};
 use crate::text::{Diagnostic, Source};
 
@@ -58,26 +58,22 @@ pub struct Library {
 
 impl Library {
     pub fn add(&mut self, file: &Arc<Compiled>) {
-        let closures = file.ast.iter_fn_def().filter(|function| function.name.contains('$'));
-        let closures: Bodies = closures.map(|closure| (closure.name.to_string(), body_of(closure))).collect();
-        self.sites.add(file.ast.statements(), &closures);
+        let functions: Vec<_> = file.ast.iter_fn_def().map(|function| (function, body_of(function))).collect();
+        let closures = functions.iter().filter(|(function, _)| is_closure_name(&function.name));
+        let closures: Bodies<'_> = closures.map(|(closure, body)| (closure.name.as_str(), &body[..])).collect();
         let makes_pointer = |node: &ASTNode<'_>| call_of(node).is_some_and(|(call, _)| call.name == "Fn");
         let may_make_pointers = file.source.text.contains("Fn");
-        self.makes_pointers |= may_make_pointers && any_node(file.ast.statements(), makes_pointer);
-        for function in file.ast.iter_fn_def() {
-            let body = body_of(function);
-            self.makes_pointers |= may_make_pointers && any_node(&body, makes_pointer);
-            self.sites.add(&body, &closures);
-            let to_this: Arc<[Access]> = accesses_to_this(&body).into();
+        for body in [file.ast.statements()].into_iter().chain(functions.iter().map(|(_, body)| &body[..])) {
+            self.sites.add(body, &closures);
+            self.makes_pointers |= may_make_pointers && any_node(body, makes_pointer);
+        }
+        for (function, body) in &functions {
+            let to_this: Arc<[Access]> = accesses_to_this(body).into();
             if !to_this.is_empty() {
                 self.to_this.push(to_this.clone());
             }
-            let definition = Definition {
-                file: file.clone(),
-                params: function.params.len(),
-                to_this,
-                mentions: Mentions::of(&body),
-            };
+            let definition =
+                Definition { file: file.clone(), params: function.params.len(), to_this, mentions: Mentions::of(body) };
             self.definitions.entry(function.name.clone()).or_default().push(definition);
         }
         if file.origin == Origin::Main {

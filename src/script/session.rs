@@ -9,7 +9,7 @@ use super::forecast::{Mentions, Search};
 use super::library::{Origin, Viewpoint};
 use super::runtime::{Mode, Runtime};
 use super::sharing::Lineage;
-use super::tree::is_endless_loop;
+use super::tree::{is_closure_name, is_endless_loop};
 use super::{engine, values};
 use crate::rig::Target;
 use crate::show::{Action, Failure, Input, Job, Runnable, Show};
@@ -126,7 +126,7 @@ impl Session {
         library
             .main()
             .iter_functions()
-            .filter(|function| !function.name.contains('$'))
+            .filter(|function| !is_closure_name(function.name))
             .map(|function| (function.name.to_owned(), function.params.join(", ")))
             .collect()
     }

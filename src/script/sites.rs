@@ -12,7 +12,7 @@ use super::access::Access;
 use super::tree::{chain, closure_in, parts, root_of, variable, visit, visit_all};
 
 /// The statements of functions, by name.
-pub type Bodies = HashMap<String, Vec<Stmt>>;
+pub type Bodies<'a> = HashMap<&'a str, &'a [Stmt]>;
 
 /// A mention's part in an assignment such as `n = n + 1`.
 #[derive(Clone, Copy, PartialEq)]
@@ -54,11 +54,13 @@ impl Sites {
     }
 
     /// `bodies` has the file's closures by name.
-    pub fn add(&mut self, statements: &[Stmt], bodies: &Bodies) {
+    pub fn add(&mut self, statements: &[Stmt], bodies: &Bodies<'_>) {
         visit_all(statements, |node| match node {
             // What `map` and its kin run for each item is a round too.
             ASTNode::Expr(Expr::MethodCall(call, _)) if call.name != "call" => {
-                for body in call.args.iter().filter_map(closure_in).filter_map(|closure| bodies.get(&closure.name)) {
+                for body in
+                    call.args.iter().filter_map(closure_in).filter_map(|closure| bodies.get(closure.name.as_str()))
+                {
                     self.add_round(body.iter().map(ASTNode::Stmt).collect());
                 }
             }

@@ -20,6 +20,16 @@ pub fn variable(expr: &Expr) -> Option<&ImmutableString> {
     }
 }
 
+/// Rhai makes up a closure's name, and no `fn` can have one like it.
+pub fn is_closure_name(name: &str) -> bool {
+    name.contains('$')
+}
+
+/// Whether the condition of a `while` is that of `loop` or `while true`.
+pub fn always_holds(condition: &Expr) -> bool {
+    matches!(condition, Expr::Unit(_) | Expr::BoolConstant(true, _))
+}
+
 /// A closure as it is written, `|x| ...`.
 pub struct ClosureLiteral {
     /// The name that Rhai has made up for it.
@@ -184,6 +194,5 @@ pub fn is_endless_loop(statement: &Stmt) -> bool {
         }
     }
     let Stmt::While(flow, _) = statement else { return false };
-    matches!(flow.expr, Expr::Unit(_) | Expr::BoolConstant(true, _))
-        && !parts(&ASTNode::Stmt(statement)).iter().any(breaks)
+    always_holds(&flow.expr) && !parts(&ASTNode::Stmt(statement)).iter().any(breaks)
 }

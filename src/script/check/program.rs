@@ -7,7 +7,7 @@ use std::sync::Arc;
 use rhai::{AST, ASTNode, Position, ScriptFuncDef, Stmt};
 
 use crate::script::files::{Files, Located, locate};
-use crate::script::tree::{body_of, visit_all};
+use crate::script::tree::{body_of, is_closure_name, visit_all};
 use crate::script::{parser, syntax};
 use crate::text::{Diagnostic, Source};
 
@@ -23,9 +23,8 @@ pub struct ScriptFunction {
 }
 
 impl ScriptFunction {
-    /// Rhai makes up a closure's name.
     pub fn is_closure(&self) -> bool {
-        self.name.contains('$')
+        is_closure_name(&self.name)
     }
 
     pub fn position(&self) -> Position {

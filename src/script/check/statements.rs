@@ -6,7 +6,7 @@ use super::flow::{Basis, Callee, Certainty, Context, Exits};
 use super::known::Known;
 use super::pass::Pass;
 use super::scope::{Declaration, Variable};
-use crate::script::tree::{any_below, any_node, call_of, closure_in, root_of, variable};
+use crate::script::tree::{always_holds, any_below, any_node, call_of, closure_in, root_of, variable};
 
 impl Pass<'_> {
     pub(super) fn top_level_of(&mut self, index: usize) {
@@ -174,7 +174,7 @@ impl Pass<'_> {
                     });
                 }
             }
-            Stmt::While(flow, _) if matches!(flow.expr, Expr::Unit(_) | Expr::BoolConstant(true, _)) => {
+            Stmt::While(flow, _) if always_holds(&flow.expr) => {
                 self.repeat(flow, Certainty::Sure, |_| {});
             }
             Stmt::Do(flow, ..) => {
