@@ -6,9 +6,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use rhai::{ASTNode, Expr, ImmutableString, Stmt};
+use rhai::{ASTNode, Expr, FnCallExpr, ImmutableString, Stmt};
 
 use super::access::Access;
+use super::language::Standard;
 use super::tree::{chain, closure_in, parts, root_of, variable, visit, visit_all};
 
 /// The statements of functions, by name.
@@ -57,7 +58,7 @@ impl Sites {
     pub fn add(&mut self, statements: &[Stmt], bodies: &Bodies<'_>) {
         visit_all(statements, |node| match node {
             // What `map` and its kin run for each item is a round too.
-            ASTNode::Expr(Expr::MethodCall(call, _)) if call.name != "call" => {
+            ASTNode::Expr(Expr::MethodCall(call, _)) if runs_closure_for_each_item(call) => {
                 for body in
                     call.args.iter().filter_map(closure_in).filter_map(|closure| bodies.get(closure.name.as_str()))
                 {
@@ -114,6 +115,12 @@ impl Sites {
             self.entry(name).starts_round = true;
         }
     }
+}
+
+fn runs_closure_for_each_item(call: &FnCallExpr) -> bool {
+    // Asking about the name costs a second engine the first time, so a call with no closure is not asked about.
+    call.args.iter().any(|argument| closure_in(argument).is_some())
+        && matches!(Standard::of(&call.name), Some(Standard::Visits | Standard::ChangesWithClosure))
 }
 
 /// The first variable that evaluating `node` is sure to read.

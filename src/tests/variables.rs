@@ -152,6 +152,14 @@ fn a_method_sees_in_this_what_it_has_changed_by_name() {
 }
 
 #[test]
+fn the_start_of_a_closure_that_was_only_stored_is_no_place_to_give_way() {
+    let code = "let n = 0; let jobs = []; jobs.push(|| { let a = 1; a + a });
+        let count = || for i in 0..20000 { let was = n; jobs[0].call(); n = was + 1; };
+        parallel([count, count]); n";
+    assert_eq!(with_rig("", move |stage| stage.run(code)), "40000");
+}
+
+#[test]
 fn a_long_computation_in_the_middle_of_an_assignment_loses_no_write() {
     let code = "let n = 0; let calls = 0; let work = || { calls += 1; for i in 0..30000 { i + i } 1 };
         parallel([|| n = n + work.call(), || n = n + work.call()]); n";
