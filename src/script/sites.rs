@@ -35,8 +35,8 @@ pub struct Site {
     /// The method that is called on the variable, or on something inside it.
     pub call: Option<Arc<Access>>,
     pub update: Option<Update>,
-    /// Nothing else is read before it in a round of its loop.
-    pub starts_round: bool,
+    /// Nothing else is read before it in a round of the loop of this number. A loop has a lower one than those inside it.
+    pub starts_round: Option<usize>,
     pub capture: Option<Capture>,
 }
 
@@ -112,7 +112,9 @@ impl Sites {
 
     fn add_round(&mut self, round: Vec<ASTNode<'_>>) {
         if let Some(name) = round.iter().find_map(first_variable) {
-            self.entry(name).starts_round = true;
+            // The entries only grow, and an outer loop is visited first.
+            let number = self.0.len();
+            self.entry(name).starts_round.get_or_insert(number);
         }
     }
 }

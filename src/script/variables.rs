@@ -19,7 +19,8 @@ pub fn resolve(
     context: &mut EvalContext<'_, '_, '_, '_, '_, '_>,
 ) -> Outcome<Option<Dynamic>> {
     let Runtime { sharing, library, .. } = runtime;
-    sharing.before_variable(library, name)?;
+    let site = library.read().site(name);
+    sharing.before_variable(&site, context.call_level())?;
     let scope = context.scope();
     let Some(variable) = scope.get(name) else { return Ok(outside_scope(runtime, name, context)) };
     if variable.is_shared() {
@@ -28,9 +29,8 @@ pub fn resolve(
         return Ok(sharing.reach(library, scope, name, cell)?.or_else(|| Some(cell.clone())));
     }
     limits::measure(variable)?;
-    let capture = library.read().site(name).capture;
     // A constant is left for Rhai to share, since nothing can be linked to it later.
-    let (Some(capture), false) = (capture, variable.is_read_only()) else { return Ok(None) };
+    let (Some(capture), false) = (site.capture, variable.is_read_only()) else { return Ok(None) };
     let Some(variable) = context.scope_mut().get_mut(name) else { return Ok(None) };
     let cell = sharing.share(variable.take());
     *variable = match capture {

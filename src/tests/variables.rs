@@ -160,6 +160,17 @@ fn the_start_of_a_closure_that_was_only_stored_is_no_place_to_give_way() {
 }
 
 #[test]
+fn a_short_loop_inside_a_long_one_is_no_place_to_give_way() {
+    for short in ["for k in 0..3 { k + k }", "helper();", "[1, 2].map(|x| x + x);"] {
+        let code = format!(
+            "fn helper() {{ for k in 0..3 {{ k + k }} }} let n = 0;
+            let count = || for i in 0..20000 {{ let was = n; {short} n = was + 1; }}; parallel([count, count]); n"
+        );
+        assert_eq!(with_rig("", move |stage| stage.run(&code)), "40000", "{short}");
+    }
+}
+
+#[test]
 fn a_long_computation_in_the_middle_of_an_assignment_loses_no_write() {
     let code = "let n = 0; let calls = 0; let work = || { calls += 1; for i in 0..30000 { i + i } 1 };
         parallel([|| n = n + work.call(), || n = n + work.call()]); n";
@@ -180,7 +191,10 @@ fn a_panic_fails_one_run_and_the_show_goes_on() {
 }
 
 /// Each adds one to the total, in its own way.
-const INCREMENTS: [&str; 9] = [
+const INCREMENTS: [&str; 12] = [
+    "let was = n; for k in 0..3 { k + k } n = was + 1;",
+    "let was = n; n = slowly(was);",
+    "let was = n; [1, 2].map(|x| x + x); n = was + 1;",
     "n += 1;",
     "n = n + 1;",
     "let was = n; n = was + 1;",

@@ -30,7 +30,7 @@ use cells::Cells;
 use copy::WorkingCopy;
 use effect::{Effect, effect};
 use loans::{Impasse, Loan, Loans, RunId, Term, VariableId};
-use run::Run;
+use run::{Loop, Run};
 
 /// What starting a task and passing the baton count as, in steps of a script.
 const TASK_STEPS: u64 = 2000;
@@ -177,9 +177,9 @@ impl Sharing {
         if fits.contains(&false) { Err(run.halt(Halt::TooLarge)) } else { Ok(()) }
     }
 
-    /// Called before any variable is looked up. `name` is the string that Rhai gave to its hook.
-    pub fn before_variable(&self, library: &RwLock<Library>, name: &str) -> Result<(), Halt> {
-        let should_pause = self.run.lock().should_pause_at(|| library.read().site(name).starts_round);
+    /// Called before any variable is looked up.
+    pub fn before_variable(&self, site: &Site, call_level: usize) -> Result<(), Halt> {
+        let should_pause = self.run.lock().should_pause_at(site.starts_round.map(|number| Loop { call_level, number }));
         if should_pause { self.pause() } else { Ok(()) }
     }
 

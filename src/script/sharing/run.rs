@@ -18,6 +18,16 @@ const STEPS_PER_LOOK: u64 = 256;
 /// If no such place comes, it ends all the same.
 const LONG_TURN: u64 = 2_000_000;
 
+/// A loop inside another counts as long once it has kept that from its next round for this many steps.
+const LONG_LOOP: u64 = 5000;
+
+/// Of two loops that are running, the lesser is the outer.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub struct Loop {
+    pub call_level: usize,
+    pub number: usize,
+}
+
 #[derive(Default)]
 pub struct Run {
     pub lineage: Lineage,
@@ -40,6 +50,20 @@ struct Turn {
     /// `None` on the virtual clock, where real time must make no difference.
     began: Option<Instant>,
     is_overdue: bool,
+    /// The outermost loop that has lately begun a round, and the step at which it did.
+    outermost: Option<(Loop, u64)>,
+}
+
+impl Turn {
+    /// Notes a new round, and says whether a turn may end there. A short inner loop may stand between the reading and
+    /// the writing of a variable, and the outer one will soon come round.
+    fn begin_round(&mut self, of: Loop) -> bool {
+        let is_short_inner = self.outermost.is_some_and(|(outer, at)| outer < of && self.steps - at < LONG_LOOP);
+        if !is_short_inner {
+            self.outermost = Some((of, self.steps));
+        }
+        !is_short_inner
+    }
 }
 
 impl Run {
@@ -111,12 +135,13 @@ impl Run {
         quiet >= if self.turn.updating.is_some() { LONG_TURN } else { SHORT_TURN }
     }
 
-    /// Whether to pause before a variable is looked up.
-    pub fn should_pause_at(&self, starts_round: impl FnOnce() -> bool) -> bool {
+    /// Whether to pause before a variable is looked up, with which a round of `round_of` begins.
+    pub fn should_pause_at(&mut self, round_of: Option<Loop>) -> bool {
+        let is_between_rounds = round_of.is_some_and(|of| self.turn.begin_round(of));
         let Turn { steps, updating, is_overdue, .. } = self.turn;
         match updating {
             Some((_, since)) => steps - since >= LONG_TURN,
-            None => steps >= LONG_TURN || ((steps >= SHORT_TURN || is_overdue) && starts_round()),
+            None => steps >= LONG_TURN || ((steps >= SHORT_TURN || is_overdue) && is_between_rounds),
         }
     }
 }
