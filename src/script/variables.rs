@@ -24,9 +24,9 @@ pub fn resolve(
     let scope = context.scope();
     let Some(variable) = scope.get(name) else { return Ok(outside_scope(runtime, name, context)) };
     if variable.is_shared() {
-        return sharing.reach(library, scope, name, variable);
+        return sharing.reach(library, scope, name, site, variable);
     } else if let Some(RoundCell(cell)) = variable.read_lock::<RoundCell>().as_deref() {
-        return Ok(sharing.reach(library, scope, name, cell)?.or_else(|| Some(cell.clone())));
+        return Ok(sharing.reach(library, scope, name, site, cell)?.or_else(|| Some(cell.clone())));
     }
     limits::measure(variable)?;
     // A constant is left for Rhai to share, since nothing can be linked to it later.

@@ -194,11 +194,11 @@ impl Sharing {
         library: &RwLock<Library>,
         scope: &Scope<'_>,
         name: &str,
+        Site { call, update, .. }: Site,
         variable: &Dynamic,
     ) -> Outcome<Option<Dynamic>> {
         self.return_loans(Loan::has_served)?;
         let Some(id) = VariableId::of(variable) else { return Ok(None) };
-        let Site { call, update, .. } = library.read().site(name);
         let judge = || {
             let (call, value) = (call.as_deref()?, variable.read_lock::<Dynamic>()?);
             Some(effect(&library.read(), scope, &value, call))
