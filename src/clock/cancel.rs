@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 
-use super::{Waiters, Waker, scheduler};
+use super::{Stopwatch, Waiters, Waker, scheduler};
 use crate::error::{Error, Kind};
 
 thread_local! {
@@ -29,9 +29,15 @@ pub struct Cancel(Arc<Flag>);
 struct Flag {
     raised: AtomicBool,
     waiters: Mutex<Waiters>,
+    stopwatch: Option<Stopwatch>,
 }
 
 impl Cancel {
+    /// A scope inside which [`super::Clock::stopwatch`] gives this one.
+    pub fn with_stopwatch(stopwatch: &Stopwatch) -> Self {
+        Self(Arc::new(Flag { stopwatch: Some(stopwatch.clone()), ..Flag::default() }))
+    }
+
     pub fn cancel(&self) {
         self.0.raised.store(true, Ordering::SeqCst);
         self.0.waiters.lock().wake_all();
@@ -67,6 +73,10 @@ impl Drop for Entered {
 pub fn check_cancelled() -> Result<(), Cancelled> {
     let cancelled = SCOPES.with_borrow(|scopes| scopes.iter().any(Cancel::is_cancelled));
     if cancelled || scheduler::is_ending() { Err(Cancelled) } else { Ok(()) }
+}
+
+pub(super) fn current_stopwatch() -> Option<Stopwatch> {
+    SCOPES.with_borrow(|scopes| scopes.iter().rev().find_map(|scope| scope.0.stopwatch.clone()))
 }
 
 pub(super) fn current_scopes() -> Vec<Cancel> {

@@ -6,6 +6,7 @@
 
 mod baton;
 mod cancel;
+mod pause;
 mod scheduler;
 mod sync;
 #[cfg(test)]
@@ -23,6 +24,7 @@ use parking_lot::Mutex;
 
 pub use baton::{Baton, Place};
 pub use cancel::{Cancel, Cancelled, check_cancelled};
+pub use pause::Stopwatch;
 pub use sync::{Monitor, Priority, Turn, Turnstile};
 
 use crate::error::{Error, Kind, Result};

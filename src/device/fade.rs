@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::Projector;
 use super::reached::Reached;
 use super::write::Miss;
-use crate::clock::{Cancel, Moment, check_cancelled};
+use crate::clock::{Cancel, Moment, Stopwatch, check_cancelled};
 use crate::error::{Kind, Result};
 use crate::model::{Amount, Setting, Wanted};
 use crate::report::Report;
@@ -23,6 +23,34 @@ struct Running {
     ticket: Ticket,
     setting: String,
     cancel: Cancel,
+    /// `None` while it still waits for the projector.
+    course: Option<Course>,
+}
+
+/// Where a fade leads and when, by the stopwatch of its cue.
+#[derive(Clone)]
+struct Course {
+    stopwatch: Stopwatch,
+    from: i64,
+    to: i64,
+    began: Moment,
+    end: Moment,
+}
+
+/// A fade that is under way, as a display shows it.
+pub struct FadeView {
+    pub setting: String,
+    pub from: i64,
+    pub to: i64,
+    pub length: Duration,
+    pub left: Duration,
+}
+
+impl FadeView {
+    /// From 0 to 1.
+    pub fn progress(&self) -> f64 {
+        if self.length.is_zero() { 1.0 } else { 1.0 - self.left.div_duration_f64(self.length) }
+    }
 }
 
 /// The fades that have been called, whether they are moving or still waiting for the projector.
@@ -40,8 +68,14 @@ impl Fades {
 
     fn begin(&mut self, setting: &Setting, cancel: &Cancel) -> Ticket {
         let ticket = self.ticket();
-        self.running.push(Running { ticket, setting: setting.name.clone(), cancel: cancel.clone() });
+        self.running.push(Running { ticket, setting: setting.name.clone(), cancel: cancel.clone(), course: None });
         ticket
+    }
+
+    fn set_course(&mut self, ticket: Ticket, course: Course) {
+        if let Some(fade) = self.running.iter_mut().find(|fade| fade.ticket == ticket) {
+            fade.course = Some(course);
+        }
     }
 }
 
@@ -52,6 +86,14 @@ struct Ramp {
 }
 
 impl Projector {
+    pub fn fades(&self) -> Vec<FadeView> {
+        let view = |fade: &Running| {
+            let Course { stopwatch, from, to, began, end } = fade.course.clone()?;
+            Some(FadeView { setting: fade.setting.clone(), from, to, length: end - began, left: end - stopwatch.now() })
+        };
+        self.state.lock().fades.running.iter().filter_map(view).collect()
+    }
+
     pub(super) fn end_fades_before(&self, ticket: Ticket, setting: &Setting) {
         let state = self.state.lock();
         let older = state.fades.running.iter().filter(|fade| fade.ticket < ticket && fade.setting == setting.name);
@@ -61,7 +103,7 @@ impl Projector {
     /// Ramps a level to `to`, ending after `length`. A newer write of the setting ends it early, and that is no error.
     pub fn fade(&self, name: &str, to: &Value, length: Duration) -> Result<()> {
         self.named(|| {
-            let (end, setting) = (self.clock().now() + length, self.model().setting(name)?);
+            let (end, setting) = (self.clock().stopwatch().now() + length, self.model().setting(name)?);
             self.model().check_adjustable(setting)?;
             let wanted = self.model().accept_write(setting, to)?;
             let Wanted::Level(amount) = wanted else { unreachable!("only levels are adjustable") };
@@ -81,21 +123,23 @@ impl Projector {
     }
 
     fn ramp(&self, ticket: Ticket, setting: &Arc<Setting>, amount: Amount, end: Moment) -> Result<()> {
-        let (clock, reports) = (self.clock(), &self.site.reports);
+        let (stopwatch, reports) = (self.clock().stopwatch(), &self.site.reports);
         // An older write that is still waiting lands first.
         let turn = self.turn(setting)?;
         let goal = self.level_for(setting, amount)?;
         self.end_fades_before(ticket, setting);
-        let began = clock.now();
+        let began = stopwatch.now();
         let from = self.read_level(setting)?;
         drop(turn);
 
         let (projector, name, length) = (self.name().to_owned(), setting.name.clone(), end - began);
         reports.send(Report::FadeBegan { projector: projector.clone(), setting: name.clone(), from, to: goal, length });
+        let course = Course { stopwatch: stopwatch.clone(), from, to: goal, began, end };
+        self.state.lock().fades.set_course(ticket, course);
         let _waiting = self.waiting(format!("fading {name} to {goal}"), length, false);
         let mut ramp = Ramp { reached: from, steps: 0 };
         let outcome = self.run_ramp(setting, &mut ramp, goal, end);
-        let (Ramp { reached, steps }, length) = (ramp, clock.now() - began);
+        let (Ramp { reached, steps }, length) = (ramp, stopwatch.now() - began);
         let possible = from.abs_diff(goal) / setting.level().map_or(1, |level| level.grain()) as u64;
         let coarse = outcome.is_ok() && steps * 2 < possible && (steps as f64) < SMOOTH_RATE * length.as_secs_f64();
         reports.send(Report::FadeEnded { projector, setting: name, reached, steps, length, coarse });
@@ -108,31 +152,32 @@ impl Projector {
     }
 
     fn run_ramp(&self, setting: &Arc<Setting>, ramp: &mut Ramp, goal: i64, end: Moment) -> Result<()> {
-        let (clock, from, start) = (self.clock(), ramp.reached, self.clock().now());
+        let stopwatch = self.clock().stopwatch();
+        let (from, start) = (ramp.reached, stopwatch.now());
         let distance = from.abs_diff(goal) as f64;
         // What one command takes, as last measured. The final write and its read-back take two.
         let mut cost = self.config.gap + Duration::from_millis(20);
         loop {
             let run = (end - start).saturating_sub(cost * 2);
             let next_due = start + run.mul_f64(((ramp.reached.abs_diff(from) + 1) as f64 / distance).min(1.0));
-            clock.sleep_until(next_due)?;
-            let now = clock.now();
+            stopwatch.sleep_until(next_due)?;
+            let now = stopwatch.now();
             let travelled = ((now - start).as_secs_f64() / run.as_secs_f64() * distance + 1e-6).floor();
             if now + cost > start + run || travelled >= distance {
-                clock.sleep_until(start + run)?;
+                stopwatch.sleep_until(start + run)?;
                 break;
             }
             let level = from + (goal - from).signum() * (travelled as i64).max(ramp.reached.abs_diff(from) as i64 + 1);
             self.send_step(setting, level)?;
             *ramp = Ramp { reached: level, steps: ramp.steps + 1 };
-            cost = (clock.now() - now).max(self.config.gap).min(self.config.gap + Duration::from_millis(500));
+            cost = (stopwatch.now() - now).max(self.config.gap).min(self.config.gap + Duration::from_millis(500));
         }
         let turn = self.turn(setting)?;
         let reached = self.write(setting, &Value::Int(goal))?;
         drop(turn);
         self.conclude(&format!("fading {} to {goal}", setting.name), reached);
         *ramp = Ramp { reached: goal, steps: ramp.steps + 1 };
-        Ok(clock.sleep_until(end)?)
+        Ok(stopwatch.sleep_until(end)?)
     }
 
     /// A value on the way is not read back. Only the last is.

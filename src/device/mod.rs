@@ -34,6 +34,7 @@ use parking_lot::Mutex;
 use serde_json::json;
 
 pub use config::{Config, Options};
+pub use fade::FadeView;
 pub use probe::{Finding, Told, probe};
 pub use raw::RawReply;
 pub use site::{Site, Staging};

@@ -18,7 +18,7 @@ pub fn wait(call: &Call<'_>) -> Outcome {
     let announced = limit >= NOTICEABLE && !show.clock().is_virtual();
     let _waiting = announced
         .then(|| show.reports().waiting(Wait { projector: None, what: "waiting".to_owned(), limit, lockout: false }));
-    Ok(call.aside(|| show.clock().sleep(limit)).map_err(Error::from)?.into())
+    Ok(call.aside(|| show.clock().stopwatch().sleep(limit)).map_err(Error::from)?.into())
 }
 
 pub fn now(call: &Call<'_>) -> Outcome {
