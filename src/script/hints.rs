@@ -4,21 +4,26 @@ use super::functions::{FUNCTIONS, Function};
 use super::syntax::KEYWORDS;
 use crate::text::{Diagnostic, closest};
 
+/// The functions that a rig's name must not be. The list never grows, since rig files may have any other name.
+const RESERVED_FUNCTIONS: &str = "power_on power_off set query adjust fade press auto_adjust reset wait_until status \
+    supports describe raw projector group all connect select wait sleep now assert hex parallel cue go standby stop after \
+    every at on on_osc on_exit";
+
 /// Whether a rig's name could not serve as a script variable, or would be mistaken for a function.
 pub fn is_script_word(name: &str) -> bool {
     let is_reserved = rhai::is_valid_identifier(name) && !rhai::is_valid_function_name(name);
     is_reserved
         || KEYWORDS.contains(&name)
         || ["ARGS", "debug", "call", "curry", "type_of", "eval"].contains(&name)
-        || Function::find(name).is_some()
+        || RESERVED_FUNCTIONS.split(' ').any(|function| function == name)
 }
 
 pub fn wrong_count(function: &Function, given: usize) -> Diagnostic {
     let arity = function.arity();
-    let wanted = if arity.start() == arity.end() {
-        arity.start().to_string()
-    } else {
-        format!("{} or {}", arity.start(), arity.end())
+    let wanted = match arity.into_inner() {
+        (least, most) if least == most => least.to_string(),
+        (least, most) if least + 1 == most => format!("{least} or {most}"),
+        (least, most) => format!("{least} to {most}"),
     };
     Diagnostic::error(format!(
         "{} takes {wanted} argument{}, not {given}",
