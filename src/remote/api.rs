@@ -36,11 +36,15 @@ struct Api {
 pub fn routes(show: &Arc<Show>) -> Router {
     let go = async |State(api): State<Api>, Path(id): Path<String>| api.obey(Command::Go(Some(id)));
     let standby = async |State(api): State<Api>, Path(id): Path<String>| api.obey(Command::Standby(id));
+    let stop = async |State(api): State<Api>, Path(id): Path<String>| api.obey(Command::Stop(Some(id)));
     Router::new()
         .route("/api/go", post(async |State(api): State<Api>| api.obey(Command::Go(None))))
         .route("/api/cues/{id}/go", post(go))
         .route("/api/cues/{id}/standby", post(standby))
-        .route("/api/stop", post(async |State(api): State<Api>| api.obey(Command::Stop)))
+        .route("/api/stop", post(async |State(api): State<Api>| api.obey(Command::Stop(None))))
+        .route("/api/cues/{id}/stop", post(stop))
+        .route("/api/pause", post(async |State(api): State<Api>| api.obey(Command::Pause(None))))
+        .route("/api/resume", post(async |State(api): State<Api>| api.obey(Command::Resume(None))))
         .route("/api/projectors/{name}/{setting}", put(set))
         .route("/api/status", get(status))
         .route("/api/cues", get(async |State(api): State<Api>| Json(cues(&api.show))))
@@ -86,6 +90,7 @@ impl Api {
     fn obey(&self, command: Command) -> Response {
         match self.show.obey(command) {
             Ok(Receipt::Fired(id)) => Json(json!({ "ok": true, "cue": id })).into_response(),
+            Ok(Receipt::Ignored(id)) => Json(json!({ "ok": true, "cue": id, "ignored": true })).into_response(),
             Ok(Receipt::Taken | Receipt::Unheard) => done(),
             Err(error) if error.kind == Kind::Invalid => not_found(&error),
             Err(error) => error.into_response(),

@@ -1,41 +1,77 @@
 //! The show as the API and the event stream give it.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::device::Projector;
-use crate::show::{CueView, Show};
+use crate::device::{FadeView, Projector};
+use crate::show::{Activity, CueView, Link, Show};
 
 pub const SHOWN: [&str; 5] = ["power", "input", "blank", "lamp", "faults"];
 
-pub fn cues(show: &Show) -> Value {
-    let cue = |cue: &CueView| {
-        json!({
-            "id": cue.id,
-            "label": cue.label,
-            "standby": cue.standby,
-            "running": cue.running_for.is_some(),
-            "last": cue.last_ending.map(|ending| ending.name()),
-        })
+/// To a tenth of a second, so that a state which only counts down is not sent more often than it can be read.
+fn seconds(span: Duration) -> f64 {
+    (span.as_secs_f64() * 10.0).ceil() / 10.0
+}
+
+fn cue(cue: &CueView) -> Value {
+    let (auto_follow, auto_continue) = match cue.options.link {
+        Some(Link::Follow(delay)) => (Some(delay.as_secs_f64()), None),
+        Some(Link::Continue(delay)) => (None, Some(delay.as_secs_f64())),
+        None => (None, None),
     };
+    let starts_in = match cue.activity {
+        Some(Activity::FollowsIn(left) | Activity::StartsIn(left)) => Some(seconds(left)),
+        Some(Activity::RunningFor(_)) | None => None,
+    };
+    json!({
+        "id": cue.id,
+        "label": cue.label,
+        "standby": cue.standby,
+        "running": cue.is_running(),
+        "last": cue.last_ending.map(|ending| ending.name()),
+        "notes": cue.options.notes,
+        "pre_wait": cue.options.pre_wait.as_secs_f64(),
+        "auto_follow": auto_follow,
+        "auto_continue": auto_continue,
+        "starts_in": starts_in,
+        "paused": cue.is_paused,
+    })
+}
+
+fn fade(fade: &FadeView) -> Value {
+    json!({
+        "setting": fade.setting,
+        "from": fade.from,
+        "to": fade.to,
+        "seconds": seconds(fade.length),
+        "left": seconds(fade.left),
+    })
+}
+
+fn projector(projector: &Arc<Projector>) -> Value {
+    let snapshot = projector.snapshot();
+    let mut view = projector.to_json(
+        &SHOWN,
+        |name| if snapshot.outage.is_none() { snapshot.known.get(name).cloned() } else { None },
+        snapshot.outage.as_ref(),
+    );
+    view["fades"] = projector.fades().iter().map(fade).collect();
+    view
+}
+
+pub fn cues(show: &Show) -> Value {
     show.cues().iter().map(cue).collect()
 }
 
 pub fn state(show: &Show) -> Value {
-    let projector = |projector: &Arc<Projector>| {
-        let snapshot = projector.snapshot();
-        projector.to_json(
-            &SHOWN,
-            |name| if snapshot.outage.is_none() { snapshot.known.get(name).cloned() } else { None },
-            snapshot.outage.as_ref(),
-        )
-    };
     let list = show.cues();
     json!({
         "standby": list.iter().find(|cue| cue.standby).map(|cue| &cue.id),
-        "running": list.iter().filter(|cue| cue.running_for.is_some()).map(|cue| &cue.id).collect::<Vec<_>>(),
-        "cues": cues(show),
+        "running": show.running_cues(),
+        "paused": show.is_paused(),
+        "cues": list.iter().map(cue).collect::<Value>(),
         "projectors": show.rig.projectors().iter().map(projector).collect::<Value>(),
     })
 }

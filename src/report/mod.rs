@@ -139,6 +139,7 @@ pub enum Report {
     },
     CueEnded {
         id: String,
+        label: String,
         length: Duration,
         ending: Ending,
     },
@@ -171,8 +172,8 @@ impl Report {
                 json!({ "event": "waiting", "projector": wait.projector.as_ref()?, "what": wait.what })
             }
             Self::CueBegan { id, label } => json!({ "event": "cue", "id": id, "state": "started", "label": label }),
-            Self::CueEnded { id, length, ending } => {
-                json!({ "event": "cue", "id": id, "state": ending.name(), "seconds": length.as_secs_f64() })
+            Self::CueEnded { id, label, length, ending } => {
+                json!({ "event": "cue", "id": id, "state": ending.name(), "label": label, "seconds": length.as_secs_f64() })
             }
             Self::WaitEnded { .. } | Self::Pressed { .. } | Self::FadeBegan { .. } | Self::FadeEnded { .. } => {
                 return None;

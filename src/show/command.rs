@@ -11,7 +11,10 @@ pub enum Command {
     Go(Option<String>),
     Standby(String),
     MoveStandby(isize),
-    Stop,
+    /// These act on the cue of that id, or else on all.
+    Stop(Option<String>),
+    Pause(Option<String>),
+    Resume(Option<String>),
     Set(Order),
     /// For the script's `on_osc`.
     Osc {
@@ -26,25 +29,36 @@ pub enum Receipt<Cue = String> {
     /// No handler has that address.
     Unheard,
     Fired(Cue),
+    /// The cue of that id is running, and takes no second GO.
+    Ignored(String),
+}
+
+impl<Cue> Receipt<Cue> {
+    pub(super) fn try_map<New>(self, change: impl FnOnce(Cue) -> Result<New>) -> Result<Receipt<New>> {
+        Ok(match self {
+            Self::Fired(cue) => Receipt::Fired(change(cue)?),
+            Self::Taken => Receipt::Taken,
+            Self::Unheard => Receipt::Unheard,
+            Self::Ignored(id) => Receipt::Ignored(id),
+        })
+    }
 }
 
 impl Show {
     /// Takes a command, in the order of these calls. It never waits, and gives the id of a cue that it starts.
     pub fn obey(self: &Arc<Self>, command: Command) -> Result<Receipt> {
-        Ok(match self.accept(command)? {
-            Receipt::Fired(fired) => Receipt::Fired(self.start(fired)?),
-            Receipt::Taken => Receipt::Taken,
-            Receipt::Unheard => Receipt::Unheard,
-        })
+        self.start(self.accept(command)?)
     }
 
     /// Like [`Self::obey`], for a caller who saves a cue the start of a task by giving it to [`Self::play`] itself.
     pub fn accept(self: &Arc<Self>, command: Command) -> Result<Receipt<Fired>> {
         match command {
-            Command::Go(id) => return Ok(Receipt::Fired(self.fire(id.as_deref())?)),
+            Command::Go(id) => return self.fire(id.as_deref()),
             Command::Standby(id) => self.standby(&id)?,
             Command::MoveStandby(by) => self.move_standby(by),
-            Command::Stop => self.stop(),
+            Command::Stop(id) => self.stop(id.as_deref())?,
+            Command::Pause(id) => self.pause(id.as_deref())?,
+            Command::Resume(id) => self.resume(id.as_deref())?,
             Command::Set(order) => self.place(&order),
             Command::Osc { address, arguments } if !self.dispatch_osc(&address, &arguments) => {
                 return Ok(Receipt::Unheard);

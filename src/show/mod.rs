@@ -6,8 +6,11 @@ mod cues;
 mod definitions;
 mod events;
 mod orders;
+mod playback;
 pub mod rehearsal;
+mod runs;
 mod timers;
+mod view;
 mod watch;
 mod when;
 
@@ -16,10 +19,12 @@ use std::time::Duration;
 
 pub use action::{Action, Failure, Forecast, Input, Job, Runnable};
 pub use command::{Command, Receipt};
-pub use cues::{CueView, Fired};
+pub use cues::{Again, CueOptions, Link, NewCue};
 pub use events::parse_event;
 pub use orders::{Delivery, Order};
+pub use playback::Fired;
 pub use timers::{Timer, check_period};
+pub use view::{Activity, CueView};
 pub use watch::{Interest, Watch};
 pub use when::When;
 
@@ -49,7 +54,7 @@ pub struct Show {
 #[derive(Default)]
 struct State {
     defined: definitions::Definitions,
-    running: cues::Running,
+    runs: runs::Runs,
     main: MainScript,
     /// The tasks of timers, which last until a run that is under way has ended.
     timers: usize,
@@ -247,7 +252,7 @@ impl Show {
     }
 
     pub fn wait_for_running_cues(&self) -> Result<(), Cancelled> {
-        self.wait_for(|state| state.has_no_script() && state.running.is_empty())
+        self.wait_for(|state| state.has_no_script() && state.is_at_rest())
     }
 
     pub fn on_exit(&self, action: Action) {
@@ -280,7 +285,12 @@ impl State {
         matches!(self.main, MainScript::Absent)
     }
 
+    /// Whether no cue will get any further unless it is resumed.
+    fn is_at_rest(&self) -> bool {
+        self.runs.iter().all(|run| run.control.stopwatch.is_paused() && !run.control.cancel.is_cancelled())
+    }
+
     fn is_idle(&self) -> bool {
-        self.has_no_script() && self.timers == 0 && self.defined.handlers.is_empty() && self.running.is_empty()
+        self.has_no_script() && self.timers == 0 && self.defined.handlers.is_empty() && self.runs.is_empty()
     }
 }

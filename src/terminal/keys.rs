@@ -21,7 +21,7 @@ pub fn read(limit: Duration) -> io::Result<Vec<Command>> {
         match code {
             KeyCode::Char('c') if modifiers.contains(KeyModifiers::CONTROL) => signals::raise(Signal::Interrupt),
             KeyCode::Char(' ') if modifiers.is_empty() => commands.push(Command::Go(None)),
-            KeyCode::Esc => commands.push(Command::Stop),
+            KeyCode::Esc => commands.push(Command::Stop(None)),
             KeyCode::Up | KeyCode::Left => commands.push(Command::MoveStandby(-1)),
             KeyCode::Down | KeyCode::Right => commands.push(Command::MoveStandby(1)),
             _ => {}

@@ -186,7 +186,9 @@ impl Output {
                 format!("{}{} (at most {})", about(&wait.projector), wait.what, span(wait.limit))
             }
             Report::CueBegan { id, label } => format!("cue {id} started: {label}"),
-            Report::CueEnded { id, length, ending } => format!("cue {id} {} after {}", ending.name(), span(*length)),
+            Report::CueEnded { id, length, ending, .. } => {
+                format!("cue {id} {} after {}", ending.name(), span(*length))
+            }
             Report::WaitEnded { .. } | Report::Pressed { .. } | Report::FadeBegan { .. } | Report::FadeEnded { .. } => {
                 String::new()
             }

@@ -10,13 +10,18 @@ use parking_lot::Mutex;
 use unicode_width::UnicodeWidthChar;
 
 use super::{Output, Stream, has_colour, keys, paint, tables};
-use crate::device::Projector;
+use crate::device::{FadeView, Projector};
 use crate::report::{Backlog, Ending};
 use crate::show::{CueView, Show};
 use crate::text::{printable, table};
 
 pub type Messages = Arc<Mutex<Backlog<(Stream, String)>>>;
 type Line = (Style, String);
+
+/// The notes stand under the cue's id.
+const INDENT: &str = "          ";
+const NOTE_ROWS: usize = 3;
+const BAR: usize = 10;
 
 /// `text` in rows that stay clear of the screen's last column. There is always one.
 fn rows(text: &str, width: usize) -> Vec<String> {
@@ -59,8 +64,12 @@ impl Screen {
         let (bold, dim, blank) = (Style::new().bold(), Style::new().dimmed(), || (Style::new(), String::new()));
         let cues = self.show.cues();
         let standby = cues.iter().position(|cue| cue.standby);
-        let running: Vec<&str> =
-            cues.iter().filter(|cue| cue.running_for.is_some()).map(|cue| cue.id.as_str()).collect();
+        let running = self.show.running_cues().join(", ");
+        let (running_colour, running) = match self.show.is_paused() {
+            true => (AnsiColor::Yellow, format!("PAUSED    {running}")),
+            false => (AnsiColor::Green, format!("RUNNING   {running}")),
+        };
+        let notes = standby.map_or("", |index| &cues[index].options.notes);
         let mut lines = vec![
             (dim, printable(&format!("{}   {}", self.title, keys::HELP))),
             (
@@ -70,9 +79,10 @@ impl Screen {
                     |index| format!("STAND-BY  {}  {}", cues[index].id, cues[index].label),
                 )),
             ),
-            (AnsiColor::Green.on_default(), printable(&format!("RUNNING   {}", running.join(", ")))),
-            (dim, self.panel.clone()),
         ];
+        let notes = notes.lines().flat_map(|line| rows(&printable(line), width.saturating_sub(INDENT.len())));
+        lines.extend(notes.take(NOTE_ROWS).map(|row| (AnsiColor::Cyan.on_default(), format!("{INDENT}{row}"))));
+        lines.extend([(running_colour.on_default(), printable(&running)), (dim, self.panel.clone())]);
         let projectors = self.projectors(height / 3);
         let room = height.saturating_sub(lines.len() + projectors.len() + 2);
         let cue_rows = cues.len().min((room * 2 / 3).max(1));
@@ -121,10 +131,11 @@ impl Screen {
         }
         let known = |setting: &str| snapshot.known.get(setting).map(ToString::to_string);
         let faults = known("faults").filter(|faults| faults != "none");
+        let fades: Vec<String> = projector.fades().iter().map(progress).collect();
         let remarks = [
             known("blank").filter(|blank| blank == "true").map(|_| "BLANK".to_owned()),
             faults.clone().map(|faults| format!("FAULT: {faults}")),
-            self.output.awaited(projector.name()),
+            if fades.is_empty() { self.output.awaited(projector.name()) } else { Some(fades.join("  ")) },
         ];
         let lamp = known("lamp").map(|hours| format!("lamp {hours} h")).unwrap_or_default();
         (
@@ -140,9 +151,15 @@ impl Screen {
     }
 }
 
+fn progress(fade: &FadeView) -> String {
+    let done = "#".repeat((fade.progress() * BAR as f64) as usize);
+    format!("{} to {} [{done:-<BAR$}] {} left", fade.setting, fade.to, tables::countdown(fade.left))
+}
+
 fn cue_style(cue: &CueView) -> Style {
-    match (cue.standby, cue.running_for, cue.last_ending) {
+    match (cue.standby, cue.activity, cue.last_ending) {
         (true, ..) => Style::new().bold().invert(),
+        (_, Some(_), _) if cue.is_paused => AnsiColor::Yellow.on_default(),
         (_, Some(_), _) => AnsiColor::Green.on_default(),
         (.., Some(Ending::Failed)) => AnsiColor::Red.on_default(),
         (.., Some(_)) => Style::new().dimmed(),

@@ -1,15 +1,17 @@
 //! The tables that both a command and the prompt show.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use indexmap::IndexMap;
 
 use crate::device::{Projector, Survey};
 use crate::error::Result;
 use crate::model::{Model, Setting};
+use crate::report::Ending;
 use crate::rig::{Rig, Target};
-use crate::show::CueView;
-use crate::text::{printable, table};
+use crate::show::{Activity, CueOptions, CueView, Link};
+use crate::text::{printable, span, table};
 
 const COLUMNS: [&str; 4] = ["power", "input", "lamp", "faults"];
 
@@ -92,10 +94,32 @@ pub fn settings(model: &Model) -> String {
 
 /// One line for each cue, with an arrow at the one on stand-by.
 pub fn cues(cues: &[CueView]) -> String {
-    let line = |cue: &CueView| {
-        let state =
-            cue.running_for.map_or_else(|| cue.state().to_owned(), |time| format!("running {} s", time.as_secs()));
-        row([if cue.standby { ">" } else { " " }, &cue.id, &cue.label, &state])
-    };
+    let line =
+        |cue: &CueView| row([if cue.standby { ">" } else { " " }, &cue.id, &cue.label, &timing(cue), &state(cue)]);
     table(&cues.iter().map(line).collect::<Vec<_>>())
+}
+
+fn timing(cue: &CueView) -> String {
+    let CueOptions { pre_wait, link, .. } = cue.options;
+    let pre_wait = (!pre_wait.is_zero()).then(|| format!("pre-wait {}", span(pre_wait)));
+    let link = link.map(|link| match link {
+        Link::Follow(delay) => format!("follow {}", span(delay)),
+        Link::Continue(delay) => format!("continue {}", span(delay)),
+    });
+    pre_wait.into_iter().chain(link).collect::<Vec<_>>().join(", ")
+}
+
+fn state(cue: &CueView) -> String {
+    let state = match cue.activity {
+        Some(Activity::FollowsIn(left)) => format!("follows in {}", countdown(left)),
+        Some(Activity::StartsIn(left)) => format!("starts in {}", countdown(left)),
+        Some(Activity::RunningFor(time)) => format!("running {} s", time.as_secs()),
+        None => cue.last_ending.map_or("", Ending::name).to_owned(),
+    };
+    if cue.is_paused { format!("PAUSED, {state}") } else { state }
+}
+
+/// In whole seconds, and never 0 before the time has come.
+pub fn countdown(left: Duration) -> String {
+    span(Duration::from_secs(left.as_secs_f64().ceil() as u64))
 }

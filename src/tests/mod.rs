@@ -12,6 +12,7 @@ mod messages;
 mod order;
 mod orders;
 mod pages;
+mod playback;
 mod power;
 mod rehearsals;
 mod released;

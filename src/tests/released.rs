@@ -14,3 +14,21 @@ fn version_1_rig_and_model_files_still_run_a_show() {
         assert_eq!(stage.warnings(), [""; 0]);
     });
 }
+
+#[test]
+fn a_rig_or_a_script_keeps_its_own_use_of_any_later_functions_name() {
+    let later = crate::script::FUNCTIONS.iter().map(|function| function.name).filter(|name| !is_script_word(name));
+    assert!(later.clone().any(|name| name == "pause"));
+    for name in later {
+        with_rig(&format!("[projector.{name}]\nmodel = 'tilde'\nport = 'sim'"), move |stage| {
+            let script = format!(
+                "fn {name}() {{ 0 }} fn {name}(a) {{ 1 }} fn {name}(a, b) {{ 2 }} let m = #{{ {name}: |a| 3 }};
+                [{name}.name, {name}(), {name}(5), {name}(5, 5), all().{name}(5), m.{name}(5)]"
+            );
+            assert_eq!(stage.run(&script), format!("[{name:?}, 0, 1, 2, 1, 3]"));
+            let findings =
+                crate::script::check(&stage.show.rig.plan(), &crate::script::Disk, Source::new("s", &script));
+            assert_eq!(findings, [], "{name}");
+        });
+    }
+}

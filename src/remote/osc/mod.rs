@@ -96,7 +96,7 @@ impl Server {
             };
             match self.obey(&message) {
                 Ok(Receipt::Fired(fired)) => return Some(fired),
-                Ok(Receipt::Taken) => {}
+                Ok(Receipt::Taken | Receipt::Ignored(_)) => {}
                 Ok(Receipt::Unheard) => self.complain_of(
                     &message.address,
                     "nothing has this address; there are /go, /cue/ID/go, /stop, /projector/NAME/SETTING and those of on_osc",
@@ -160,7 +160,7 @@ impl Server {
             ["go" | "stop" | "panic"] | ["cue", _, "go" | "start"] if is_release => return Ok(Receipt::Taken),
             ["go"] => Command::Go(None),
             ["cue", id, "go" | "start"] => Command::Go(Some(id.to_owned())),
-            ["stop" | "panic"] => Command::Stop,
+            ["stop" | "panic"] => Command::Stop(None),
             ["projector", name, setting] => Command::Set(self.order(name, setting, arguments)?),
             _ => return Ok(heard),
         })

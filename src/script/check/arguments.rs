@@ -57,7 +57,9 @@ impl Pass<'_> {
         let values: Vec<Dynamic> = args.iter().map(|arg| arg.known.literal().cloned().unwrap_or_default()).collect();
         let arguments = Arguments { function, values: &values };
         let inputs = usize::from(matches!(function.name, "on" | "on_osc"));
-        for (index, (Argument { known, position }, (_, role))) in args.iter().zip(function.params).enumerate() {
+        for (index, (Argument { known, position }, (_, role))) in
+            args.iter().zip(function.params_for(args.len())).enumerate()
+        {
             let outcome = match (role, known) {
                 (Role::NewCue, _) => self.new_cue(known.text(), *position),
                 (Role::Closure, Known::Closure { params, .. }) if *params > inputs => {
@@ -79,7 +81,7 @@ impl Pass<'_> {
 
     fn literal_argument(&mut self, arguments: &Arguments<'_>, index: usize, position: Position) -> Result<()> {
         let (text, plan, is_rig_whole) = (|| arguments.text(index), self.plan, !self.facts.connects);
-        match arguments.function.params[index].1 {
+        match arguments.param(index).1 {
             Role::Seconds => _ = arguments.seconds(index)?,
             Role::Period => check_period(arguments.seconds(index)?)?,
             Role::Closure => return Err(arguments.wrong(index, "a closure, written || { ... }")),
@@ -88,6 +90,7 @@ impl Pass<'_> {
             Role::OscAddress => Show::check_osc_address(&text()?)?,
             Role::Hex => _ = arguments.hex(index)?,
             Role::PowerOptions => _ = arguments.waits()?,
+            Role::CueOptions => _ = arguments.cue_options(index)?,
             Role::Model => _ = plan.catalog.load(&text()?)?,
             Role::Projector if is_rig_whole => _ = plan.find(Sought::Projector, &text()?)?,
             Role::Group => _ = plan.find(Sought::Group, &text()?)?,

@@ -67,9 +67,9 @@ impl Pass<'_> {
 
     fn arguments(&mut self, receiver: Option<&Known>, call: &FnCallExpr) -> Vec<Argument> {
         let is_plain = receiver.is_none() && call.namespace.is_empty() && !self.program.defines(&call.name);
-        let params = match Function::find(&call.name) {
-            Some(function) if is_plain => function.params,
-            _ => &[],
+        let params: Vec<_> = match Function::find(&call.name) {
+            Some(function) if is_plain => function.params_for(call.args.len()).collect(),
+            _ => Vec::new(),
         };
         let (mut args, mut input) = (Vec::new(), Known::Unknown);
         for (index, expr) in call.args.iter().enumerate() {
@@ -193,6 +193,12 @@ impl Pass<'_> {
             Some(Known::Handle(_)) if takes_handle => wrong_count(function, args.len() - 1),
             _ if may_be_handle && fits_after_handle && !is_rhais => {
                 return self.ours(function, &Known::Unknown, &args[1..], position);
+            }
+            // `timer.stop()` has the right number of arguments for `stop(id)`.
+            Some(receiver)
+                if is_method && matches!(function.name, "stop" | "pause") && receiver.literal().is_none() =>
+            {
+                not_a_method(function)
             }
             _ if function.arity().contains(&args.len()) && !(may_be_handle && is_method) => {
                 return self.ours(function, &self.default.clone().unwrap_or_default(), args, position);

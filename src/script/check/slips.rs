@@ -49,7 +49,7 @@ fn ends_of_expr(expr: &Expr) -> Vec<ASTNode<'_>> {
 impl Pass<'_> {
     /// `cue("1", "", power_on())` would switch on while the show loads.
     pub(super) fn forgotten_bars(&mut self, function: &Function, call: &FnCallExpr) {
-        for (arg, (_, role)) in call.args.iter().zip(function.params) {
+        for (arg, (_, role)) in call.args.iter().zip(function.params_for(call.args.len())) {
             match (role, arg) {
                 (Role::Closure, _)
                     if last_call(arg).is_some_and(|call| self.is_surely_no_closure(call, CALLS_FOLLOWED)) =>

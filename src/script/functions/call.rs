@@ -13,7 +13,7 @@ use crate::rig::{Target, configure};
 use crate::script::errors::Outcome;
 use crate::script::values;
 use crate::show::{Action, Show};
-use crate::text::{parse_hex, quote, read_table, suggest};
+use crate::text::{parse_hex, quote, read_table};
 use crate::value::Value;
 
 /// What an argument is, as far as completion and the checker care.
@@ -48,6 +48,7 @@ pub enum Role {
     Model,
     Hex,
     PowerOptions,
+    CueOptions,
     Other,
 }
 
@@ -96,6 +97,16 @@ impl Function {
         self.params.iter().filter(|(name, _)| !name.ends_with('?')).count()..=self.params.len()
     }
 
+    /// The parameters that a call with `count` arguments fills. Optional ones are left out from the last.
+    pub fn params_for(&self, count: usize) -> impl Iterator<Item = (&'static str, Role)> + use<> {
+        let mut spare = count.saturating_sub(*self.arity().start());
+        self.params.iter().filter_map(move |(name, role)| {
+            let Some(optional) = name.strip_suffix('?') else { return Some((*name, *role)) };
+            spare = spare.checked_sub(1)?;
+            Some((optional, *role))
+        })
+    }
+
     /// The parameters as documented: `name`, or `[name]` if optional.
     pub fn param_names(&self) -> Vec<String> {
         self.params
@@ -116,8 +127,13 @@ pub struct Arguments<'a> {
 }
 
 impl Arguments<'_> {
+    /// The name and the role of the parameter that an argument fills.
+    pub fn param(&self, index: usize) -> (&'static str, Role) {
+        self.function.params_for(self.values.len()).nth(index).unwrap_or(("it", Role::Other))
+    }
+
     pub fn wrong(&self, index: usize, wanted: &str) -> Error {
-        let name = self.function.params[index].0.trim_end_matches('?');
+        let (name, _) = self.param(index);
         Kind::Invalid
             .error(format!("{name} must be {wanted}, but it is {}", values::describe(&self.values[index])))
             .hint(format!("{}, as in {}", self.function.signature(), self.function.example))
@@ -125,6 +141,10 @@ impl Arguments<'_> {
 
     pub fn text(&self, index: usize) -> Result<String> {
         values::to_word(&self.values[index]).ok_or_else(|| self.wrong(index, "text in quotes"))
+    }
+
+    pub fn optional_text(&self, index: usize) -> Result<Option<String>> {
+        (index < self.values.len()).then(|| self.text(index)).transpose()
     }
 
     pub fn value(&self, index: usize) -> Result<Value> {
@@ -144,7 +164,7 @@ impl Arguments<'_> {
         })
     }
 
-    fn map(&self, index: usize) -> Result<Map> {
+    pub(super) fn map(&self, index: usize) -> Result<Map> {
         self.values
             .get(index)
             .map_or(Some(Map::new()), |value| value.clone().try_cast())
@@ -153,11 +173,7 @@ impl Arguments<'_> {
 
     /// Whether a power function is to wait.
     pub fn waits(&self) -> Result<bool> {
-        self.map(0)?.iter().try_fold(true, |_, (key, value)| match (key.as_str(), value.as_bool()) {
-            ("wait", Ok(wait)) => Ok(wait),
-            ("wait", Err(_)) => Err(Kind::Invalid.error("wait must be true or false")),
-            _ => Err(Kind::Invalid.error(format!("there is no option {key}")).hint(suggest(key, ["wait"]))),
-        })
+        Ok(self.options(0, &["wait"])?.switch("wait")?.unwrap_or(true))
     }
 
     /// What `connect` is asked for.

@@ -2,16 +2,54 @@
 
 use rhai::Dynamic;
 
-use super::call::Call;
+use super::call::{Arguments, Call};
+use crate::error::{Kind, Result};
 use crate::script::errors::Outcome;
+use crate::show::{Again, CueOptions, Link, NewCue};
+use crate::text::{fold, quote, suggest};
+
+impl Arguments<'_> {
+    pub fn cue_options(&self, index: usize) -> Result<CueOptions> {
+        let options = self.options(index, &["pre_wait", "auto_follow", "auto_continue", "again", "notes"])?;
+        let link = match (options.seconds("auto_follow")?, options.seconds("auto_continue")?) {
+            (Some(_), Some(_)) => {
+                let error = Kind::Invalid.error("a cue takes auto_follow or auto_continue, not both");
+                return Err(error.hint("auto_follow counts from its end, and auto_continue from its GO"));
+            }
+            (Some(delay), None) => Some(Link::Follow(delay)),
+            (None, Some(delay)) => Some(Link::Continue(delay)),
+            (None, None) => None,
+        };
+        Ok(CueOptions {
+            pre_wait: options.seconds("pre_wait")?.unwrap_or_default(),
+            link,
+            again: options.text("again")?.map_or(Ok(Again::Overlap), |word| parse_again(&word))?,
+            notes: options.text("notes")?.unwrap_or_default(),
+        })
+    }
+}
+
+fn parse_again(word: &str) -> Result<Again> {
+    match fold(word).as_str() {
+        "overlap" => Ok(Again::Overlap),
+        "ignore" => Ok(Again::Ignore),
+        "restart" => Ok(Again::Restart),
+        _ => Err(Kind::Invalid
+            .error(format!("again cannot be {}", quote(word)))
+            .hint(suggest(word, ["overlap", "ignore", "restart"]))),
+    }
+}
 
 pub fn cue(call: &Call<'_>) -> Outcome {
-    let args = call.arguments();
-    Ok(call.show().add_cue(&args.text(0)?, &args.text(1)?, call.action(2, 0)?, call.caller.may_redefine())?.into())
+    let (args, last) = (call.arguments(), call.args.len() - 1);
+    let (id, label) = (args.text(0)?, args.text(1)?);
+    let options = if last == 3 { args.cue_options(2)? } else { CueOptions::default() };
+    let cue = NewCue { id, label, options, action: call.action(last, 0)? };
+    Ok(call.show().add_cue(cue, call.caller.may_redefine())?.into())
 }
 
 pub fn go(call: &Call<'_>) -> Outcome {
-    let id = (!call.args.is_empty()).then(|| call.arguments().text(0)).transpose()?;
+    let id = call.arguments().optional_text(0)?;
     if call.show().has_ended() {
         call.show()
             .reports()
@@ -26,6 +64,13 @@ pub fn standby(call: &Call<'_>) -> Outcome {
 }
 
 pub fn stop(call: &Call<'_>) -> Outcome {
-    call.show().stop();
-    Ok(Dynamic::UNIT)
+    Ok(call.show().stop(call.arguments().optional_text(0)?.as_deref())?.into())
+}
+
+pub fn pause(call: &Call<'_>) -> Outcome {
+    Ok(call.show().pause(call.arguments().optional_text(0)?.as_deref())?.into())
+}
+
+pub fn resume(call: &Call<'_>) -> Outcome {
+    Ok(call.show().resume(call.arguments().optional_text(0)?.as_deref())?.into())
 }

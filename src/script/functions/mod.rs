@@ -4,6 +4,7 @@ mod call;
 mod cues;
 mod dispatch;
 mod helpers;
+mod options;
 mod projector;
 mod rig;
 mod triggers;
@@ -111,8 +112,8 @@ pub static FUNCTIONS: &[Function] = functions! {
     parallel("closures": Closures) Waiting(helpers::parallel),
         "Runs an array of closures side by side, waits for all, and gives their values.",
         "parallel([|| left.power_on(), || wait(5)])";
-    cue("id": NewCue, "label": Other, "closure": Closure) Global(cues::cue),
-        "Adds a cue to the list.",
+    cue("id": NewCue, "label": Other, "options?": CueOptions, "closure": Closure) Global(cues::cue),
+        "Adds a cue to the list. The options are `pre_wait`, `auto_follow`, `auto_continue`, `again` and `notes`.",
         r#"cue("1", "Preset", || power_on())"#;
     go("id?": Cue) Starting(cues::go),
         "Starts the cue on stand-by, or the one named, moves the stand-by on, and returns at once.",
@@ -120,9 +121,15 @@ pub static FUNCTIONS: &[Function] = functions! {
     standby("id": Cue) Global(cues::standby),
         "Puts a cue on stand-by.",
         r#"standby("1")"#;
-    stop() Global(cues::stop),
-        "Cancels every running cue, except one that calls it.",
+    stop("id?": Cue) Global(cues::stop),
+        "Ends one cue, or else every cue but the one that calls it. Their follow-ons do not fire.",
         "stop()";
+    pause("id?": Cue) Global(cues::pause),
+        "Holds the waits, fades and countdowns of one cue, or else of every cue but the one that calls it.",
+        "pause()";
+    resume("id?": Cue) Global(cues::resume),
+        "Lets one paused cue go on, or else all.",
+        "resume()";
     after("seconds": Seconds, "closure": Closure) Starting(triggers::after),
         "Runs the closure once, later. Gives a timer, which has `.cancel()`.",
         "after(600, || power_off())";

@@ -48,7 +48,8 @@ pub fn rehearse(
     show.begin(script)?;
     operator::Operator::new(show, end).run().ok();
     let (ran_out, cues) = (clock.now() >= end, show.cues());
-    let unplayed: Vec<&str> = cues.iter().filter(|cue| cue.state().is_empty()).map(|cue| cue.id.as_str()).collect();
+    let unplayed: Vec<&str> =
+        cues.iter().filter(|cue| !cue.is_running() && cue.last_ending.is_none()).map(|cue| cue.id.as_str()).collect();
     if let (true, Some(first)) = (ran_out, unplayed.first()) {
         show.reports().warn(format!(
             "the time ran out with {} of {} cues not rehearsed, the first being {first}; rehearse for longer with --for, or \

@@ -39,11 +39,13 @@ impl<'a> Operator<'a> {
         let show = self.show;
         for index in 0.. {
             show.wait_for(is_between_cues)?;
-            let Some(id) = show.state.read(|state| state.defined.cues.id_at(index)) else { break };
+            let Some(id) = show.state.read(|state| state.defined.cues.at(index).map(|(id, _)| id.clone())) else {
+                break;
+            };
             self.leave_to_script(&id)?;
             if show.state.read(|state| state.has_played(&id)) {
                 continue;
-            } else if !show.state.read(|state| state.defined.cues.is_on_standby(index)) {
+            } else if show.state.read(|state| state.defined.cues.standby() != index) {
                 let note = format!(
                     "the script has moved the stand-by, so a plain GO would not fire cue {id}; it is rehearsed all the same"
                 );
@@ -55,7 +57,7 @@ impl<'a> Operator<'a> {
         }
         show.wait_for(|state| {
             let is_watching = state.defined.handlers.iter().any(|handler| handler.is_for_events());
-            matches!(state.main, MainScript::Absent) && state.timers == 0 && state.running.is_empty() && !is_watching
+            matches!(state.main, MainScript::Absent) && state.timers == 0 && state.is_at_rest() && !is_watching
         })
     }
 
@@ -99,5 +101,5 @@ impl<'a> Operator<'a> {
 }
 
 fn is_between_cues(state: &State) -> bool {
-    !matches!(state.main, MainScript::Running) && state.running.is_empty()
+    !matches!(state.main, MainScript::Running) && state.is_at_rest()
 }

@@ -133,7 +133,7 @@ impl Recorder {
                 self.mark(now, Mark::Cue(id.clone()));
                 (format!("cue {id}"), format!("GO  {label}"))
             }
-            Report::CueEnded { id, length, ending } => {
+            Report::CueEnded { id, length, ending, .. } => {
                 let longest = self
                     .summary
                     .cue_lengths

@@ -1,0 +1,286 @@
+//! Playing cues: GO, pre-waits, follow-ons, stop and pause.
+
+use std::sync::Arc;
+
+use super::cues::{Again, Link, NewCue};
+use super::runs::{Control, Phase, RunNumber};
+use super::{Action, Input, Job, Receipt, Show, State};
+use crate::clock::{Cancelled, Moment, Stack, Stopwatch};
+use crate::error::{Kind, Result};
+use crate::report::{Ending, Report};
+
+const MOST_RUNNING: usize = 64;
+
+/// A cue that has been fired, and has yet to run.
+pub struct Fired {
+    number: RunNumber,
+    control: Control,
+    id: String,
+    label: String,
+    /// By its own stopwatch, so that a pause does not count towards its length.
+    began: Moment,
+    body: Body,
+    /// How it starts the next cue, and that cue's id.
+    link: Option<(Link, String)>,
+}
+
+enum Body {
+    /// It has its place among the runs of script code, so that cues begin in the order of their GOs.
+    Ready(Job),
+    /// It has something to wait for first, and must not hold the others up meanwhile.
+    Delayed { action: Action, due: Moment },
+}
+
+/// A cue that is counting down to follow on.
+struct FollowOn {
+    number: RunNumber,
+    control: Control,
+    id: String,
+    due: Moment,
+}
+
+/// What starts a cue.
+enum Cause<'a> {
+    Go,
+    /// It becomes the cue's run, so that no stop or pause can fall between the two.
+    FollowOn(&'a FollowOn),
+}
+
+impl State {
+    /// Whether the cue is running, is about to, or has run.
+    pub(super) fn has_played(&self, id: &str) -> bool {
+        self.runs.iter().any(|run| run.cue == id)
+            || self.defined.cues.get(id).is_some_and(|cue| cue.last_ending.is_some())
+    }
+}
+
+impl Show {
+    pub fn add_cue(&self, cue: NewCue, replace: bool) -> Result<()> {
+        self.state.update(|state| {
+            state.has_background = true;
+            state.defined.cues.add(cue, replace)
+        })
+    }
+
+    /// Starts a cue, or else the one on stand-by, and moves the pointer past it.
+    pub fn go(self: &Arc<Self>, id: Option<&str>) -> Result<Receipt> {
+        self.start(self.fire(id)?)
+    }
+
+    /// Gives a cue that has been fired a task of its own.
+    pub(super) fn start(self: &Arc<Self>, receipt: Receipt<Fired>) -> Result<Receipt> {
+        receipt.try_map(|fired| {
+            let (id, number) = (fired.id.clone(), fired.number);
+            self.launch(Stack::Script, move |show| show.play(fired)).inspect_err(|_| {
+                self.state.update(|state| {
+                    state.runs.remove(number);
+                    state.defined.cues.note_ending(&id, Ending::Failed);
+                });
+            })?;
+            Ok(id)
+        })
+    }
+
+    /// The first half of `go`: the cue counts as running, and must be given to [`Self::play`].
+    pub(super) fn fire(&self, id: Option<&str>) -> Result<Receipt<Fired>> {
+        let receipt = self.state.update(|state| {
+            let index = state.defined.cues.wanted_by_go(id)?;
+            let receipt = self.begin_run(state, index, &Cause::Go)?;
+            state.defined.cues.stand_by_after(index);
+            Ok(receipt)
+        });
+        receipt.inspect(|receipt| self.note_if_ignored(receipt))
+    }
+
+    fn note_if_ignored(&self, receipt: &Receipt<Fired>) {
+        if let Receipt::Ignored(id) = receipt {
+            self.reports().send(Report::Note(format!("cue {id} is running already, and is not started again")));
+        }
+    }
+
+    fn begin_run(&self, state: &mut State, index: usize, cause: &Cause<'_>) -> Result<Receipt<Fired>> {
+        let (list, runs) = (&state.defined.cues, &mut state.runs);
+        let (id, cue) = list.at(index).expect("the caller has just found it");
+        let options = &cue.options;
+        if options.again == Again::Ignore && runs.live(id).next().is_some() {
+            return Ok(Receipt::Ignored(id.clone()));
+        } else if runs.iter().filter(|run| run.has_started()).count() >= MOST_RUNNING {
+            let error = Kind::Busy.error(format!("{MOST_RUNNING} cues are running already"));
+            return Err(error.hint("wait for one to end, or stop them"));
+        }
+        for run in runs.meant_by(Some(id)) {
+            let is_ended = match (run.has_started() || run.cue != *id, cause) {
+                (true, _) => options.again == Again::Restart,
+                // The operator has gone early, and the countdown must not fire the cue a second time.
+                (false, Cause::Go) => true,
+                (false, Cause::FollowOn(_)) => false,
+            };
+            if is_ended {
+                run.control.cancel.cancel();
+            }
+        }
+        let control = match cause {
+            Cause::Go => Control::new(Stopwatch::new(self.clock())),
+            Cause::FollowOn(follow_on) => follow_on.control.clone(),
+        };
+        let at = control.stopwatch.now();
+        let (action, due) = (cue.action.clone(), at + options.pre_wait);
+        let body = match options.pre_wait.is_zero() && !runs.is_winding_up(id) {
+            true => Body::Ready(action.prepare(Input::Nothing)),
+            false => Body::Delayed { action, due },
+        };
+        let phase = Phase::Started { at, body_due: due };
+        let number = match cause {
+            Cause::Go => runs.add(id, phase, control.clone(), None),
+            Cause::FollowOn(follow_on) => {
+                runs.set_phase(follow_on.number, phase);
+                follow_on.number
+            }
+        };
+        let link = options.link.zip(list.at(index + 1).map(|(next, _)| next.clone()));
+        let (id, label) = (id.clone(), cue.label.clone());
+        Ok(Receipt::Fired(Fired { number, control, id, label, began: at, body, link }))
+    }
+
+    /// Runs a fired cue, and those that follow on from its end, on the present task. That must have a script's stack.
+    pub fn play(self: &Arc<Self>, fired: Fired) {
+        let mut next = Some(fired);
+        while let Some(fired) = next {
+            next = self.play_one(fired).and_then(|follow_on| self.count_down(&follow_on));
+        }
+    }
+
+    fn play_one(self: &Arc<Self>, fired: Fired) -> Option<FollowOn> {
+        let Fired { number, control, id, label, began, body, link } = fired;
+        let follow_on = |state: &mut State, next: &str, due: Moment| {
+            // Under the lock, a stop has either reached this cue, or will find its follow-on.
+            if control.cancel.is_cancelled() || self.has_ended() {
+                return None;
+            }
+            let (control, phase) =
+                (Control::new(control.stopwatch.fork()), Phase::Following { after: id.clone(), due });
+            let number = state.runs.add(next, phase, control.clone(), Some(number));
+            Some(FollowOn { number, control, id: next.to_owned(), due })
+        };
+        if let Body::Delayed { .. } = body {
+            // The end of a run that this one restarts is told before this one's start.
+            let has_ended = |state: &mut State| (!state.runs.is_winding_up(&id)).then_some(());
+            control.cancel.scope(|| self.state.wait(self.clock(), has_ended)).ok();
+        }
+        self.reports().send(Report::CueBegan { id: id.clone(), label: label.clone() });
+        if let Some((Link::Continue(delay), next)) = &link
+            && let Some(follow_on) = self.state.update(|state| follow_on(state, next, began + *delay))
+        {
+            self.count_down_apart(follow_on);
+        }
+        let ending = control.cancel.scope(|| match body.into_job(&control.stopwatch) {
+            Ok(job) => self.perform(&format!("cue {id}"), job, &mut None),
+            Err(Cancelled) => Ending::Stopped,
+        });
+        self.reports().send(Report::CueEnded {
+            id: id.clone(),
+            label,
+            length: control.stopwatch.now() - began,
+            ending,
+        });
+        self.state.update(|state| {
+            state.runs.remove(number);
+            state.defined.cues.note_ending(&id, ending);
+            match &link {
+                Some((Link::Follow(delay), next)) => follow_on(state, next, control.stopwatch.now() + *delay),
+                Some((Link::Continue(_), _)) | None => None,
+            }
+        })
+    }
+
+    fn count_down_apart(self: &Arc<Self>, follow_on: FollowOn) {
+        let (number, origin) = (follow_on.number, format!("cue {}", follow_on.id));
+        let task = move |show: &Arc<Self>| show.count_down(&follow_on).map_or((), |fired| show.play(fired));
+        if let Err(error) = self.launch(Stack::Script, task) {
+            self.state.update(|state| state.runs.remove(number));
+            self.fail(&origin, error.into(), false);
+        }
+    }
+
+    /// Fires the cue when it is due, unless it is stopped first.
+    fn count_down(&self, follow_on: &FollowOn) -> Option<Fired> {
+        let FollowOn { number, control, id, due } = follow_on;
+        let waited = control.cancel.scope(|| control.stopwatch.sleep_until(*due));
+        let receipt = self.state.update(|state| {
+            let receipt = match state.defined.cues.position(id) {
+                _ if waited.is_err() || control.cancel.is_cancelled() => Ok(Receipt::Taken),
+                Some(index) => self.begin_run(state, index, &Cause::FollowOn(follow_on)),
+                None => Ok(Receipt::Unheard),
+            };
+            if !matches!(receipt, Ok(Receipt::Fired(_))) {
+                state.runs.remove(*number);
+            }
+            receipt
+        });
+        match receipt {
+            Ok(Receipt::Fired(fired)) => return Some(fired),
+            Ok(Receipt::Unheard) => self.reports().warn(format!("cue {id} was to follow on, but has left the list")),
+            Ok(receipt) => self.note_if_ignored(&receipt),
+            Err(error) => self.fail(&format!("cue {id}"), error.into(), false),
+        }
+        None
+    }
+
+    pub fn standby(&self, id: &str) -> Result<()> {
+        self.state.update(|state| state.defined.cues.find(id).map(|index| state.defined.cues.put_on_standby(index)))
+    }
+
+    pub(super) fn move_standby(&self, by: isize) {
+        self.state.update(|state| state.defined.cues.move_standby(by));
+    }
+
+    /// Acts on one cue and its follow-on, or else on all but the one that asks. Gives the ids of those that it changed.
+    fn control(&self, id: Option<&str>, change: impl Fn(&Control) -> bool) -> Result<Vec<String>> {
+        self.state.update(|state| {
+            let list = &state.defined.cues;
+            let id = match id {
+                // A cue that has left the list may still be running.
+                Some(id) if !state.runs.iter().any(|run| run.cue == id) => list.at(list.find(id)?).map(|(id, _)| &**id),
+                id => id,
+            };
+            let changed = state.runs.meant_by(id).into_iter().filter(|run| change(&run.control));
+            Ok(changed.map(|run| run.cue.clone()).collect())
+        })
+    }
+
+    pub fn stop(&self, id: Option<&str>) -> Result<()> {
+        let stop = |control: &Control| {
+            control.cancel.cancel();
+            true
+        };
+        self.control(id, stop).map(drop)
+    }
+
+    /// Holds waits, fades and countdowns. A command that is on its way to a projector is seen through.
+    pub fn pause(&self, id: Option<&str>) -> Result<()> {
+        self.control(id, |control| control.stopwatch.pause()).map(|ids| self.note_cues("paused", &ids))
+    }
+
+    pub fn resume(&self, id: Option<&str>) -> Result<()> {
+        self.control(id, |control| control.stopwatch.resume()).map(|ids| self.note_cues("resumed", &ids))
+    }
+
+    fn note_cues(&self, what: &str, ids: &[String]) {
+        if !ids.is_empty() {
+            self.reports().send(Report::Note(format!("cue {} {what}", ids.join(", "))));
+        }
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.state.read(|state| state.runs.iter().any(|run| run.control.stopwatch.is_paused()))
+    }
+}
+
+impl Body {
+    fn into_job(self, stopwatch: &Stopwatch) -> Result<Job, Cancelled> {
+        match self {
+            Self::Ready(job) => Ok(job),
+            Self::Delayed { action, due } => stopwatch.sleep_until(due).map(|()| action.prepare(Input::Nothing)),
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! Pre-waits, follow-ons, stop and pause.
+
+use super::*;
+use crate::show::{Activity, Command};
+
+/// Cues 1 to 4 each print their id, wait 10 s and print it again with a dot. `options` are theirs, in order.
+fn list(options: &[&str]) -> String {
+    let cue = |id: usize| {
+        let options = options.get(id - 1).unwrap_or(&"");
+        format!(r#"cue("{id}", "", #{{ {options} }}, || {{ print("{id}"); wait(10); print("{id}.") }});"#)
+    };
+    (1..=4).map(cue).collect()
+}
+
+/// What is printed and when, and the cue that ends up on stand-by.
+fn played(options: &[&str], operator: &str) -> String {
+    let script = format!("{} {operator}; wait(200)", list(options));
+    with_rig("", move |stage| {
+        stage.run(&script);
+        let standby = stage.show.cues().into_iter().find(|cue| cue.standby).map_or("end".to_owned(), |cue| cue.id);
+        format!("{} > {standby}", stage.timed_prints().join(", ").replace(".0 ", "s "))
+    })
+}
+
+#[test]
+fn cues_follow_on_and_go_moves_the_standby_past_the_chain() {
+    for (options, expected) in [
+        (&["pre_wait: 2"][..], "2s 1, 12s 1. > 2"),
+        (&["auto_follow: 1", "auto_follow: 0"], "0s 1, 10s 1., 11s 2, 21s 2., 21s 3, 31s 3. > 4"),
+        (&["auto_continue: 3", "pre_wait: 1"], "0s 1, 4s 2, 10s 1., 14s 2. > 3"),
+        (&["pre_wait: 5, auto_continue: 1"], "1s 2, 5s 1, 11s 2., 15s 1. > 3"),
+        (&["auto_continue: 0"; 4], "0s 1, 0s 2, 0s 3, 0s 4, 10s 1., 10s 2., 10s 3., 10s 4. > end"),
+    ] {
+        assert_eq!(played(options, "go()"), expected, "{options:?}");
+    }
+}
+
+#[test]
+fn a_stop_ends_the_chain_wherever_it_has_come_to() {
+    for (options, operator, expected) in [
+        ("pre_wait: 5, auto_follow: 0", "wait(1); stop()", " > 3"),
+        ("auto_follow: 5", "wait(1); stop()", "0s 1 > 3"),
+        ("auto_follow: 5", "wait(12); stop()", "0s 1, 10s 1. > 3"),
+        ("auto_follow: 5", r#"wait(12); stop("1")"#, "0s 1, 10s 1. > 3"),
+        ("auto_continue: 5", r#"wait(1); stop("1")"#, "0s 1 > 3"),
+        ("auto_continue: 5", r#"wait(1); stop("2")"#, "0s 1, 10s 1. > 3"),
+        ("auto_continue: 5", r#"wait(6); stop("1")"#, "0s 1, 5s 2, 15s 2. > 3"),
+        ("auto_continue: 0", "stop()", " > 3"),
+    ] {
+        assert_eq!(played(&[options], &format!("go(); {operator}")), expected, "{options}: {operator}");
+    }
+}
+
+#[test]
+fn going_early_on_a_cue_that_is_counting_down_fires_it_once() {
+    assert_eq!(played(&["auto_follow: 5"], r#"go(); wait(11); go("2")"#), "0s 1, 10s 1., 11s 2, 21s 2. > 3");
+}
+
+#[test]
+fn a_failed_cue_follows_on_and_one_that_calls_stop_keeps_its_own_chain() {
+    for (link, body) in [("auto_follow", "throw 1"), ("auto_follow", "stop()"), ("auto_continue", "wait(0.5); stop()")]
+    {
+        with_rig("", move |stage| {
+            stage.run(&format!(
+                r#"cue("1", "", #{{ {link}: 1 }}, || {{ {body} }}); cue("2", "", || print("next")); go(); wait(5)"#
+            ));
+            assert_eq!(stage.timed_prints(), ["1.0 next"], "{link} {body}");
+        });
+    }
+}
+
+#[test]
+fn a_second_go_overlaps_or_is_ignored_or_restarts() {
+    for (again, expected) in [
+        (r#"again: "overlap""#, "0s 1, 4s 1, 10s 1., 14s 1. > 2"),
+        (r#"again: "ignore""#, "0s 1, 10s 1. > 2"),
+        (r#"again: "restart""#, "0s 1, 4s 1, 14s 1. > 2"),
+        (r#"again: "restart", auto_continue: 5"#, "0s 1, 4s 1, 9s 2, 14s 1., 19s 2. > 3"),
+    ] {
+        assert_eq!(played(&[again], r#"go(); wait(4); go("1")"#), expected);
+    }
+    assert_eq!(played(&[r#"again: "ignore""#], r#"go(); wait(4); stop(); go("1")"#), "0s 1, 4s 1, 14s 1. > 2");
+}
+
+#[test]
+fn a_pause_holds_waits_pre_waits_and_countdowns_but_no_later_cue() {
+    for (options, operator, expected) in [
+        ("", "wait(4); pause(); wait(50); pause(); wait(50); resume()", "0s 1, 110s 1. > 2"),
+        ("pre_wait: 5", "wait(4); pause(); wait(100); resume()", "105s 1, 115s 1. > 2"),
+        ("auto_follow: 5", "wait(12); pause(); wait(100); resume()", "0s 1, 10s 1., 115s 2, 125s 2. > 3"),
+        ("", "wait(4); pause(); go()", "0s 1, 4s 2, 14s 2. > 3"),
+        ("", r#"go(); wait(4); pause(); wait(1); resume("2")"#, "0s 1, 0s 2, 11s 2. > 3"),
+        ("", r#"wait(4); pause(); stop(); resume(); go("1")"#, "0s 1, 4s 1, 14s 1. > 2"),
+    ] {
+        assert_eq!(played(&[options], &format!("go(); {operator}")), expected, "{options}: {operator}");
+    }
+}
+
+#[test]
+fn a_paused_fade_keeps_its_level_and_goes_on_from_there() {
+    with_lit("lg-cf3d", |stage| {
+        stage.run(
+            r#"set("volume", 0);
+            cue("1", "", || { parallel([|| all().fade("volume", 100, 20)]); print("faded") }); go(); wait(10);"#,
+        );
+        stage.show.obey(Command::Pause(None)).unwrap();
+        stage.run("wait(60)");
+        let fade = stage.projector().fades().remove(0);
+        assert_eq!((stage.holds("volume"), fade.left, fade.to), (Value::Int(50), secs(10.0), 100));
+        stage.run("resume(); wait(5)");
+        assert_eq!(stage.holds("volume"), Value::Int(75));
+        stage.run("wait(6)");
+        assert_eq!((stage.holds("volume"), stage.timed_prints()), (Value::Int(100), vec!["80.1 faded".to_owned()]));
+    });
+}
+
+#[test]
+fn a_display_is_told_what_each_cue_is_doing() {
+    with_rig("", |stage| {
+        stage.run(&format!(r#"{} go(); wait(2); go("4"); wait(1)"#, list(&["pre_wait: 5, auto_continue: 9"])));
+        let expected = [
+            Some(Activity::StartsIn(secs(2.0))),
+            Some(Activity::FollowsIn(secs(6.0))),
+            None,
+            Some(Activity::RunningFor(secs(1.0))),
+        ];
+        assert_eq!(stage.show.cues().iter().map(|cue| cue.activity).collect::<Vec<_>>(), expected);
+        assert_eq!(stage.show.running_cues(), ["1", "4"]);
+    });
+}
+
+#[test]
+fn wrong_options_name_the_cure() {
+    with_rig("", |stage| {
+        for (options, expected) in [
+            ("#{ prewait: 1 }", "did you mean pre_wait?"),
+            ("#{ auto_follow: true }", "auto_follow must be a number of seconds, but it is true"),
+            ("#{ auto_follow: 1, auto_continue: 1 }", "not both"),
+            (r#"#{ again: "restrat" }"#, "did you mean restart?"),
+            ("#{ pre_wait: -1 }", "not a usable number of seconds"),
+            ("5", "options must be a map"),
+        ] {
+            let said = stage.error(&format!(r#"cue("1", "", {options}, || 1)"#));
+            assert!(said.contains(expected), "{said}");
+        }
+        assert_eq!(stage.outcome(r#"stop("9")"#), "invalid");
+    });
+}
