@@ -16,11 +16,21 @@ pub enum Kind {
     Timeout,
     Unreachable,
     Auth,
+    /// A script's `assert` has failed.
+    Assert,
     /// Ctrl-C or `stop()`. Scripts cannot catch it.
     Cancelled,
 }
 
 impl Kind {
+    /// Among those that a script can catch.
+    pub fn named(name: &str) -> Option<Self> {
+        use Kind::*;
+        [Invalid, Unsupported, Standby, Busy, Refused, Timeout, Unreachable, Auth, Assert]
+            .into_iter()
+            .find(|kind| kind.name() == name)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Invalid => "invalid",
@@ -31,6 +41,7 @@ impl Kind {
             Self::Timeout => "timeout",
             Self::Unreachable => "unreachable",
             Self::Auth => "auth",
+            Self::Assert => "assert",
             Self::Cancelled => "cancelled",
         }
     }

@@ -69,7 +69,7 @@ pub fn refuse(status: StatusCode, reason: &str) -> Response {
 fn status_of(error: &Error) -> StatusCode {
     match error.kind {
         Kind::Invalid | Kind::Unsupported => StatusCode::BAD_REQUEST,
-        Kind::Standby | Kind::Refused => StatusCode::CONFLICT,
+        Kind::Standby | Kind::Refused | Kind::Assert => StatusCode::CONFLICT,
         Kind::Busy | Kind::Cancelled => StatusCode::SERVICE_UNAVAILABLE,
         Kind::Unreachable | Kind::Auth => StatusCode::BAD_GATEWAY,
         Kind::Timeout => StatusCode::GATEWAY_TIMEOUT,

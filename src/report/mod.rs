@@ -22,10 +22,12 @@ pub enum Event {
     Fault,
     Offline,
     Online,
+    /// A cue has started or ended. It is never the event of a [`Change`].
+    Cue,
 }
 
 impl Event {
-    pub const ALL: [Self; 5] = [Self::Power, Self::Input, Self::Fault, Self::Offline, Self::Online];
+    pub const ALL: [Self; 6] = [Self::Power, Self::Input, Self::Fault, Self::Offline, Self::Online, Self::Cue];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -34,6 +36,7 @@ impl Event {
             Self::Fault => "fault",
             Self::Offline => "offline",
             Self::Online => "online",
+            Self::Cue => "cue",
         }
     }
 }
@@ -54,6 +57,9 @@ pub enum Direction {
     Sent,
     Received,
 }
+
+/// The state of a cue before it has an [`Ending`].
+pub const CUE_STARTED: &str = "started";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
@@ -171,7 +177,7 @@ impl Report {
             Self::WaitBegan { wait, .. } => {
                 json!({ "event": "waiting", "projector": wait.projector.as_ref()?, "what": wait.what })
             }
-            Self::CueBegan { id, label } => json!({ "event": "cue", "id": id, "state": "started", "label": label }),
+            Self::CueBegan { id, label } => json!({ "event": "cue", "id": id, "state": CUE_STARTED, "label": label }),
             Self::CueEnded { id, label, length, ending } => {
                 json!({ "event": "cue", "id": id, "state": ending.name(), "label": label, "seconds": length.as_secs_f64() })
             }

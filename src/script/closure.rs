@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rhai::{Array, Dynamic, FnPtr, NativeCallContext, NativeCallContextStore};
 
-use super::errors::Outcome;
+use super::errors::{self, Outcome};
 use super::forecast::Search;
 use super::functions::{Caller, Function, too_many_parameters};
 use super::library::Viewpoint;
@@ -15,7 +15,7 @@ use super::runtime::{Mode, Runtime};
 use super::sharing::Lineage;
 use super::values;
 use crate::clock::{Place, Stack, with_script_stack};
-use crate::error::{Error, Kind, Result};
+use crate::error::{Kind, Result};
 use crate::show::{Action, Failure, Forecast, Input, Job, Runnable, Show};
 
 const MOST_SIDE_BY_SIDE: usize = 2048;
@@ -46,16 +46,18 @@ impl Caller for CallSite<'_> {
         self.runtime.sharing.note_new_task();
     }
 
-    fn action(&self, value: &Dynamic, inputs: usize) -> Option<Result<Action>> {
-        Some(Closure::new(self, value, inputs)?.map(Closure::into_action))
+    fn action(&self, value: &Dynamic) -> Option<Result<Action>> {
+        Some(Closure::new(self, value)?.map(Closure::into_action))
     }
 
     fn side_by_side(&self, values: &[Dynamic]) -> Option<Outcome> {
-        let closures: Option<Result<Vec<Closure>>> = values.iter().map(|value| Closure::new(self, value, 0)).collect();
-        Some(match closures? {
-            Ok(closures) => run_side_by_side(self.runtime, closures),
-            Err(error) => Err(error.into()),
-        })
+        let closures: Option<Result<Vec<Closure>>> = values.iter().map(|value| Closure::new(self, value)).collect();
+        Some(closures?.map_err(Into::into).and_then(|closures| run_parallel(self.runtime, closures)))
+    }
+
+    fn for_each(&self, closure: &Dynamic, inputs: Vec<Dynamic>) -> Option<Outcome<Vec<Result<Dynamic>>>> {
+        let closure = Closure::new(self, closure)?;
+        Some(closure.map_err(Into::into).and_then(|closure| run_for_each(self.runtime, &Arc::new(closure), inputs)))
     }
 }
 
@@ -64,12 +66,13 @@ struct Closure {
     pointer: FnPtr,
     /// The imports, constants and functions of the place where it was handed over.
     context: NativeCallContextStore,
-    takes_input: bool,
+    /// How many of the arguments that it is offered it takes.
+    inputs: usize,
 }
 
 impl Closure {
-    /// `None` if `value` is no closure. It may take up to `inputs` arguments.
-    fn new(call: &CallSite<'_>, value: &Dynamic, inputs: usize) -> Option<Result<Self>> {
+    /// `None` if `value` is no closure.
+    fn new(call: &CallSite<'_>, value: &Dynamic) -> Option<Result<Self>> {
         let pointer: FnPtr = value.flatten_clone().try_cast()?;
         let mut context = call.context.store_data();
         let state = &mut context.global;
@@ -94,26 +97,25 @@ impl Closure {
 
         let counts = library.parameter_counts(pointer.fn_name(), &state.lib);
         let params: Vec<usize> = counts.iter().filter_map(|count| count.checked_sub(pointer.curry().len())).collect();
-        if !params.is_empty() && params.iter().all(|count| *count > inputs) {
-            return Some(Err(too_many_parameters(call.function, inputs)));
-        }
-        Some(Ok(Self {
-            runtime: call.runtime.clone(),
-            pointer,
-            context,
-            takes_input: inputs > 0 && (params.is_empty() || params.contains(&1)),
-        }))
+        let offered = call.function.closure_inputs();
+        // Of a name with several forms, the one with one parameter is meant. So it is with one of Rhai's own functions.
+        let fitting =
+            [1, 0, 2].into_iter().find(|count| *count <= offered && (params.is_empty() || params.contains(count)));
+        Some(match fitting {
+            Some(inputs) => Ok(Self { runtime: call.runtime.clone(), pointer, context, inputs }),
+            None => Err(too_many_parameters(call.function)),
+        })
     }
 
     fn file(&self) -> &str {
         self.context.global.source().unwrap_or_default()
     }
 
-    fn call(&self, place: Place, lineage: Lineage, input: Option<Dynamic>) -> Outcome {
+    fn call(&self, place: Place, lineage: Lineage, mut arguments: Vec<Dynamic>) -> Outcome {
         self.runtime.sharing.perform(place, lineage, || {
             let mut context = self.context.clone();
             self.runtime.refresh(&mut context.global);
-            let mut arguments: Vec<Dynamic> = if self.takes_input { input.into_iter().collect() } else { Vec::new() };
+            arguments.truncate(self.inputs);
             self.pointer.call_raw(&context.create_context(&self.runtime.engine), None, &mut arguments[..])
         })
     }
@@ -129,7 +131,7 @@ impl Runnable for Closure {
     fn prepare(self: Arc<Self>, input: Input) -> Job {
         let place = self.runtime.sharing.queue();
         Box::new(move || {
-            let outcome = self.call(place, Lineage::new(), argument(input));
+            let outcome = self.call(place, Lineage::new(), arguments(input));
             outcome.map(drop).map_err(|error| self.runtime.explain(&error, self.file()))
         })
     }
@@ -151,33 +153,41 @@ impl Drop for Closure {
     }
 }
 
-fn argument(input: Input) -> Option<Dynamic> {
+fn arguments(input: Input) -> Vec<Dynamic> {
     match input {
-        Input::Nothing => None,
-        Input::Osc(arguments) => Some(values::from_json(arguments.into())),
-        Input::Change(change) => Some(values::from_change(change)),
+        Input::Nothing => Vec::new(),
+        Input::Osc(arguments) => vec![values::from_json(arguments.into())],
+        Input::Cue { id, label, state } => vec![values::from_cue(id, label, state)],
+        Input::Change(change) => vec![values::from_change(change)],
     }
 }
 
-/// Waits for all. The first failure is thrown, and any others are reported.
-fn run_side_by_side(runtime: &Runtime, closures: Vec<Closure>) -> Outcome {
-    let count = closures.len();
-    let files: Vec<String> = closures.iter().map(|closure| closure.file().to_owned()).collect();
+/// Calls each closure with its arguments on a task of its own, and waits for all.
+fn run_side_by_side(runtime: &Runtime, calls: Vec<(Arc<Closure>, Vec<Dynamic>)>) -> Result<Vec<Outcome>> {
+    let count = calls.len();
     let has_room = SIDE_BY_SIDE.fetch_add(count, Ordering::Relaxed) + count <= MOST_SIDE_BY_SIDE;
     let outcomes = has_room.then(|| {
         let (sharing, lineage) = (&runtime.sharing, runtime.sharing.lineage());
-        let job = |closure: Closure| {
+        let job = |(closure, arguments): (Arc<Closure>, Vec<Dynamic>)| {
             let (place, lineage) = (sharing.queue(), lineage.clone());
-            move || closure.call(place, lineage, None)
+            move || closure.call(place, lineage, arguments)
         };
         // Each takes its place as its task is started, so that none holds the others up before it can run.
-        sharing.aside(|| runtime.show.clock().parallel(Stack::Script, closures.into_iter().map(job)))
+        sharing.aside(|| runtime.show.clock().parallel(Stack::Script, calls.into_iter().map(job)))
     });
     SIDE_BY_SIDE.fetch_sub(count, Ordering::Relaxed);
-    let too_many = || Kind::Invalid.error(format!("parallel runs at most {MOST_SIDE_BY_SIDE} closures at once"));
+    let too_many =
+        || Kind::Invalid.error(format!("parallel and each run at most {MOST_SIDE_BY_SIDE} closures at once"));
+    Ok(outcomes.ok_or_else(too_many)?.into_iter().map(|outcome| outcome?).collect())
+}
+
+/// The first failure is thrown, and any others are reported.
+fn run_parallel(runtime: &Runtime, closures: Vec<Closure>) -> Outcome {
+    let files: Vec<String> = closures.iter().map(|closure| closure.file().to_owned()).collect();
+    let calls = closures.into_iter().map(|closure| (Arc::new(closure), Vec::new())).collect();
     let (mut values, mut first_error) = (Array::new(), None);
-    for (outcome, file) in outcomes.ok_or_else(too_many)?.into_iter().zip(files) {
-        match outcome.unwrap_or_else(|error: Error| Err(error.into())) {
+    for (outcome, file) in run_side_by_side(runtime, calls)?.into_iter().zip(files) {
+        match outcome {
             Ok(value) => values.push(value),
             Err(error) if first_error.is_none() => first_error = Some(error),
             Err(error) => {
@@ -191,4 +201,16 @@ fn run_side_by_side(runtime: &Runtime, closures: Vec<Closure>) -> Outcome {
         }
     }
     first_error.map_or(Ok(values.into()), Err)
+}
+
+fn run_for_each(runtime: &Runtime, closure: &Arc<Closure>, inputs: Vec<Dynamic>) -> Outcome<Vec<Result<Dynamic>>> {
+    let calls = inputs.into_iter().map(|input| (closure.clone(), vec![input])).collect();
+    let judge = |outcome: Outcome| match outcome {
+        Ok(value) => Ok(Ok(value)),
+        Err(error) => match runtime.explain(&error, closure.file()) {
+            Failure::Error(diagnostic) => Ok(Err(errors::from_diagnostic(&diagnostic))),
+            Failure::Stopped | Failure::Exit { .. } => Err(error),
+        },
+    };
+    run_side_by_side(runtime, calls)?.into_iter().map(judge).collect()
 }

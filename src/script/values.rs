@@ -62,6 +62,14 @@ pub fn from_change(change: Change) -> Dynamic {
     EVENT_FIELDS.into_iter().map(Into::into).zip(values).collect::<Map>().into()
 }
 
+pub const CUE_FIELDS: [&str; 3] = ["cue", "label", "state"];
+
+/// What a handler of `on("cue")` is given.
+pub fn from_cue(id: String, label: String, state: &str) -> Dynamic {
+    let values = [id.into(), label.into(), state.into()];
+    CUE_FIELDS.into_iter().map(Into::into).zip(values).collect::<Map>().into()
+}
+
 pub fn from_json(json: Json) -> Dynamic {
     match json {
         Json::Null => Dynamic::UNIT,

@@ -10,6 +10,7 @@ use crate::text::Diagnostic;
 pub enum Input {
     Nothing,
     Change(Change),
+    Cue { id: String, label: String, state: &'static str },
     Osc(Vec<serde_json::Value>),
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Action, Forecast, Input, Interest, Show, Watch};
 use crate::clock::{Cancel, Monitor, Stack};
 use crate::error::{Kind, Result};
-use crate::report::{Backlog, Change, Event};
+use crate::report::{Backlog, CUE_STARTED, Event, Report};
 use crate::text::{quote, same_name, suggest};
 
 const MOST_HANDLERS: usize = 256;
@@ -18,17 +18,41 @@ enum Trigger {
     Osc(String),
 }
 
+struct Inbox {
+    backlog: Backlog<Input>,
+    /// An input has been taken out, and its run has not ended.
+    is_running: bool,
+}
+
+impl Inbox {
+    /// The next input, and how many before it were dropped.
+    fn take(&mut self) -> Option<(Input, u64)> {
+        let input = self.backlog.pop()?;
+        self.is_running = true;
+        Some((input, self.backlog.take_dropped()))
+    }
+}
+
 pub(super) struct Handler {
     trigger: Trigger,
-    queue: Arc<Monitor<Backlog<Input>>>,
+    inbox: Arc<Monitor<Inbox>>,
     pub forecast: Forecast,
     cancel: Cancel,
     _watch: Option<Watch>,
 }
 
 impl Handler {
-    pub fn is_for_events(&self) -> bool {
-        matches!(self.trigger, Trigger::Event(_))
+    pub fn is_for_projectors(&self) -> bool {
+        matches!(self.trigger, Trigger::Event(_)) && !self.is_for_cues()
+    }
+
+    /// Such a one can run only after a cue has, and so is no reason for a show to stay up.
+    pub fn is_for_cues(&self) -> bool {
+        self.trigger == Trigger::Event(Event::Cue)
+    }
+
+    pub fn is_busy(&self) -> bool {
+        self.inbox.read(|inbox| inbox.is_running || !inbox.backlog.is_empty())
     }
 }
 
@@ -51,11 +75,13 @@ pub fn parse_event(name: &str) -> Result<Event> {
 impl Show {
     pub fn on(self: &Arc<Self>, event: Event, action: Action) -> Result<()> {
         let interest = match event {
-            Event::Input => Interest::Input,
-            Event::Fault => Interest::Faults,
-            Event::Power | Event::Offline | Event::Online => Interest::Power,
+            Event::Input => Some(Interest::Input),
+            Event::Fault => Some(Interest::Faults),
+            Event::Power | Event::Offline | Event::Online => Some(Interest::Power),
+            Event::Cue => None,
         };
-        self.add_handler(format!("on({:?})", event.name()), Trigger::Event(event), Some(self.watch(interest)), action)
+        let watch = interest.map(|interest| self.watch(interest));
+        self.add_handler(format!("on({:?})", event.name()), Trigger::Event(event), watch, action)
     }
 
     pub fn on_osc(self: &Arc<Self>, address: &str, action: Action) -> Result<()> {
@@ -84,18 +110,20 @@ impl Show {
                 .error(format!("a show has at most {MOST_HANDLERS} handlers"))
                 .hint("register each once, not inside a loop or a timer"));
         }
-        let queue = Arc::new(Monitor::new(Backlog::new(BACKLOG)));
+        let inbox = Arc::new(Monitor::new(Inbox { backlog: Backlog::new(BACKLOG), is_running: false }));
         let (cancel, forecast) = (Cancel::default(), self.forecast(&action));
-        let handler = Handler { trigger, queue: queue.clone(), forecast, cancel: cancel.clone(), _watch: watch };
+        let handler = Handler { trigger, inbox: inbox.clone(), forecast, cancel: cancel.clone(), _watch: watch };
         self.launch(Stack::Small, move |show| {
             let mut last_failure = None;
-            let next = || queue.wait(show.clock(), |queue| Some((queue.pop()?, queue.take_dropped())));
+            let next = || inbox.wait(show.clock(), Inbox::take);
             while let Ok((input, dropped)) = cancel.scope(next) {
                 if dropped > 0 {
                     show.reports()
                         .warn(format!("{origin} has fallen behind, and {dropped} of its events were dropped"));
                 }
                 show.perform_apart(&origin, &action, input, &mut last_failure);
+                // By way of the state, whose waiters ask whether a handler is busy.
+                show.state.update(|_| inbox.update(|inbox| inbox.is_running = false));
             }
         })?;
         self.state.update(|state| {
@@ -109,16 +137,24 @@ impl Show {
     fn dispatch(&self, trigger: &Trigger, input: &Input) -> bool {
         let bytes = match input {
             Input::Osc(arguments) => arguments.iter().map(|argument| argument.as_str().map_or(8, str::len)).sum(),
+            Input::Cue { id, label, .. } => id.len() + label.len(),
             Input::Nothing | Input::Change(_) => 0,
         };
-        let deliver = |handler: &Handler| handler.queue.update(|queue| queue.push(input.clone(), bytes));
+        let deliver = |handler: &Handler| handler.inbox.update(|inbox| inbox.backlog.push(input.clone(), bytes));
         self.state.read(|state| {
             state.defined.handlers.iter().filter(|handler| handler.trigger == *trigger).map(deliver).count() > 0
         })
     }
 
-    pub(super) fn dispatch_change(&self, change: &Change) {
-        self.dispatch(&Trigger::Event(change.event), &Input::Change(change.clone()));
+    pub(super) fn dispatch_report(&self, report: &Report) {
+        let of_cue = |id: &String, label: &String, state| Input::Cue { id: id.clone(), label: label.clone(), state };
+        let (event, input) = match report {
+            Report::Change(change) => (change.event, Input::Change(change.clone())),
+            Report::CueBegan { id, label } => (Event::Cue, of_cue(id, label, CUE_STARTED)),
+            Report::CueEnded { id, label, ending, .. } => (Event::Cue, of_cue(id, label, ending.name())),
+            _ => return,
+        };
+        self.dispatch(&Trigger::Event(event), &input);
     }
 
     /// Says whether the script has a handler for the address.

@@ -90,8 +90,8 @@ impl Show {
         });
         let listener = Arc::downgrade(&show);
         show.reports().listen(move |report| {
-            if let (Report::Change(change), Some(show)) = (report, listener.upgrade()) {
-                show.dispatch_change(change);
+            if let Some(show) = listener.upgrade() {
+                show.dispatch_report(report);
             }
         });
         show
@@ -285,12 +285,14 @@ impl State {
         matches!(self.main, MainScript::Absent)
     }
 
-    /// Whether no cue will get any further unless it is resumed.
+    /// Whether no cue, nor a handler of one, will get any further unless it is resumed.
     fn is_at_rest(&self) -> bool {
         self.runs.iter().all(|run| run.control.stopwatch.is_paused() && !run.control.cancel.is_cancelled())
+            && !self.defined.handlers.iter().any(|handler| handler.is_for_cues() && handler.is_busy())
     }
 
     fn is_idle(&self) -> bool {
-        self.has_no_script() && self.timers == 0 && self.defined.handlers.is_empty() && self.runs.is_empty()
+        let is_listening = self.defined.handlers.iter().any(|handler| !handler.is_for_cues());
+        self.has_no_script() && self.timers == 0 && !is_listening && self.runs.is_empty() && self.is_at_rest()
     }
 }

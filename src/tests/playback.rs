@@ -146,3 +146,19 @@ fn wrong_options_name_the_cure() {
         assert_eq!(stage.outcome(r#"stop("9")"#), "invalid");
     });
 }
+
+#[test]
+fn a_handler_hears_each_cue_start_and_end_in_order() {
+    with_rig("", |stage| {
+        stage.run(
+            r#"on("cue", |e| print(`${e.cue} ${e.label} ${e.state}`));
+            cue("1", "a", #{ auto_follow: 0 }, || 1); cue("2", "b", || throw 1);
+            cue("3", "c", #{ again: "restart" }, || wait(9));
+            go(); wait(1); go(); wait(1); go("3");"#,
+        );
+        stage.show.wait_until_idle();
+        let expected =
+            "1 a started, 1 a done, 2 b started, 2 b failed, 3 c started, 3 c stopped, 3 c started, 3 c done";
+        assert_eq!((stage.printed().join(", ").as_str(), stage.seconds()), (expected, 11.0));
+    });
+}

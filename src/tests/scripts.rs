@@ -215,3 +215,22 @@ fn every_example_in_the_function_table_runs() {
         });
     }
 }
+
+#[test]
+fn each_lets_the_healthy_members_finish_and_then_throws_as_a_group_call_does() {
+    with_rig(RIG, |stage| {
+        stage.fault("left", Fault::Unplugged, 0.0, None);
+        let code = r#"let seen;
+            try { wall.each(|p| { p.power_on(); p.set("input", "video"); p.query("input") }) }
+            catch (e) { seen = [e.kind, e.message, e.failures.keys(), e.failures.left.kind, e.values] } seen"#;
+        let expected = r#"["unreachable", "1 of 2 failed (left)", ["left"], "unreachable", #{"right": "video"}]"#;
+        assert_eq!(stage.run(code), expected);
+        assert_eq!(stage.timed("wall.each(|p| { wait(5); p.name.len })"), (r#"#{"left": 4, "right": 5}"#.into(), 5.0));
+        assert_eq!(
+            [stage.outcome("right.each(|p| p.name)"), stage.outcome("wall.each(|p| assert(false))")],
+            [r#""right""#, "assert"]
+        );
+        stage.run(r#"cue("1", "", || { try { wall.each(|| wait(9)) } catch { } print("went on") }); go(); wait(1); stop(); wait(20)"#);
+        assert_eq!(stage.printed(), [""; 0]);
+    });
+}

@@ -56,14 +56,13 @@ impl Pass<'_> {
     pub(super) fn plain_arguments(&mut self, function: &'static Function, args: &[Argument]) {
         let values: Vec<Dynamic> = args.iter().map(|arg| arg.known.literal().cloned().unwrap_or_default()).collect();
         let arguments = Arguments { function, values: &values };
-        let inputs = usize::from(matches!(function.name, "on" | "on_osc"));
         for (index, (Argument { known, position }, (_, role))) in
             args.iter().zip(function.params_for(args.len())).enumerate()
         {
             let outcome = match (role, known) {
                 (Role::NewCue, _) => self.new_cue(known.text(), *position),
-                (Role::Closure, Known::Closure { params, .. }) if *params > inputs => {
-                    Err(too_many_parameters(function, inputs))
+                (Role::Closure, Known::Closure { params, .. }) if *params > function.closure_inputs() => {
+                    Err(too_many_parameters(function))
                 }
                 (Role::Group, Known::Array(items)) if !self.facts.connects => items
                     .iter()
@@ -84,7 +83,7 @@ impl Pass<'_> {
         match arguments.param(index).1 {
             Role::Seconds => _ = arguments.seconds(index)?,
             Role::Period => check_period(arguments.seconds(index)?)?,
-            Role::Closure => return Err(arguments.wrong(index, "a closure, written || { ... }")),
+            Role::Closure => return Err(arguments.not_a_closure(index)),
             Role::When => self.doubtful_time(&text()?.parse()?, position),
             Role::Event => _ = parse_event(&text()?)?,
             Role::OscAddress => Show::check_osc_address(&text()?)?,

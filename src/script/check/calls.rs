@@ -66,12 +66,18 @@ impl Pass<'_> {
     }
 
     fn arguments(&mut self, receiver: Option<&Known>, call: &FnCallExpr) -> Vec<Argument> {
-        let is_plain = receiver.is_none() && call.namespace.is_empty() && !self.program.defines(&call.name);
+        let is_ours = call.namespace.is_empty() && !self.program.defines(&call.name);
+        // `each` is the one method that takes a closure, and gives that its members.
+        let (is_plain, mut input) = match receiver {
+            Some(group @ Known::Handle(_)) if call.name == "each" => (is_ours, group.element()),
+            Some(_) => (false, Known::Unknown),
+            None => (is_ours, Known::Unknown),
+        };
         let params: Vec<_> = match Function::find(&call.name) {
             Some(function) if is_plain => function.params_for(call.args.len()).collect(),
             _ => Vec::new(),
         };
-        let (mut args, mut input) = (Vec::new(), Known::Unknown);
+        let mut args = Vec::new();
         for (index, expr) in call.args.iter().enumerate() {
             let role = params.get(index).map(|(_, role)| *role);
             let known = match (role, expr) {
@@ -143,7 +149,7 @@ impl Pass<'_> {
         }
         match Function::find(name) {
             Some(function) if !may_be_map => {
-                if receiver.is_none() {
+                if receiver.is_none() || name == "each" {
                     self.forgotten_bars(function, call);
                 }
                 return self.table_call(function, &args, receiver.is_some(), is_rhais, position);
@@ -296,7 +302,7 @@ impl Pass<'_> {
             }
             ("supports", ..) => return Known::Support,
             ("now", ..) => return Known::Time,
-            ("parallel", ..) => self.note_script_call(),
+            ("parallel" | "each", ..) => self.note_script_call(),
             _ => {}
         }
         Known::Unknown

@@ -8,7 +8,7 @@ use super::flow::Certainty;
 use super::known::{Argument, Field, Handle, Known, Plurality};
 use super::pass::Pass;
 use crate::model::{Model, Role, Setting, Shape, Wanted};
-use crate::report::Event;
+use crate::report::{CUE_STARTED, Ending, Event};
 use crate::script::types::TimeNumber;
 use crate::script::values;
 use crate::text::suggest;
@@ -101,6 +101,7 @@ impl Pass<'_> {
         match event {
             Event::Power => one_of(&POWER_STATES),
             Event::Offline | Event::Online => one_of(&["online", "offline"]),
+            Event::Cue => one_of(&[CUE_STARTED, Ending::Done.name(), Ending::Failed.name(), Ending::Stopped.name()]),
             Event::Fault => {
                 (!literal.is_array()).then(|| "it is an array; test it with is_empty() or contains(...)".to_owned())
             }

@@ -5,11 +5,12 @@ use rhai::{ASTNode, Expr, Map, Position};
 use super::flow::{Basis, Callee, Certainty, Exits};
 use super::known::{Field, Known};
 use super::pass::Pass;
+use crate::report::Event;
 use crate::script::access::Access;
 use crate::script::functions::Function;
 use crate::script::tree::{Chain, ClosureLiteral, Link, chain, closure_in};
 use crate::script::types::{HANDLE_PROPERTIES, time_properties};
-use crate::script::values::EVENT_FIELDS;
+use crate::script::values::{CUE_FIELDS, EVENT_FIELDS};
 use crate::text::{Diagnostic, closest};
 
 /// Rhai gives every value this property.
@@ -168,6 +169,9 @@ impl Pass<'_> {
                 Some(field) => return Known::Field(field),
                 None => self.no_such_field("a time", name, position, &time_properties()),
             },
+            Known::Event(Some(Event::Cue)) if name == "state" => return Known::Field(Field::EventValue(Event::Cue)),
+            Known::Event(Some(Event::Cue) | None) if CUE_FIELDS.contains(&name) => {}
+            Known::Event(Some(Event::Cue)) => self.no_such_field("a cue's event", name, position, &CUE_FIELDS),
             Known::Event(_) if !EVENT_FIELDS.contains(&name) => {
                 self.no_such_field("an event", name, position, &EVENT_FIELDS)
             }

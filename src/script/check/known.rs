@@ -64,7 +64,7 @@ pub enum Field {
     Weekday,
     Number(&'static TimeNumber),
     ProjectorName,
-    /// An event's `old` or `new`.
+    /// An event's `old` or `new`, or a cue's `state`.
     EventValue(Event),
 }
 

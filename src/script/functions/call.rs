@@ -64,6 +64,8 @@ pub(super) enum Run {
     Each(fn(&Projector, &Arguments<'_>) -> Result<Dynamic>),
     /// A group gives whether it holds for all.
     All(fn(&Projector, &Arguments<'_>) -> Result<bool>),
+    /// It is given the projector or the group, and runs script code for its members.
+    Whole(fn(&Call<'_>, &Target) -> Outcome),
     Global(fn(&Call<'_>) -> Outcome),
     /// It lets other cues run meanwhile.
     Waiting(fn(&Call<'_>) -> Outcome),
@@ -83,14 +85,19 @@ pub struct Function {
 impl Function {
     pub fn reach(&self) -> Reach {
         match self.run {
-            Run::Each(_) | Run::All(_) => Reach::Projector,
+            Run::Each(_) | Run::All(_) | Run::Whole(_) => Reach::Projector,
             Run::Global(_) | Run::Waiting(_) | Run::Starting(_) => Reach::Global,
         }
     }
 
     /// Whether other cues run during a call of it.
     pub fn waits(&self) -> bool {
-        matches!(self.run, Run::Each(_) | Run::Waiting(_))
+        matches!(self.run, Run::Each(_) | Run::Whole(_) | Run::Waiting(_))
+    }
+
+    /// How many arguments its closure may take.
+    pub fn closure_inputs(&self) -> usize {
+        usize::from(matches!(self.name, "on" | "on_osc" | "each"))
     }
 
     pub fn arity(&self) -> RangeInclusive<usize> {
@@ -137,6 +144,10 @@ impl Arguments<'_> {
         Kind::Invalid
             .error(format!("{name} must be {wanted}, but it is {}", values::describe(&self.values[index])))
             .hint(format!("{}, as in {}", self.function.signature(), self.function.example))
+    }
+
+    pub fn not_a_closure(&self, index: usize) -> Error {
+        self.wrong(index, "a closure, written || { ... }")
     }
 
     pub fn text(&self, index: usize) -> Result<String> {
@@ -196,10 +207,12 @@ pub trait Caller {
     /// Lets other cues run while `work` waits.
     fn aside(&self, work: &mut dyn FnMut());
     fn note_new_task(&self);
-    /// A closure that takes up to `inputs` arguments, to be run later. `None` if `value` is no closure.
-    fn action(&self, value: &Dynamic, inputs: usize) -> Option<Result<Action>>;
+    /// A closure, to be run later. `None` if `value` is no closure.
+    fn action(&self, value: &Dynamic) -> Option<Result<Action>>;
     /// Runs closures side by side, and gives their values. `None` if one of `values` is no closure.
     fn side_by_side(&self, values: &[Dynamic]) -> Option<Outcome>;
+    /// Runs a closure for each of `inputs` side by side, and gives how each went. A stop or an `exit` fails the whole.
+    fn for_each(&self, closure: &Dynamic, inputs: Vec<Dynamic>) -> Option<Outcome<Vec<Result<Dynamic>>>>;
 }
 
 /// A call of one of our functions.
@@ -225,10 +238,10 @@ impl Call<'_> {
         outcome.expect("the caller runs the work")
     }
 
-    /// `inputs` is how many arguments the closure may take.
-    pub(super) fn action(&self, index: usize, inputs: usize) -> Result<Action> {
-        let wrong = || Err(self.arguments().wrong(index, "a closure, written || { ... }"));
-        self.caller.action(&self.args[index], inputs).unwrap_or_else(wrong)
+    /// The closure, which is always the last argument.
+    pub(super) fn action(&self) -> Result<Action> {
+        let last = self.args.len() - 1;
+        self.caller.action(&self.args[last]).unwrap_or_else(|| Err(self.arguments().not_a_closure(last)))
     }
 
     pub(super) fn target(&self, value: &Dynamic) -> Result<Target> {
@@ -239,7 +252,7 @@ impl Call<'_> {
     }
 }
 
-pub fn too_many_parameters(function: &Function, inputs: usize) -> Error {
-    let hint = if inputs == 0 { "write || { ... }" } else { "write |e| { ... }" };
+pub fn too_many_parameters(function: &Function) -> Error {
+    let hint = if function.closure_inputs() == 0 { "write || { ... }" } else { "write |e| { ... }" };
     Kind::Invalid.error(format!("the closure for {} takes too many parameters", function.name)).hint(hint)
 }

@@ -41,10 +41,10 @@ fn parse_again(word: &str) -> Result<Again> {
 }
 
 pub fn cue(call: &Call<'_>) -> Outcome {
-    let (args, last) = (call.arguments(), call.args.len() - 1);
+    let args = call.arguments();
     let (id, label) = (args.text(0)?, args.text(1)?);
-    let options = if last == 3 { args.cue_options(2)? } else { CueOptions::default() };
-    let cue = NewCue { id, label, options, action: call.action(last, 0)? };
+    let options = if call.args.len() == 4 { args.cue_options(2)? } else { CueOptions::default() };
+    let cue = NewCue { id, label, options, action: call.action()? };
     Ok(call.show().add_cue(cue, call.caller.may_redefine())?.into())
 }
 

@@ -23,6 +23,7 @@ impl Call<'_> {
                 self.caller.note_new_task();
                 run(&self)
             }
+            Run::Whole(run) => run(&self, &target()?),
             Run::All(holds) => {
                 let (target, arguments) = (target()?, self.arguments());
                 let ask = |member: &Arc<Projector>| {
@@ -40,17 +41,29 @@ impl Call<'_> {
                     fall_in_behind_orders(&show, projector, &arguments)?;
                     run(projector, &arguments)
                 };
-                let results = gather(&target, &self.aside(|| target.each(self.show().clock(), work.clone())))?;
-                Ok(match target {
-                    Target::One(_) => results.into_values().next().unwrap_or_default(),
-                    Target::Group { .. } if !results.is_empty() && results.values().all(Dynamic::is_unit) => {
-                        Dynamic::UNIT
-                    }
-                    Target::Group { .. } => results.into(),
-                })
+                value_of(&target, &self.aside(|| target.each(self.show().clock(), work.clone())))
             }
         }
     }
+}
+
+pub fn each(call: &Call<'_>, target: &Target) -> Outcome {
+    let members = target.clone().into_iter().map(Dynamic::from).collect();
+    let outcomes = call.caller.for_each(&call.args[0], members).ok_or_else(|| call.arguments().not_a_closure(0))??;
+    let name = |(member, outcome): (&Arc<Projector>, Result<Dynamic>)| {
+        (member.name().to_owned(), outcome.map_err(|error| error.on(member.name())))
+    };
+    value_of(target, &target.members().iter().zip(outcomes).map(name).collect())
+}
+
+/// What a call gives: one projector's value, or a group's by name, unless those are all nothing.
+fn value_of(target: &Target, outcomes: &IndexMap<String, Result<Dynamic>>) -> Outcome {
+    let results = gather(target, outcomes)?;
+    Ok(match target {
+        Target::One(_) => results.into_values().next().unwrap_or_default(),
+        Target::Group { .. } if !results.is_empty() && results.values().all(Dynamic::is_unit) => Dynamic::UNIT,
+        Target::Group { .. } => results.into(),
+    })
 }
 
 /// Each member's value by its name. If any has failed, a group throws the failures and the values.

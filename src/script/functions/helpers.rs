@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use rhai::{Array, Dynamic, Map};
+use rhai::{Array, Dynamic};
 
 use super::call::Call;
 use crate::error::{Error, Kind};
 use crate::report::Wait;
-use crate::script::errors::{self, Outcome};
+use crate::script::errors::Outcome;
 use crate::script::values::{self, Time};
 
 /// A wait shorter than this gets no spinner.
@@ -32,7 +32,7 @@ pub fn assert(call: &Call<'_>) -> Outcome {
     }
     let message =
         call.args.get(1).map_or_else(|| "the condition is false".to_owned(), |message| values::to_text(message, false));
-    Err(errors::throw(&Kind::Invalid.error(message), Map::from([("kind".into(), "assert".into())])))
+    Err(Kind::Assert.error(message).into())
 }
 
 pub fn hex(call: &Call<'_>) -> Outcome {

@@ -77,6 +77,10 @@ pub static FUNCTIONS: &[Function] = functions! {
         "Sends a command that the model lacks, and gives the reply. Text gets the protocol's framing; a blob goes \
          as it is.",
         r#"raw("qV")"#;
+    each("closure": Closure) Whole(dispatch::each),
+        "Runs the closure for every member side by side. One that fails stops no other; then it throws as a group \
+         call does.",
+        r#"wall.each(|p| { p.power_on(); p.set("input", "video"); })"#;
     projector("name": Projector) Global(rig::projector),
         "Gives the projector of that name. `p.name` and `p.model` tell what it is.",
         r#"projector("left").power_on()"#;
@@ -142,7 +146,7 @@ pub static FUNCTIONS: &[Function] = functions! {
         r#"at("mon-fri 08:30", || power_on())"#;
     on("event": Event, "closure": Closure) Global(triggers::on),
         "Runs the closure on `\"power\"`, `\"input\"`, `\"fault\"`, `\"offline\"` or `\"online\"`, with a map of \
-         `projector` (its name), `old` and `new`.",
+         `projector` (its name), `old` and `new`; or on `\"cue\"`, with `cue`, `label` and `state`.",
         r#"on("offline", |e| print(`${e.projector} is gone`))"#;
     on_osc("address": OscAddress, "closure": Closure) Global(triggers::on_osc),
         "Runs the closure for each OSC message to that address, with an array of its arguments.",

@@ -7,26 +7,26 @@ use crate::script::errors::Outcome;
 use crate::show::parse_event;
 
 pub fn after(call: &Call<'_>) -> Outcome {
-    Ok(Dynamic::from(call.show().after(call.arguments().seconds(0)?, call.action(1, 0)?)?))
+    Ok(Dynamic::from(call.show().after(call.arguments().seconds(0)?, call.action()?)?))
 }
 
 pub fn every(call: &Call<'_>) -> Outcome {
-    Ok(Dynamic::from(call.show().every(call.arguments().seconds(0)?, call.action(1, 0)?)?))
+    Ok(Dynamic::from(call.show().every(call.arguments().seconds(0)?, call.action()?)?))
 }
 
 pub fn at(call: &Call<'_>) -> Outcome {
-    Ok(Dynamic::from(call.show().at(call.arguments().text(0)?.parse()?, call.action(1, 0)?)?))
+    Ok(Dynamic::from(call.show().at(call.arguments().text(0)?.parse()?, call.action()?)?))
 }
 
 pub fn on(call: &Call<'_>) -> Outcome {
-    Ok(call.show().on(parse_event(&call.arguments().text(0)?)?, call.action(1, 1)?)?.into())
+    Ok(call.show().on(parse_event(&call.arguments().text(0)?)?, call.action()?)?.into())
 }
 
 pub fn on_osc(call: &Call<'_>) -> Outcome {
-    Ok(call.show().on_osc(&call.arguments().text(0)?, call.action(1, 1)?)?.into())
+    Ok(call.show().on_osc(&call.arguments().text(0)?, call.action()?)?.into())
 }
 
 pub fn on_exit(call: &Call<'_>) -> Outcome {
-    call.show().on_exit(call.action(0, 0)?);
+    call.show().on_exit(call.action()?);
     Ok(Dynamic::UNIT)
 }

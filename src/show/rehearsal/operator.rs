@@ -56,7 +56,7 @@ impl<'a> Operator<'a> {
             }
         }
         show.wait_for(|state| {
-            let is_watching = state.defined.handlers.iter().any(|handler| handler.is_for_events());
+            let is_watching = state.defined.handlers.iter().any(|handler| handler.is_for_projectors());
             matches!(state.main, MainScript::Absent) && state.timers == 0 && state.is_at_rest() && !is_watching
         })
     }
@@ -88,8 +88,12 @@ impl<'a> Operator<'a> {
             due: timer.next_run(self.show),
             patience: PATIENCE_WITH_CLOCKS,
         });
-        let handlers =
-            state.defined.handlers.iter().filter(|handler| handler.is_for_events()).map(|handler| &handler.forecast);
+        let handlers = state
+            .defined
+            .handlers
+            .iter()
+            .filter(|handler| handler.is_for_projectors())
+            .map(|handler| &handler.forecast);
         let main = if let MainScript::Looping(forecast) = &state.main { Some(forecast) } else { None };
         let untimed = |patience| move |forecast| Prospect { forecast, since: Moment::START, due: None, patience };
         let others = handlers.map(untimed(PATIENCE_WITH_EVENTS)).chain(main.map(untimed(PATIENCE_WITH_CLOCKS)));
