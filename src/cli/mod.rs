@@ -4,6 +4,7 @@ mod check;
 mod eval;
 mod init;
 mod models;
+mod operation;
 mod ports;
 mod probe;
 mod rehearse;

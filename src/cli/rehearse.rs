@@ -31,6 +31,9 @@ pub struct Rehearse {
     /// The longest it may last, such as 90s, 2h30m or 7d
     #[arg(long = "for", value_name = "SPAN", default_value = "1d", value_parser = parse_span)]
     length: Duration,
+    /// The cue to start at
+    #[arg(long, value_name = "ID")]
+    standby: Option<String>,
     /// Draw the timeline into this file
     #[arg(long, value_name = "FILE")]
     svg: Option<PathBuf>,
@@ -124,6 +127,9 @@ impl Rehearse {
             .to_timestamp(self.from)
             .map_err(|cause| Diagnostic::error(format!("--from: {cause}")))?;
         clock.set_date(start);
+        if let Some(id) = self.standby {
+            show.start_at(id);
+        }
         for fault in &self.fault {
             fault.plant(&show.rig)?.iter().for_each(|warning| complain(warning, flags.json));
         }

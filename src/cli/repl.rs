@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::operation::Operation;
 use super::setup::Need;
 use super::{Flags, Outcome, Verdict};
 use crate::remote::Remote;
@@ -14,6 +15,8 @@ use crate::text::Source;
 pub struct Repl {
     /// A script to run first
     file: Option<PathBuf>,
+    #[command(flatten)]
+    operation: Operation,
     #[command(flatten)]
     remote: Remote,
 }
@@ -31,6 +34,7 @@ impl Repl {
                 projector.model().name
             ));
         }
+        self.operation.apply(&show);
         let (is_listening, had_terminal) = (self.remote.is_wanted(), is_interactive());
         self.remote.bind()?.serve(&show)?;
         Prompt::new(&show, output, flags.json).run(first)?;

@@ -4,11 +4,12 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::operation::Operation;
 use super::setup::{Need, load_script};
 use super::{Flags, Outcome, Verdict};
 use crate::remote::Remote;
 use crate::report::Report;
-use crate::script::{Disk, Host, Mode, check};
+use crate::script::{Disk, Examination, Host, Mode, examine};
 use crate::show::Show;
 use crate::terminal::{self, Style, complain, console, signals};
 use crate::text::{Diagnostic, Severity};
@@ -24,6 +25,8 @@ pub struct Run {
     #[arg(last = true)]
     args: Vec<String>,
     #[command(flatten)]
+    operation: Operation,
+    #[command(flatten)]
     remote: Remote,
 }
 
@@ -34,7 +37,8 @@ impl Run {
         let style = if std::io::stderr().is_terminal() { Style::Plain } else { Style::Log };
         let output = flags.show_output(&show, style, &self.remote);
         let host = Host::new(&show, self.args, Mode::Script);
-        let findings = if self.no_check { Vec::new() } else { check(&show.rig.plan(), &Disk, source.clone()) };
+        let Examination { findings, cues } =
+            if self.no_check { Examination::default() } else { examine(&show.rig.plan(), &Disk, source.clone()) };
         findings.iter().for_each(|finding| complain(finding, flags.json));
         if findings.iter().any(|finding| finding.severity == Severity::Error) {
             complain(
@@ -44,6 +48,8 @@ impl Run {
             );
             return Ok(Verdict::Failed);
         }
+        self.operation.check_standby(cues.as_deref())?;
+        self.operation.apply(&show);
         let is_listening = self.remote.is_wanted();
         let listeners = self.remote.bind()?;
         let (panel, title) = (listeners.panel(), source.name.clone());

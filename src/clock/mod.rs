@@ -175,6 +175,14 @@ impl Clock {
         }
     }
 
+    /// How far this clock moves in a span of real time.
+    pub fn span_of_real(&self, span: Duration) -> Duration {
+        match *self.0 {
+            Form::Real { speed, .. } => span.mul_f64(speed),
+            Form::Virtual { .. } => span,
+        }
+    }
+
     pub fn sleep(&self, span: Duration) -> Result<(), Cancelled> {
         self.sleep_until(self.now() + span)
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use axum::body::Bytes;
 use axum::extract::{FromRequest, Path, Request, State};
-use axum::http::StatusCode;
+use axum::http::{StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post, put};
 use axum::{Json, Router};
@@ -20,7 +20,7 @@ use super::views::{SHOWN, cues, state};
 use crate::clock::{Cancelled, Stack};
 use crate::device::Projector;
 use crate::error::{Error, Kind, Result};
-use crate::show::{Command, Delivery, Order, Receipt, Show};
+use crate::show::{Command, Delivery, Order, Receipt, Sender, Show};
 
 const MOST_JOBS: usize = 64;
 /// How long a client gets to send its request, and how long an idle connection is kept.
@@ -34,11 +34,11 @@ struct Api {
 }
 
 pub fn routes(show: &Arc<Show>) -> Router {
-    let go = async |State(api): State<Api>, Path(id): Path<String>| api.obey(Command::Go(Some(id)));
+    let go = async |State(api): State<Api>, Path(id): Path<String>| api.obey(Command::Go(Some(id), Sender::Console));
     let standby = async |State(api): State<Api>, Path(id): Path<String>| api.obey(Command::Standby(id));
     let stop = async |State(api): State<Api>, Path(id): Path<String>| api.obey(Command::Stop(Some(id)));
     Router::new()
-        .route("/api/go", post(async |State(api): State<Api>| api.obey(Command::Go(None))))
+        .route("/api/go", post(async |State(api): State<Api>, uri: Uri| api.obey(Command::Go(None, sender(&uri)))))
         .route("/api/cues/{id}/go", post(go))
         .route("/api/cues/{id}/standby", post(standby))
         .route("/api/stop", post(async |State(api): State<Api>| api.obey(Command::Stop(None))))
@@ -50,6 +50,12 @@ pub fn routes(show: &Arc<Show>) -> Router {
         .route("/api/cues", get(async |State(api): State<Api>| Json(cues(&api.show))))
         .route("/api/events", get(async |State(api): State<Api>| api.audience.admit(&api.show)))
         .with_state(Api { show: show.clone(), audience: Audience::of(show), jobs: Arc::new(Semaphore::new(MOST_JOBS)) })
+}
+
+/// The panel says that a finger is behind its GO.
+fn sender(uri: &Uri) -> Sender {
+    let is_by_hand = uri.query().unwrap_or_default().split('&').any(|pair| pair == "by=hand");
+    if is_by_hand { Sender::Hand } else { Sender::Console }
 }
 
 fn done() -> Response {

@@ -110,7 +110,10 @@ impl Follower {
             let has_looked = self.look_at_state();
             self.take_news();
             if self.ready.is_empty() {
-                timeout(if has_looked { QUIET_PACE } else { BUSY_PACE }, self.seat.has_news.notified()).await.ok();
+                // The end of the GO guard is no report, and the panel's button is waiting for it.
+                let is_guarded = self.state.as_ref().is_some_and(|sent| sent.value["guarded"] == true);
+                let pace = if has_looked && !is_guarded { QUIET_PACE } else { BUSY_PACE };
+                timeout(pace, self.seat.has_news.notified()).await.ok();
             }
         }
     }

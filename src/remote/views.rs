@@ -71,6 +71,8 @@ pub fn state(show: &Show) -> Value {
         "standby": list.iter().find(|cue| cue.standby).map(|cue| &cue.id),
         "running": show.running_cues(),
         "paused": show.is_paused(),
+        "go_guard": show.go_guard().as_secs_f64(),
+        "guarded": show.is_go_guarded(),
         "cues": list.iter().map(cue).collect::<Value>(),
         "projectors": show.rig.projectors().iter().map(projector).collect::<Value>(),
     })

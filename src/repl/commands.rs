@@ -8,14 +8,16 @@ use super::Prompt;
 use crate::script::{FUNCTIONS, Function, Reach};
 use crate::terminal::tables::{self, Status};
 use crate::terminal::{remark, say};
-use crate::text::{Diagnostic, Source, mask_passwords, suggest, table};
+use crate::text::{Diagnostic, Source, mask_passwords, printable, suggest, table};
 
 /// Name, argument and help.
-pub const COMMANDS: [(&str, &str, &str); 8] = [
+pub const COMMANDS: [(&str, &str, &str); 10] = [
     ("help", "[NAME]", "this list, or all about one function or setting"),
     ("status", "", "power, input, lamp and faults of every projector"),
     ("settings", "[NAME]", "the settings and keys of the default projector, or the one named"),
     ("cues", "", "the cue list"),
+    ("timers", "", "the timers that are waiting"),
+    ("cancel", "NUMBER|all", "cancel one of those timers, or all"),
     ("trace", "on|off", "show every byte"),
     ("load", "FILE", "run a script here"),
     ("save", "FILE", "write the lines that worked as a script; :save! replaces a file unasked"),
@@ -44,6 +46,11 @@ impl Prompt {
                 [] => say("There are no cues. Add one with cue(\"1\", \"Preset\", || power_on())"),
                 cues => say(&tables::cues(cues)),
             },
+            ("timers", "") => match &self.show.timers()[..] {
+                [] => say("No timer is waiting."),
+                timers => say(&tables::timers(timers)),
+            },
+            ("cancel", which) if !which.is_empty() => self.cancel_timers(which)?,
             ("trace", "on" | "off") => rig.site.reports.set_tracing(argument == "on"),
             ("trace", "") => say(if rig.site.reports.tracing() { "on" } else { "off" }),
             ("load", file) if !file.is_empty() => {
@@ -59,6 +66,19 @@ impl Prompt {
                         .hint(suggest(name, COMMANDS.map(|(name, ..)| name))),
                 });
             }
+        }
+        Ok(())
+    }
+
+    fn cancel_timers(&self, which: &str) -> Result<(), Diagnostic> {
+        let mut timers = self.show.timers();
+        timers.retain(|timer| which.eq_ignore_ascii_case("all") || timer.number.to_string() == which);
+        if timers.is_empty() && !which.eq_ignore_ascii_case("all") {
+            return Err(Diagnostic::error(format!("no timer {which} is waiting")).hint(":timers lists their numbers"));
+        }
+        for view in timers {
+            view.timer.cancel();
+            remark(&printable(&format!("cancelled {}", view.origin)));
         }
         Ok(())
     }

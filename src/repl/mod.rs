@@ -88,6 +88,7 @@ impl Prompt {
             remark("Try power_on() or query(\"lamp\"). Tab completes, :help helps, Ctrl-D leaves.");
         }
         first.into_iter().for_each(|source| self.evaluate(source));
+        self.show.complete_list();
         while let Some(entry) = (!self.leaving && !self.show.has_ended()).then(|| self.read()).flatten() {
             match entry.trim().strip_prefix(':') {
                 Some(command) => self.command(command).unwrap_or_else(|problem| complain(&problem, self.json)),

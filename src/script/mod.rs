@@ -28,7 +28,7 @@ mod types;
 mod values;
 mod variables;
 
-pub use check::check;
+pub use check::{Examination, check, examine};
 pub use files::Disk;
 pub use functions::{FUNCTIONS, Function, Reach, Role};
 pub use hints::is_script_word;

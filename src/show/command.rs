@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::orders::Order;
-use super::{Fired, Show};
+use super::{Fired, Sender, Show};
 use crate::error::Result;
 
 pub enum Command {
     /// The cue of that id, or else the one on stand-by.
-    Go(Option<String>),
+    Go(Option<String>, Sender),
     Standby(String),
     MoveStandby(isize),
     /// These act on the cue of that id, or else on all.
@@ -52,8 +52,11 @@ impl Show {
 
     /// Like [`Self::obey`], for a caller who saves a cue the start of a task by giving it to [`Self::play`] itself.
     pub fn accept(self: &Arc<Self>, command: Command) -> Result<Receipt<Fired>> {
+        if let Command::Go(..) | Command::Standby(_) | Command::MoveStandby(_) = command {
+            self.forget_first_cue();
+        }
         match command {
-            Command::Go(id) => return self.fire(id.as_deref()),
+            Command::Go(id, sender) => return self.fire(id.as_deref(), Some(sender)),
             Command::Standby(id) => self.standby(&id)?,
             Command::MoveStandby(by) => self.move_standby(by),
             Command::Stop(id) => self.stop(id.as_deref())?,

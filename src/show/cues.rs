@@ -103,8 +103,8 @@ impl CueList {
         Err(Kind::Refused.error("no cue is on stand-by").hint(hint))
     }
 
-    /// Adds a cue at the end. With `replace`, one of the same id is replaced where it stands.
-    pub fn add(&mut self, NewCue { id, label, options, action }: NewCue, replace: bool) -> Result<()> {
+    /// Adds a cue at the end, and gives its place. With `replace`, one of the same id is replaced where it stands.
+    pub fn add(&mut self, NewCue { id, label, options, action }: NewCue, replace: bool) -> Result<usize> {
         if id.is_empty() {
             Err(Kind::Invalid.error("a cue needs an id").hint("write cue(\"1\", \"House to half\", || { ... })"))
         } else if self.cues.contains_key(&id) && !replace {
@@ -112,8 +112,7 @@ impl CueList {
         } else if self.cues.len() >= MOST_CUES {
             Err(Kind::Invalid.error(format!("a show has at most {MOST_CUES} cues")))
         } else {
-            self.cues.insert(id, Cue { label, options, action, last_ending: None });
-            Ok(())
+            Ok(self.cues.insert_full(id, Cue { label, options, action, last_ending: None }).0)
         }
     }
 

@@ -5,6 +5,7 @@ mod command;
 mod cues;
 mod definitions;
 mod events;
+mod go_guard;
 mod orders;
 mod playback;
 pub mod rehearsal;
@@ -21,9 +22,10 @@ pub use action::{Action, Failure, Forecast, Input, Job, Runnable};
 pub use command::{Command, Receipt};
 pub use cues::{Again, CueOptions, Link, NewCue};
 pub use events::parse_event;
+pub use go_guard::Sender;
 pub use orders::{Delivery, Order};
 pub use playback::Fired;
-pub use timers::{Timer, check_period};
+pub use timers::{Timer, TimerView, check_period};
 pub use view::{Activity, CueView};
 pub use watch::{Interest, Watch};
 pub use when::When;
@@ -55,6 +57,9 @@ pub struct Show {
 struct State {
     defined: definitions::Definitions,
     runs: runs::Runs,
+    go_guard: go_guard::GoGuard,
+    /// What `--standby` has asked for, until the list is complete or somebody has chosen otherwise.
+    first_cue: Option<String>,
     main: MainScript,
     /// The tasks of timers, which last until a run that is under way has ended.
     timers: usize,
@@ -178,16 +183,34 @@ impl Show {
         if self.perform("", script.clone().prepare(Input::Nothing), &mut None) == Ending::Failed {
             self.end();
         }
+        self.complete_list();
         self.state.update(|state| state.main = MainScript::Absent);
     }
 
     /// Notes that the main script has come to a loop that it will not leave.
     pub fn note_main_loop(&self, forecast: Forecast) {
+        self.complete_list();
         self.state.update(|state| {
             if let MainScript::Running = state.main {
                 state.main = MainScript::Looping(forecast);
             }
         });
+    }
+
+    /// Has the list start at that cue, once the script defines it.
+    pub fn start_at(&self, id: String) {
+        self.state.update(|state| state.first_cue = Some(id));
+    }
+
+    /// The script has defined its cues. If the one to start at is not among them, the show must not start at another.
+    pub fn complete_list(&self) {
+        if let Some(id) = self.state.update(|state| state.first_cue.take())
+            && let Err(error) = self.standby(&id)
+            && !self.has_ended()
+        {
+            self.fail("--standby", error.into(), false);
+            self.end();
+        }
     }
 
     /// Only a rehearsal has a use for it.

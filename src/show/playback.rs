@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::cues::{Again, Link, NewCue};
 use super::runs::{Control, Phase, RunNumber};
-use super::{Action, Input, Job, Receipt, Show, State};
+use super::{Action, Input, Job, Receipt, Sender, Show, State};
 use crate::clock::{Cancelled, Moment, Stack, Stopwatch};
 use crate::error::{Kind, Result};
 use crate::report::{Ending, Report};
@@ -58,13 +58,29 @@ impl Show {
     pub fn add_cue(&self, cue: NewCue, replace: bool) -> Result<()> {
         self.state.update(|state| {
             state.has_background = true;
-            state.defined.cues.add(cue, replace)
+            let is_first = state.first_cue.as_ref().is_some_and(|first| first.eq_ignore_ascii_case(&cue.id));
+            let index = state.defined.cues.add(cue, replace)?;
+            // At once, since the rest of the script may take minutes.
+            if is_first {
+                state.defined.cues.put_on_standby(index);
+            }
+            Ok(())
         })
+    }
+
+    /// For when the operator has chosen. One that is not in the list yet is still looked for.
+    pub(super) fn forget_first_cue(&self) {
+        if self.state.read(|state| state.first_cue.is_some()) {
+            self.state.update(|state| state.first_cue.take_if(|id| state.defined.cues.position(id).is_some()));
+        }
     }
 
     /// Starts a cue, or else the one on stand-by, and moves the pointer past it.
     pub fn go(self: &Arc<Self>, id: Option<&str>) -> Result<Receipt> {
-        self.start(self.fire(id)?)
+        if id.is_none() {
+            self.forget_first_cue();
+        }
+        self.start(self.fire(id, None)?)
     }
 
     /// Gives a cue that has been fired a task of its own.
@@ -81,12 +97,19 @@ impl Show {
         })
     }
 
-    /// The first half of `go`: the cue counts as running, and must be given to [`Self::play`].
-    pub(super) fn fire(&self, id: Option<&str>) -> Result<Receipt<Fired>> {
+    /// The first half of `go`: the cue counts as running, and must be given to [`Self::play`]. A script's own GO has no
+    /// sender, and is not guarded.
+    pub(super) fn fire(&self, id: Option<&str>, sender: Option<Sender>) -> Result<Receipt<Fired>> {
         let receipt = self.state.update(|state| {
+            if let Some(sender) = sender {
+                state.go_guard.admit(self.clock(), sender)?;
+            }
             let index = state.defined.cues.wanted_by_go(id)?;
             let receipt = self.begin_run(state, index, &Cause::Go)?;
             state.defined.cues.stand_by_after(index);
+            if sender.is_some() {
+                state.go_guard.note_go(self.clock().now());
+            }
             Ok(receipt)
         });
         receipt.inspect(|receipt| self.note_if_ignored(receipt))
@@ -253,7 +276,11 @@ impl Show {
             control.cancel.cancel();
             true
         };
-        self.control(id, stop).map(drop)
+        self.control(id, stop)?;
+        if id.is_none() {
+            self.warn_of_timed_follow_ons();
+        }
+        Ok(())
     }
 
     /// Holds waits, fades and countdowns. A command that is on its way to a projector is seen through.

@@ -3,7 +3,6 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use jiff::SignedDuration;
@@ -45,7 +44,10 @@ fn next_beat(start: Moment, period: Duration, now: Moment) -> Moment {
 /// A timer as the show knows it. Dropping this cancels it.
 pub(super) struct Entry {
     timer: Timer,
+    /// The call that set it, such as `every(60)`.
+    origin: String,
     schedule: Schedule,
+    is_from_cue: bool,
     pub forecast: Forecast,
     pub since: Moment,
 }
@@ -64,6 +66,10 @@ impl Entry {
             }
         }
     }
+
+    fn is_waiting(&self, now: Moment) -> bool {
+        !self.timer.0.is_cancelled() && !matches!(self.schedule, Schedule::Once(due) if due < now)
+    }
 }
 
 impl Drop for Entry {
@@ -72,21 +78,39 @@ impl Drop for Entry {
     }
 }
 
+/// A timer that is waiting, as a display shows it.
+pub struct TimerView {
+    pub number: u64,
+    pub origin: String,
+    /// `None` if its time will not come again.
+    pub due_in: Option<Duration>,
+    pub timer: Timer,
+}
+
 /// By number, from their start until their tasks end.
 #[derive(Default)]
-pub(super) struct Timers(BTreeMap<u64, Entry>);
+pub(super) struct Timers {
+    entries: BTreeMap<u64, Entry>,
+    started: u64,
+}
 
 impl Timers {
     pub fn that_fire_cues(&self) -> impl Iterator<Item = &Entry> {
-        self.0.values().filter(|entry| !entry.forecast.is_empty() && !entry.timer.0.is_cancelled())
+        self.entries.values().filter(|entry| !entry.forecast.is_empty() && !entry.timer.0.is_cancelled())
+    }
+
+    fn add(&mut self, entry: Entry) -> u64 {
+        self.started += 1;
+        self.entries.insert(self.started, entry);
+        self.started
     }
 
     /// One that has been cancelled does not count, though its task may have yet to notice.
     fn has_room(&mut self) -> bool {
-        if self.0.len() >= MOST_TIMERS {
-            self.0.retain(|_, entry| !entry.timer.0.is_cancelled());
+        if self.entries.len() >= MOST_TIMERS {
+            self.entries.retain(|_, entry| !entry.timer.0.is_cancelled());
         }
-        self.0.len() < MOST_TIMERS
+        self.entries.len() < MOST_TIMERS
     }
 }
 
@@ -99,6 +123,33 @@ pub fn check_period(period: Duration) -> Result<()> {
 }
 
 impl Show {
+    pub fn timers(&self) -> Vec<TimerView> {
+        let now = self.clock().now();
+        let view = |(number, entry): (&u64, &Entry)| TimerView {
+            number: *number,
+            origin: entry.origin.clone(),
+            due_in: entry.next_run(self).map(|due| due - now),
+            timer: entry.timer.clone(),
+        };
+        self.state.read(|state| {
+            state.defined.timers.entries.iter().filter(|(_, entry)| entry.is_waiting(now)).map(view).collect()
+        })
+    }
+
+    /// `after(2, || go())` looks like a follow-on, but scripts count on timers to outlast a stop.
+    pub(super) fn warn_of_timed_follow_ons(&self) {
+        let now = self.clock().now();
+        let is_follow_on =
+            |entry: &&Entry| entry.is_from_cue && matches!(entry.schedule, Schedule::Once(_)) && entry.is_waiting(now);
+        let found =
+            self.state.read(|state| Some(state.defined.timers.that_fire_cues().find(is_follow_on)?.origin.clone()));
+        if let Some(origin) = found {
+            self.reports().refuse(format!(
+                "{origin} is a timer, and may still fire a cue; a stop ends only a follow-on that is written with auto_follow"
+            ));
+        }
+    }
+
     /// `next` waits until the action is due, and says whether it is.
     fn start_timer(
         self: &Arc<Self>,
@@ -107,22 +158,29 @@ impl Show {
         action: Action,
         mut next: impl FnMut(&Self) -> Result<bool, Cancelled> + Send + 'static,
     ) -> Result<Timer> {
-        static STARTED: AtomicU64 = AtomicU64::new(0);
-        let (timer, number) = (Timer(Cancel::default()), STARTED.fetch_add(1, Ordering::Relaxed));
-        let entry =
-            Entry { timer: timer.clone(), schedule, forecast: self.forecast(&action), since: self.clock().now() };
-        self.state.update(|state| {
+        let timer = Timer(Cancel::default());
+        // What a cue has set may be meant as its follow-on, which a stop would have to mention.
+        let is_from_cue = self.state.read(|state| state.runs.iter().any(|run| run.control.cancel.is_current()));
+        let forecast = if is_from_cue { action.forecast() } else { self.forecast(&action) };
+        let entry = Entry {
+            timer: timer.clone(),
+            origin: origin.clone(),
+            schedule,
+            forecast,
+            is_from_cue,
+            since: self.clock().now(),
+        };
+        let number = self.state.update(|state| {
             if !state.defined.timers.has_room() {
                 let error = Kind::Busy.error(format!("{MOST_TIMERS} timers are waiting already"));
                 return Err(error.hint("cancel those that are no longer needed"));
             }
-            state.defined.timers.0.insert(number, entry);
             (state.timers, state.has_background) = (state.timers + 1, true);
-            Ok(())
+            Ok(state.defined.timers.add(entry))
         })?;
         let release = move |show: &Self| {
             show.state.update(|state| {
-                state.defined.timers.0.remove(&number);
+                state.defined.timers.entries.remove(&number);
                 state.timers -= 1;
             });
         };

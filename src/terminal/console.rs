@@ -9,10 +9,11 @@ use std::time::Duration;
 use crossterm::{cursor, execute, terminal};
 use parking_lot::Mutex;
 
+use super::keys::Keys;
 use super::outlet::Stream;
 use super::screen::{Messages, Screen, draw};
 use super::signals::{self, Signal};
-use super::{Output, keys, streams};
+use super::{Output, streams};
 use crate::clock::{Clock, Monitor};
 use crate::report::Backlog;
 use crate::show::{Interest, Show};
@@ -101,8 +102,9 @@ fn operate(screen: Screen) -> io::Result<()> {
 }
 
 fn obey_keys(show: &Arc<Show>, news: &Monitor<News>) -> io::Result<()> {
+    let mut keys = Keys::new(show);
     while IS_RAW.load(Ordering::SeqCst) {
-        for command in keys::read(FRAME)? {
+        for command in keys.read(FRAME)? {
             if let Err(error) = show.obey(command) {
                 show.reports().refuse(error.to_string());
             }

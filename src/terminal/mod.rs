@@ -1,6 +1,7 @@
 //! What the commands and the prompt share: output, signals, tables and the operator's screen.
 
 pub mod console;
+mod held_key;
 mod keys;
 mod outlet;
 mod output;

@@ -71,9 +71,9 @@ impl Screen {
         };
         let notes = standby.map_or("", |index| &cues[index].options.notes);
         let mut lines = vec![
-            (dim, printable(&format!("{}   {}", self.title, keys::HELP))),
+            (dim, printable(&format!("{}   {}", keys::HELP, self.title))),
             (
-                bold,
+                if self.show.is_go_guarded() { dim } else { bold },
                 printable(&standby.map_or_else(
                     || "STAND-BY  end of the list".to_owned(),
                     |index| format!("STAND-BY  {}  {}", cues[index].id, cues[index].label),

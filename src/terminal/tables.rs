@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::model::{Model, Setting};
 use crate::report::Ending;
 use crate::rig::{Rig, Target};
-use crate::show::{Activity, CueOptions, CueView, Link};
+use crate::show::{Activity, CueOptions, CueView, Link, TimerView};
 use crate::text::{printable, span, table};
 
 const COLUMNS: [&str; 4] = ["power", "input", "lamp", "faults"];
@@ -95,7 +95,7 @@ pub fn settings(model: &Model) -> String {
 /// One line for each cue, with an arrow at the one on stand-by.
 pub fn cues(cues: &[CueView]) -> String {
     let line =
-        |cue: &CueView| row([if cue.standby { ">" } else { " " }, &cue.id, &cue.label, &timing(cue), &state(cue)]);
+        |cue: &CueView| row([if cue.standby { ">" } else { " " }, &cue.id, &cue.label, &state(cue), &timing(cue)]);
     table(&cues.iter().map(line).collect::<Vec<_>>())
 }
 
@@ -117,6 +117,14 @@ fn state(cue: &CueView) -> String {
         None => cue.last_ending.map_or("", Ending::name).to_owned(),
     };
     if cue.is_paused { format!("PAUSED, {state}") } else { state }
+}
+
+pub fn timers(timers: &[TimerView]) -> String {
+    let line = |timer: &TimerView| {
+        let due = timer.due_in.map_or_else(|| "never".to_owned(), |left| format!("in {}", countdown(left)));
+        row([&timer.number.to_string(), &timer.origin, &due])
+    };
+    table(&[row(["NUMBER", "TIMER", "NEXT"])].into_iter().chain(timers.iter().map(line)).collect::<Vec<_>>())
 }
 
 /// In whole seconds, and never 0 before the time has come.

@@ -1,7 +1,7 @@
 //! Pre-waits, follow-ons, stop and pause.
 
 use super::*;
-use crate::show::{Activity, Command};
+use crate::show::{Activity, Command, Sender};
 
 /// Cues 1 to 4 each print their id, wait 10 s and print it again with a dot. `options` are theirs, in order.
 fn list(options: &[&str]) -> String {
@@ -161,4 +161,41 @@ fn a_handler_hears_each_cue_start_and_end_in_order() {
             "1 a started, 1 a done, 2 b started, 2 b failed, 3 c started, 3 c stopped, 3 c started, 3 c done";
         assert_eq!((stage.printed().join(", ").as_str(), stage.seconds()), (expected, 11.0));
     });
+}
+
+#[test]
+fn the_go_guard_holds_hands_and_once_it_is_set_consoles_too_but_never_the_script() {
+    use Sender::{Console, Hand};
+    for (guard, senders, pause, expected) in [
+        (None, [Hand, Hand, Hand], 0.3, "1 3."),
+        (None, [Console, Console, Hand], 0.1, "1 2."),
+        (Some(1.0), [Hand, Console, Console], 0.6, "1 3."),
+        (Some(0.0), [Hand, Hand, Hand], 0.0, "1 2 3."),
+    ] {
+        with_rig("", move |stage| {
+            stage.run(&format!(r#"{} cue("own", "", || 1); go("own"); go("own"); standby("1")"#, list(&[])));
+            guard.inspect(|seconds| stage.show.set_go_guard(secs(*seconds)));
+            let mut taken = Vec::new();
+            for (count, sender) in (1..).zip(senders) {
+                taken.extend(stage.show.obey(Command::Go(None, sender)).ok().map(|_| format!("{count}")));
+                stage.run(&format!("wait({pause})"));
+            }
+            assert_eq!((taken.join(" ") + ".", stage.printed().len()), (expected.to_owned(), taken.len()));
+        });
+    }
+}
+
+#[test]
+fn a_stop_says_that_a_timer_may_still_fire_a_cue() {
+    for (timer, warnings) in [("after(5, || go())", 1), ("after(5, || print(1))", 0)] {
+        with_rig("", move |stage| {
+            stage.run(&format!(
+                r#"cue("1", "", || {timer}); cue("2", "", || print(1)); go(); wait(1); stop(); wait(9)"#
+            ));
+            let told = stage.collect(|_, report| {
+                matches!(report, Report::Refusal(text) if text.contains("auto_follow")).then_some(())
+            });
+            assert_eq!((told.len(), stage.printed().len()), (warnings, 1));
+        });
+    }
 }

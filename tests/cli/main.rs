@@ -2,6 +2,7 @@
 
 mod both_ways;
 mod commands;
+mod cues;
 mod docs;
 mod network;
 #[cfg(unix)]

@@ -176,7 +176,7 @@ fn the_operators_screen_follows_the_keys() {
         r#"cue("1", "Long", || wait(999)); cue("2", "Skipped", || 1);
         cue("3", "Last\x1b[2J", || print("curtain")); on_exit(|| print("bye"));"#,
     );
-    let mut terminal = Terminal::open(desk.command(&["run", "show.rhai", "--sim"]));
+    let mut terminal = Terminal::open(desk.command(&["run", "show.rhai", "--sim", "--go-guard", "0"]));
     terminal.shows("STAND-BY  1  Long").shows("tilde (sim)  off").press(" ").shows("RUNNING   1").shows("STAND-BY  2");
     terminal
         .press("\x1b[B")
@@ -197,4 +197,22 @@ fn a_show_on_a_terminal_says_that_it_runs_and_wraps_long_messages() {
     desk.write("show.rhai", r#"cue("1", "", || { let text = ""; text.pad(300, "."); print(text + "end") })"#);
     let mut terminal = Terminal::open(desk.command(&["run", "show.rhai", "--sim", "--http", "0"]));
     terminal.shows("STAND-BY").shows("the panel is on").press(" ").shows("..end").press("\x03");
+}
+
+#[test]
+fn the_operators_screen_shows_notes_countdowns_and_fades_and_takes_a_double_tap_as_one() {
+    let desk = Desk::default();
+    desk.write(
+        "show.rhai",
+        r#"power_on(); cue("1", "Dusk", #{ auto_continue: 9e4, notes: "on the door slam" }, || fade("contrast", 0, 9e4));
+        cue("2", "Night", || 1); cue("3", "Dawn", || 1);"#,
+    );
+    let mut terminal = Terminal::open(desk.command(&["run", "show.rhai", "--sim", "--speed", "50"]));
+    terminal.shows("on the door slam").press("  ").shows("tapped twice").shows("STAND-BY  3").shows("follows in 1 d");
+    terminal.shows("contrast to 0 [----------] 1 d").press("p").shows("PAUSED    1").press("p").shows("RUNNING   1");
+    terminal
+        .press("\x1b")
+        .shows("cue 1 stopped")
+        .wait_for(|screen| !screen.contains("follows in"))
+        .shows("STAND-BY  3");
 }

@@ -15,7 +15,7 @@ use serde_json::{Value as Json, json};
 
 use crate::clock::Stack;
 use crate::error::{Kind, Result};
-use crate::show::{Command, Delivery, Fired, Order, Receipt, Show};
+use crate::show::{Command, Delivery, Fired, Order, Receipt, Sender, Show};
 use crate::text::quote;
 use complaints::Complaints;
 use decode::{Garbled, Message, decode};
@@ -158,8 +158,8 @@ impl Server {
         let is_release = matches!(&arguments[..], [only] if only.as_f64() == Some(0.0) || *only == json!(false));
         self.show.accept(match address.split('/').skip(1).collect::<Vec<_>>()[..] {
             ["go" | "stop" | "panic"] | ["cue", _, "go" | "start"] if is_release => return Ok(Receipt::Taken),
-            ["go"] => Command::Go(None),
-            ["cue", id, "go" | "start"] => Command::Go(Some(id.to_owned())),
+            ["go"] => Command::Go(None, Sender::Console),
+            ["cue", id, "go" | "start"] => Command::Go(Some(id.to_owned()), Sender::Console),
             ["stop" | "panic"] => Command::Stop(None),
             ["projector", name, setting] => Command::Set(self.order(name, setting, arguments)?),
             _ => return Ok(heard),

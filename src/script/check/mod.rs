@@ -27,16 +27,27 @@ use flow::Uses;
 use pass::Pass;
 use program::Program;
 
-/// Every finding, in the order of the files and their lines.
+#[derive(Default)]
+pub struct Examination {
+    /// In the order of the files and their lines.
+    pub findings: Vec<Diagnostic>,
+    /// The id of every cue that the script may define, unless it computes some.
+    pub cues: Option<Vec<String>>,
+}
+
 pub fn check(plan: &Plan, files: &dyn Files, source: Source) -> Vec<Diagnostic> {
+    examine(plan, files, source).findings
+}
+
+pub fn examine(plan: &Plan, files: &dyn Files, source: Source) -> Examination {
     let program = Program::load(files, source);
     let facts = Facts::gather(plan, &program);
     // How a function is judged depends on how it is called, which depends on how its callers are. Each pass carries
     // that one call further.
-    let (mut uses, mut findings) = (Uses::default(), Vec::new());
+    let (mut uses, mut findings, mut cues) = (Uses::default(), Vec::new(), None);
     for _ in 0..=CALL_DEPTH {
         let found;
-        (found, findings) = Pass::new(plan, &program, &facts, &uses).run();
+        (found, findings, cues) = Pass::new(plan, &program, &facts, &uses).run();
         if found == uses {
             break;
         }
@@ -49,5 +60,5 @@ pub fn check(plan: &Plan, files: &dyn Files, source: Source) -> Vec<Diagnostic> 
     };
     findings.sort_by_cached_key(file_order);
     findings.dedup();
-    findings
+    Examination { findings, cues }
 }

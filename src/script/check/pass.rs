@@ -76,7 +76,8 @@ impl<'a> Pass<'a> {
         }
     }
 
-    pub fn run(mut self) -> (Uses, Vec<Diagnostic>) {
+    /// Also gives the ids of the cues, if all are known.
+    pub fn run(mut self) -> (Uses, Vec<Diagnostic>, Option<Vec<String>>) {
         for (index, file) in self.program.files.iter().enumerate() {
             if index == 1 {
                 self.default = Some(self.deferred_default());
@@ -93,8 +94,9 @@ impl<'a> Pass<'a> {
         for index in (0..self.program.functions.len()).filter(|index| !self.program.functions[*index].is_closure()) {
             self.function(index, &default);
         }
+        let cues = (!self.cues.has_unknown).then(|| self.cues.defined.keys().cloned().collect());
         self.unknown_cues();
-        (self.uses, self.findings)
+        (self.uses, self.findings, cues)
     }
 
     fn unknown_cues(&mut self) {

@@ -45,8 +45,9 @@ pub fn rehearse(
         show.state.update(|state| state.has_overrun = show.clock().now() >= end);
         show.end();
     })?;
+    let first_cue = show.state.read(|state| state.first_cue.clone());
     show.begin(script)?;
-    operator::Operator::new(show, end).run().ok();
+    operator::Operator::new(show, end).run(first_cue.as_deref()).ok();
     let (ran_out, cues) = (clock.now() >= end, show.cues());
     let unplayed: Vec<&str> =
         cues.iter().filter(|cue| !cue.is_running() && cue.last_ending.is_none()).map(|cue| cue.id.as_str()).collect();

@@ -35,9 +35,11 @@ impl<'a> Operator<'a> {
     }
 
     /// Plays the list, and then lets the schedules run.
-    pub fn run(mut self) -> Result<(), Cancelled> {
+    pub fn run(mut self, first_cue: Option<&str>) -> Result<(), Cancelled> {
         let show = self.show;
-        for index in 0.. {
+        show.wait_for(|state| !matches!(state.main, MainScript::Running))?;
+        let first = first_cue.and_then(|id| show.state.read(|state| state.defined.cues.position(id)));
+        for index in first.unwrap_or(0).. {
             show.wait_for(is_between_cues)?;
             let Some(id) = show.state.read(|state| state.defined.cues.at(index).map(|(id, _)| id.clone())) else {
                 break;
