@@ -27,9 +27,9 @@ on_osc("/hello", |args| print(`hello ${{args}}`));
 """
 
 
-def start_show(desk, *flags, **env):
+def start_show(desk, *flags, script=SHOW, **env):
     (desk.folder / "rig.toml").write_text(RIG)
-    (desk.folder / "show.rhai").write_text(SHOW)
+    (desk.folder / "show.rhai").write_text(script)
     show = desk.start("beamcue", "run", "show.rhai", *flags, **env)
     return show, after(show, "127.0.0.1:").strip("/")
 
@@ -81,12 +81,14 @@ def test_the_panel_runs_a_show_by_touch_and_by_keyboard(desk, page):
     page.click("#go")
     expect(left.locator(".input")).to_have_text("hdmi")
     expect(left.locator(".lamp")).to_have_text("2000 h")
+    expect(page.locator("#go")).to_be_enabled()
     page.keyboard.press("Space")
     expect(cues.nth(1).locator(".state")).to_have_text("running")
     expect(cues.nth(2).locator(".state")).to_have_text("stand-by")
     page.click("#stop")
     expect(cues.nth(1).locator(".state")).to_have_text("stopped")
     page.keyboard.press("ArrowDown")
+    expect(page.locator("#go")).to_be_enabled()
     page.keyboard.press("Space")
     expect(page.locator("#message")).to_contain_text("cue 4: gone: no-such-port does not exist")
     cues.nth(2).click()
@@ -97,6 +99,25 @@ def test_the_panel_runs_a_show_by_touch_and_by_keyboard(desk, page):
     assert page.title() == "beamcue"
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     assert all(url.startswith(f"http://127.0.0.1:{port}/") for url in fetched)
+
+
+def test_the_panel_shows_notes_countdowns_and_fades_and_guards_go(desk, page):
+    script = f"""left.power_on();
+        cue("1", "Dusk", #{{ auto_continue: 900, notes: "{MARKUP}" }}, || left.fade("contrast", 0, 900));
+        cue("2", "Night", || 1); cue("3", "Dawn", || 1);"""
+    _, port = start_show(desk, "--http", 0, "--go-guard", 600, script=script)
+    page.goto(f"http://127.0.0.1:{port}/")
+    states = page.locator("#cues .state")
+    expect(page.locator("#notes")).to_have_text(MARKUP)
+    page.dblclick("#go")
+    expect(states.nth(1)).to_contain_text("follows in")
+    expect(page.locator(".fade")).to_contain_text("contrast to 0")
+    expect(page.locator("#go")).to_be_disabled()
+    page.click("#pause")
+    expect(states.nth(0)).to_have_text("paused")
+    page.keyboard.press("p")
+    expect(states.nth(0)).to_have_text("running")
+    expect(states.nth(2)).to_have_text("stand-by")
 
 
 def test_the_panel_says_when_the_show_is_lost_and_recovers(desk, page):

@@ -3,10 +3,12 @@
 "use strict";
 
 /**
- * @typedef {{id: string, label: string, standby: boolean, running: boolean, last: ?string}} Cue
+ * @typedef {{id: string, label: string, standby: boolean, running: boolean, paused: boolean, last: ?string, notes: string,
+ *            pre_wait: number, auto_follow: ?number, auto_continue: ?number, starts_in: ?number}} Cue
+ * @typedef {{setting: string, to: number, seconds: number, left: number}} Fade
  * @typedef {{message: string, hint: ?string}} Problem
  * @typedef {{name: string, model: string, simulated: boolean, error: ?Problem, power: ?string,
- *            input: ?string, blank: ?boolean, lamp: ?number, faults: ?string[]}} Projector
+ *            input: ?string, blank: ?boolean, lamp: ?number, faults: ?string[], fades: Fade[]}} Projector
  */
 
 /** The show speaks every second, so this much silence means that it is gone. */
@@ -17,9 +19,12 @@ const RETRY_MS = 1000;
 const find = (selector, within = document) => /** @type {HTMLElement} */ (within.querySelector(selector));
 const goButton = /** @type {HTMLButtonElement} */ (find("#go"));
 const stopButton = /** @type {HTMLButtonElement} */ (find("#stop"));
+const pauseButton = /** @type {HTMLButtonElement} */ (find("#pause"));
 
 /** @type {Cue[]} */
 let cues = [];
+/** The show's GO guard. `isPressed` covers the time until the show has told of this panel's own GO. */
+const guard = { seconds: 0, isUp: false, isPressed: false };
 /** Commands go one at a time, so that GO cannot overtake a move of the stand-by. */
 let commands = Promise.resolve();
 
@@ -50,6 +55,23 @@ function command(path) {
   commands = commands.then(() => post(path));
 }
 
+function showGo() {
+  goButton.disabled = stopButton.disabled || guard.isUp || guard.isPressed || !cues.some((cue) => cue.standby);
+}
+
+/** @param {boolean} isPressed */
+function notePress(isPressed) {
+  guard.isPressed = isPressed;
+  showGo();
+}
+
+function go() {
+  command("/api/go?by=hand");
+  if (guard.seconds === 0) return;
+  notePress(true);
+  commands.then(() => setTimeout(() => notePress(false), guard.seconds * 1000));
+}
+
 /** @param {Cue | undefined} chosen */
 function standBy(chosen) {
   if (!chosen || stopButton.disabled) return;
@@ -59,15 +81,31 @@ function standBy(chosen) {
 
 /**
  * Keeps one copy of the template for each item, so that focus and scrolling survive an update.
- * @template T @param {string} list @param {string} template @param {T[]} items
+ * @template T @param {HTMLElement} parent @param {string} template @param {T[]} items
  * @param {(element: HTMLElement, item: T) => void} fill
  */
-function mirror(list, template, items, fill) {
-  const parent = find(list);
+function mirror(parent, template, items, fill) {
   const { content } = /** @type {HTMLTemplateElement} */ (find(template));
   while (parent.children.length > items.length) parent.lastElementChild?.remove();
   while (parent.children.length < items.length) parent.append(find("*", content).cloneNode(true));
   items.forEach((item, index) => fill(/** @type {HTMLElement} */ (parent.children[index]), item));
+}
+
+/** @param {Cue} cue */
+function timingOf({ pre_wait, auto_follow, auto_continue }) {
+  const parts = [
+    pre_wait > 0 && `pre-wait ${pre_wait}\u00a0s`,
+    auto_follow !== null && `follow ${auto_follow}\u00a0s`,
+    auto_continue !== null && `continue ${auto_continue}\u00a0s`,
+  ];
+  return parts.filter(Boolean).join(", ");
+}
+
+/** @param {Cue} cue */
+function stateOf({ paused, starts_in, running, standby, last }) {
+  if (starts_in !== null) return `${paused ? "paused at" : running ? "starts in" : "follows in"} ${Math.ceil(starts_in)} s`;
+  if (running) return paused ? "paused" : "running";
+  return standby ? "stand-by" : (last ?? "");
 }
 
 /** @param {HTMLElement} row @param {Cue} cue */
@@ -76,16 +114,24 @@ function fillCue(row, cue) {
     find("#cues").scrollTop = row.offsetTop - find("#cues").clientHeight / 2;
   }
   row.classList.toggle("standby", cue.standby);
-  row.classList.toggle("running", cue.running);
-  row.classList.toggle("failed", cue.last === "failed");
+  row.classList.toggle("running", cue.running || cue.starts_in !== null);
+  row.classList.toggle("paused", cue.paused);
+  row.classList.toggle("failed", cue.last === "failed" && !cue.running);
   put(".id", cue.id, row);
   put(".label", cue.label, row);
-  put(".state", cue.running ? "running" : cue.standby ? "stand-by" : (cue.last ?? ""), row);
+  put(".timing", timingOf(cue), row);
+  put(".state", stateOf(cue), row);
   find("button", row).onclick = () => standBy(cue);
 }
 
+/** @param {HTMLElement} line @param {Fade} fade */
+function fillFade(line, { setting, to, seconds, left }) {
+  put("span", `${setting} to ${to}, ${Math.ceil(left)} s left`, line);
+  /** @type {HTMLProgressElement} */ (find("progress", line)).value = seconds > 0 ? 1 - left / seconds : 1;
+}
+
 /** @param {HTMLElement} tile @param {Projector} projector */
-function fillTile(tile, { name, model, simulated, error, power, input, blank, lamp, faults }) {
+function fillTile(tile, { name, model, simulated, error, power, input, blank, lamp, faults, fades }) {
   const lit = power === "on";
   tile.dataset.power = error ? "offline" : (power ?? "?");
   tile.classList.toggle("troubled", Boolean(error || faults?.length));
@@ -97,6 +143,7 @@ function fillTile(tile, { name, model, simulated, error, power, input, blank, la
   put(".blank", !lit || blank === null ? "–" : blank ? "blanked" : "showing", tile);
   put(".lamp", lamp === null ? "–" : `${lamp} h`, tile);
   put(".faults", faults ? faults.join(", ") || "none" : "–", tile);
+  mirror(find(".fades", tile), "#fade", fades, fillFade);
   put(".problem", error ? [error.message, error.hint].filter(Boolean).join("; ") : "", tile);
 }
 
@@ -106,8 +153,8 @@ function showLink(link) {
   find("#login").hidden = link !== "locked";
   find("#show").hidden = link === "locked";
   document.body.classList.toggle("stale", link !== "live");
-  stopButton.disabled = link !== "live";
-  goButton.disabled = link !== "live" || !cues.some((cue) => cue.standby);
+  stopButton.disabled = pauseButton.disabled = link !== "live";
+  showGo();
 }
 
 /** @param {string} name @param {any} data */
@@ -116,9 +163,14 @@ function hear(name, data) {
     cues = data.cues;
     const next = cues.find((cue) => cue.standby);
     put("#next", next ? `${next.id} · ${next.label}` : "no cue on stand-by");
+    put("#notes", next?.notes ?? "");
+    put("#pause", data.paused ? "RESUME" : "PAUSE");
+    find("#controls").classList.toggle("paused", data.paused);
+    guard.seconds = data.go_guard;
+    guard.isUp = data.guarded;
     showLink("live");
-    mirror("#cues", "#cue", cues, fillCue);
-    mirror("#projectors", "#tile", data.projectors, fillTile);
+    mirror(find("#cues"), "#cue", cues, fillCue);
+    mirror(find("#projectors"), "#tile", data.projectors, fillTile);
   } else if (name === "error") {
     put("#message", [data.origin, data.projector, data.message].filter(Boolean).join(": "));
   } else if (name === "cue" && data.state === "started") {
@@ -155,7 +207,8 @@ async function stayConnected() {
   else find("#token").focus();
 }
 
-goButton.onclick = () => command("/api/go");
+goButton.onclick = go;
+pauseButton.onclick = () => command(find("#controls").classList.contains("paused") ? "/api/resume" : "/api/pause");
 stopButton.onclick = () => command("/api/stop");
 
 find("#login").onsubmit = (event) => {
@@ -171,6 +224,8 @@ document.onkeydown = (event) => {
   /** @type {Record<string, () => void>} */
   const actions = {
     " ": () => event.repeat || goButton.click(),
+    p: () => event.repeat || pauseButton.click(),
+    P: () => event.repeat || pauseButton.click(),
     Escape: () => stopButton.click(),
     ArrowUp: () => standBy(cues[at - 1]),
     ArrowDown: () => standBy(cues[at + 1]),
