@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use super::setup::{Need, load_script};
+use super::setup::Need;
 use super::{Flags, Outcome, Verdict};
 use crate::clock::Clock;
 use crate::script::{Disk, check};
 use crate::terminal::{complain, remark, say};
-use crate::text::{Diagnostic, Severity, printable};
+use crate::text::{Diagnostic, Severity, Source, printable};
 
 #[derive(clap::Args)]
 pub struct Check {
@@ -21,7 +21,7 @@ impl Check {
         let mut all: Vec<Diagnostic> = Vec::new();
         for file in &self.files {
             let (source, rig) =
-                (load_script(file)?, flags.rig(Clock::real(1.0), flags.staging(), Some(file), Need::Models)?);
+                (Source::load_or_stdin(file)?, flags.rig(Clock::real(1.0), flags.staging(), Some(file), Need::Models)?);
             let (name, has_no_rig) =
                 (printable(&source.name), rig.default_target().is_err() && !source.text.contains("connect"));
             let mut findings = check(&rig.plan(), &Disk, source);

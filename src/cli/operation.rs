@@ -1,5 +1,6 @@
 //! The flags that say how a cue list is operated.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::show::Show;
@@ -14,6 +15,9 @@ pub struct Operation {
     /// The least time between two GOs from anyone [default: 0.4 for keys and the panel, 0 for other machines]
     #[arg(long, value_name = "SECONDS", value_parser = parse_guard)]
     go_guard: Option<Duration>,
+    /// Reload the script whenever it, or a file that it imports, is saved
+    #[arg(long)]
+    pub watch: bool,
 }
 
 fn parse_guard(text: &str) -> Result<Duration, &'static str> {
@@ -33,12 +37,16 @@ impl Operation {
         }
     }
 
-    pub fn apply(&self, show: &Show) {
+    pub fn apply(&self, show: &Arc<Show>) -> Result<(), Diagnostic> {
         if let Some(id) = &self.standby {
             show.start_at(id.clone());
         }
         if let Some(length) = self.go_guard {
             show.set_go_guard(length);
         }
+        if self.watch {
+            show.reload_on_change()?;
+        }
+        Ok(())
     }
 }

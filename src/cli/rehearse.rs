@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use jiff::civil::DateTime;
 use serde_json::json;
 
-use super::setup::{Need, load_script};
+use super::setup::Need;
 use super::{Flags, Outcome, Verdict};
 use crate::clock::{Clock, Moment};
 use crate::device::Staging;
@@ -19,7 +19,7 @@ use crate::show::Show;
 use crate::show::rehearsal::{Line, chart, rehearse};
 use crate::sim::Fault;
 use crate::terminal::{self, complain, remark, say, signals, trace_line};
-use crate::text::{Diagnostic, Severity, printable};
+use crate::text::{Diagnostic, Severity, Source, printable};
 
 #[derive(clap::Args)]
 pub struct Rehearse {
@@ -119,7 +119,7 @@ impl Rehearse {
     }
 
     fn play(self, flags: &Flags, clock: &Clock) -> Outcome {
-        let source = load_script(&self.file)?;
+        let source = Source::load_or_stdin(&self.file)?;
         let show = Show::new(flags.rig(clock.clone(), Staging::Rehearsal, Some(&self.file), Need::Something)?);
         let start = show
             .rig

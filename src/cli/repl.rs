@@ -6,10 +6,9 @@ use super::operation::Operation;
 use super::setup::Need;
 use super::{Flags, Outcome, Verdict};
 use crate::remote::Remote;
-use crate::repl::Prompt;
+use crate::repl::{Loaded, Prompt};
 use crate::show::Show;
 use crate::terminal::{Style, is_interactive, remark, signals};
-use crate::text::Source;
 
 #[derive(clap::Args, Default)]
 pub struct Repl {
@@ -23,8 +22,8 @@ pub struct Repl {
 
 impl Repl {
     pub fn run(self, flags: &Flags) -> Outcome {
-        let first = self.file.as_deref().map(Source::load).transpose()?;
         let show = Show::new(flags.rig(flags.clock(), flags.staging(), self.file.as_deref(), Need::Something)?);
+        let first = self.file.as_deref().map(|file| Loaded::read(&show, file)).transpose()?;
         let output = flags.show_output(&show, Style::Plain, &self.remote);
         if let Some(projector) = show.rig.projectors().first().filter(|_| {
             !flags.sim && flags.port.is_none() && (show.rig.is_vacant() || flags.model.is_some()) && !flags.json
@@ -34,7 +33,7 @@ impl Repl {
                 projector.model().name
             ));
         }
-        self.operation.apply(&show);
+        self.operation.apply(&show)?;
         let (is_listening, had_terminal) = (self.remote.is_wanted(), is_interactive());
         self.remote.bind()?.serve(&show)?;
         Prompt::new(&show, output, flags.json).run(first)?;

@@ -5,14 +5,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::operation::Operation;
-use super::setup::{Need, load_script};
+use super::setup::Need;
 use super::{Flags, Outcome, Verdict};
 use crate::remote::Remote;
 use crate::report::Report;
-use crate::script::{Disk, Examination, Host, Mode, examine};
-use crate::show::Show;
+use crate::script::{Examination, Host, Mode, SavedScript, Scrutiny};
+use crate::show::{Action, Script, ScriptId, Show};
 use crate::terminal::{self, Style, complain, console, signals};
-use crate::text::{Diagnostic, Severity};
+use crate::text::{Diagnostic, Severity, Source};
 
 #[derive(clap::Args)]
 pub struct Run {
@@ -30,15 +30,41 @@ pub struct Run {
     remote: Remote,
 }
 
+/// Each reading has an engine of its own, so that all of the last one's is freed once its cues have ended.
+struct MainScript {
+    file: SavedScript,
+    args: Vec<String>,
+}
+
+impl MainScript {
+    fn top_level(&self, show: &Arc<Show>, source: Source) -> Action {
+        Host::new(show, self.args.clone(), Mode::Script).script(source, drop)
+    }
+}
+
+impl Script for MainScript {
+    fn id(&self) -> ScriptId {
+        ScriptId::default()
+    }
+
+    fn read(&self, show: &Arc<Show>) -> Result<Action, Vec<Diagnostic>> {
+        Ok(self.top_level(show, self.file.load_again(show.reports())?))
+    }
+
+    fn has_changed(&self) -> bool {
+        self.file.has_changed()
+    }
+}
+
 impl Run {
     pub fn run(self, flags: &Flags) -> Outcome {
-        let source = load_script(&self.file)?;
         let show = Show::new(flags.rig(flags.clock(), flags.staging(), Some(&self.file), Need::Real)?);
         let style = if std::io::stderr().is_terminal() { Style::Plain } else { Style::Log };
         let output = flags.show_output(&show, style, &self.remote);
-        let host = Host::new(&show, self.args, Mode::Script);
-        let Examination { findings, cues } =
-            if self.no_check { Examination::default() } else { examine(&show.rig.plan(), &Disk, source.clone()) };
+        let scrutiny = if self.no_check { Scrutiny::Unchecked } else { Scrutiny::Checked };
+        let script = MainScript { file: SavedScript::new(&self.file, show.rig.plan(), scrutiny), args: self.args };
+        let source = script.file.load()?;
+        let Examination { findings, cues } = script.file.examine(&source);
         findings.iter().for_each(|finding| complain(finding, flags.json));
         if findings.iter().any(|finding| finding.severity == Severity::Error) {
             complain(
@@ -49,19 +75,20 @@ impl Run {
             return Ok(Verdict::Failed);
         }
         self.operation.check_standby(cues.as_deref())?;
-        self.operation.apply(&show);
-        let is_listening = self.remote.is_wanted();
+        self.operation.apply(&show)?;
+        let (is_listening, stays_up) = (self.remote.is_wanted(), self.remote.is_wanted() || self.operation.watch);
         let listeners = self.remote.bind()?;
         let (panel, title) = (listeners.panel(), source.name.clone());
         end_on_signal(&show);
-        show.begin(host.script(source, drop))?;
+        show.begin(script.top_level(&show, source))?;
+        show.set_script(Arc::new(script));
         listeners.serve(&show)?;
         let is_watched = terminal::is_interactive() && !flags.json && !flags.quiet;
         if is_watched && show.runs_on_without_cues() {
             show.reports()
                 .send(Report::Note("the show is waiting for its timers and events; Ctrl-C ends it".to_owned()));
         }
-        if is_watched && show.wait_for_cues() == Ok(true) {
+        if is_watched && show.wait_for_cues(stays_up) == Ok(true) {
             console::run(&show, &output, &title, &panel.unwrap_or_default()).unwrap_or_else(|cause| {
                 show.reports().warn(format!("the show goes on without its cue screen: {cause}"))
             });
@@ -71,7 +98,7 @@ impl Run {
                 show.reports().warn("nothing can fire the cues: give --http or --osc, or run the show on a terminal");
             }
         }
-        show.wait_for_end(is_listening);
+        show.wait_for_end(stays_up);
         Ok(finish(&show))
     }
 }

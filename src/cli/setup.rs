@@ -29,10 +29,6 @@ pub enum Need {
     Something,
 }
 
-pub fn load_script(path: &Path) -> Result<Source, Diagnostic> {
-    if path == Path::new("-") { Source::read(Path::new("<stdin>"), std::io::stdin()) } else { Source::load(path) }
-}
-
 fn folder_of(file: &Path) -> PathBuf {
     find_file(file).unwrap_or_else(|| file.to_owned()).parent().map(Path::to_owned).unwrap_or_default()
 }

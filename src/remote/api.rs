@@ -21,8 +21,11 @@ use crate::clock::{Cancelled, Stack};
 use crate::device::Projector;
 use crate::error::{Error, Kind, Result};
 use crate::show::{Command, Delivery, Order, Receipt, Sender, Show};
+use crate::text::Diagnostic;
 
 const MOST_JOBS: usize = 64;
+/// How long the answer to a reload waits for the script's top level.
+const RELOAD_TIME: Duration = Duration::from_secs(60);
 /// How long a client gets to send its request, and how long an idle connection is kept.
 pub const REQUEST_TIME: Duration = Duration::from_secs(5);
 
@@ -45,6 +48,7 @@ pub fn routes(show: &Arc<Show>) -> Router {
         .route("/api/cues/{id}/stop", post(stop))
         .route("/api/pause", post(async |State(api): State<Api>| api.obey(Command::Pause(None))))
         .route("/api/resume", post(async |State(api): State<Api>| api.obey(Command::Resume(None))))
+        .route("/api/reload", post(reload))
         .route("/api/projectors/{name}/{setting}", put(set))
         .route("/api/status", get(status))
         .route("/api/cues", get(async |State(api): State<Api>| Json(cues(&api.show))))
@@ -152,6 +156,21 @@ async fn set(
             .collect();
         failure(status_of(&error), details)
     }))
+}
+
+async fn reload(State(api): State<Api>) -> Result<Response> {
+    let (permit, (sender, answer)) = (api.permit()?, oneshot::channel());
+    let verdict = move |outcome: Result<(), &[Diagnostic]>| drop((sender.send(outcome.map_err(<[_]>::to_vec)), permit));
+    api.show.obey(Command::Reload(Box::new(verdict)))?;
+    let Ok(verdict) = timeout(RELOAD_TIME, answer).await else {
+        let error = Kind::Timeout.error("the script's top level is still running, and takes over only at its end");
+        return Err(error.hint("put what takes long under if !reloading(), or into a cue"));
+    };
+    let Err(errors) = verdict.map_err(|_| Cancelled)? else { return Ok(done()) };
+    let first = errors.first().map_or_else(|| Cancelled.into(), Diagnostic::to_error);
+    let mut details = first.to_json();
+    details["findings"] = errors.iter().map(Diagnostic::to_json).collect();
+    Ok(failure(status_of(&first), details))
 }
 
 /// Asks the projectors, behind any user's command, so that the answer is never stale.

@@ -4,14 +4,14 @@ use std::fs::File;
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 
-use super::Prompt;
+use super::{Loaded, Prompt};
 use crate::script::{FUNCTIONS, Function, Reach};
 use crate::terminal::tables::{self, Status};
 use crate::terminal::{remark, say};
-use crate::text::{Diagnostic, Source, mask_passwords, printable, suggest, table};
+use crate::text::{Diagnostic, mask_passwords, printable, suggest, table};
 
 /// Name, argument and help.
-pub const COMMANDS: [(&str, &str, &str); 10] = [
+pub const COMMANDS: [(&str, &str, &str); 11] = [
     ("help", "[NAME]", "this list, or all about one function or setting"),
     ("status", "", "power, input, lamp and faults of every projector"),
     ("settings", "[NAME]", "the settings and keys of the default projector, or the one named"),
@@ -19,7 +19,8 @@ pub const COMMANDS: [(&str, &str, &str); 10] = [
     ("timers", "", "the timers that are waiting"),
     ("cancel", "NUMBER|all", "cancel one of those timers, or all"),
     ("trace", "on|off", "show every byte"),
-    ("load", "FILE", "run a script here"),
+    ("load", "FILE", "run a script here, in place of what that file has defined before"),
+    ("reload", "", "check the last file that was loaded, and read it again"),
     ("save", "FILE", "write the lines that worked as a script; :save! replaces a file unasked"),
     ("quit", "", "leave, as Ctrl-D does"),
 ];
@@ -53,10 +54,8 @@ impl Prompt {
             ("cancel", which) if !which.is_empty() => self.cancel_timers(which)?,
             ("trace", "on" | "off") => rig.site.reports.set_tracing(argument == "on"),
             ("trace", "") => say(if rig.site.reports.tracing() { "on" } else { "off" }),
-            ("load", file) if !file.is_empty() => {
-                self.session.forget_imports();
-                self.evaluate(Source::load(Path::new(file))?);
-            }
+            ("load", file) if !file.is_empty() => self.load(Loaded::read(&self.show, Path::new(file))?),
+            ("reload", "") => self.interruptible(|prompt| prompt.show.reload())?,
             ("save" | "save!", file) if !file.is_empty() => self.save(Path::new(file), name.ends_with('!'))?,
             ("quit" | "q" | "exit", "") => self.leaving = true,
             (name, _) => {
@@ -140,7 +139,7 @@ impl Prompt {
             }
             file => file,
         };
-        let script = self.transcript.script();
+        let script = self.workspace.lock().transcript.script();
         file.and_then(|mut file| file.write_all(script.as_bytes()))
             .map_err(|cause| Diagnostic::error(format!("cannot write {}: {cause}", path.display())))?;
         let secret = script.lines().any(|line| mask_passwords(line) != line);

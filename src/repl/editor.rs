@@ -16,7 +16,7 @@ use super::complete::Knowledge;
 use super::{history, is_unfinished};
 use crate::clock::{Clock, Monitor};
 use crate::report::Backlog;
-use crate::script::{Function, KEYWORDS, Session};
+use crate::script::{Function, KEYWORDS};
 use crate::show::Show;
 use crate::terminal::{Output, has_colour, paint, remark, streams};
 use crate::text::{Token, tokens};
@@ -55,12 +55,8 @@ impl Editor {
     }
 
     /// `None` at the end of the input. Ctrl-C gives an empty entry.
-    pub fn read(&mut self, prompt: &str, session: &Session, output: &Output) -> Option<String> {
-        self.inner.set_helper(Some(Helper(Knowledge {
-            show: self.show.clone(),
-            variables: session.variables(),
-            functions: session.functions(),
-        })));
+    pub fn read(&mut self, prompt: &str, knowledge: Knowledge, output: &Output) -> Option<String> {
+        self.inner.set_helper(Some(Helper(knowledge)));
         if let Some(printer) = self.printer.clone() {
             let plain =
                 |text: String| if has_colour() { text } else { anstream::adapter::strip_str(&text).to_string() };

@@ -4,6 +4,7 @@ mod commands;
 mod complete;
 mod editor;
 mod history;
+mod loading;
 mod transcript;
 
 use std::io::{BufRead, Read};
@@ -11,21 +12,24 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+pub use loading::Loaded;
+
 use crate::clock::Cancel;
-use crate::script::{Host, Mode, Session};
+use crate::script::{Evaluated, Host, Mode, Session};
 use crate::show::{Failure, Show};
 use crate::terminal::signals::{self, Signal};
 use crate::terminal::{self, Output, complain, is_interactive, remark, say};
 use crate::text::{Diagnostic, Source, Token, code_tokens, printable};
+use complete::Knowledge;
+use loading::Workspace;
 
 const LONGEST_ENTRY: u64 = 1 << 20;
 
 pub struct Prompt {
     show: Arc<Show>,
     output: Arc<Output>,
-    session: Session,
+    workspace: Arc<Mutex<Workspace>>,
     json: bool,
-    transcript: transcript::Transcript,
     /// What Ctrl-C cancels: the line that is running.
     running: Arc<Mutex<Cancel>>,
     entries: usize,
@@ -54,9 +58,11 @@ impl Prompt {
         Self {
             show: show.clone(),
             output,
-            session: Session::new(&Host::new(show, Vec::new(), Mode::Prompt)),
+            workspace: Arc::new(Mutex::new(Workspace {
+                session: Session::new(&Host::new(show, Vec::new(), Mode::Prompt)),
+                transcript: transcript::Transcript::default(),
+            })),
             json,
-            transcript: transcript::Transcript::default(),
             running: Arc::default(),
             entries: 0,
             editor: None,
@@ -65,7 +71,7 @@ impl Prompt {
     }
 
     /// Runs `first`, and then whatever is typed, until `:quit` or the end of the input.
-    pub fn run(mut self, first: Option<Source>) -> Result<(), Diagnostic> {
+    pub fn run(mut self, first: Option<Loaded>) -> Result<(), Diagnostic> {
         let (running, show, restore) = (self.running.clone(), self.show.clone(), editor::terminal_restorer());
         let output = self.output.clone();
         signals::handle(move |signal| match signal {
@@ -87,7 +93,7 @@ impl Prompt {
             );
             remark("Try power_on() or query(\"lamp\"). Tab completes, :help helps, Ctrl-D leaves.");
         }
-        first.into_iter().for_each(|source| self.evaluate(source));
+        first.into_iter().for_each(|file| self.load(file));
         self.show.complete_list();
         while let Some(entry) = (!self.leaving && !self.show.has_ended()).then(|| self.read()).flatten() {
             match entry.trim().strip_prefix(':') {
@@ -117,10 +123,12 @@ impl Prompt {
                 )
             },
         );
-        match &mut self.editor {
-            Some(editor) => editor.read(&format!("{label}> "), &self.session, &self.output),
-            None => read_piped(),
-        }
+        let Some(editor) = &mut self.editor else { return read_piped() };
+        let knowledge = {
+            let session = &self.workspace.lock().session;
+            Knowledge { show: self.show.clone(), variables: session.variables(), functions: session.functions() }
+        };
+        editor.read(&format!("{label}> "), knowledge, &self.output)
     }
 
     /// Runs `work` so that Ctrl-C ends it, and nothing else.
@@ -131,10 +139,21 @@ impl Prompt {
     }
 
     fn evaluate(&mut self, source: Source) {
-        let text = source.text.clone();
-        match self.interruptible(|prompt| prompt.session.run(source)) {
+        let outcome = self.interruptible(|prompt| {
+            let (mut workspace, text) = (prompt.workspace.lock(), source.text.clone());
+            workspace.session.run(source).inspect(|_| workspace.transcript.add(&text))
+        });
+        self.conclude(outcome);
+    }
+
+    fn load(&mut self, file: Loaded) {
+        let outcome = self.interruptible(|prompt| file.run(&prompt.show, &prompt.workspace));
+        self.conclude(outcome);
+    }
+
+    fn conclude(&mut self, outcome: Result<Evaluated, Failure>) {
+        match outcome {
             Ok(value) => {
-                self.transcript.add(&text);
                 if !value.is_nothing() {
                     say(&if self.json { value.to_json().to_string() } else { value.to_text(true) });
                 }

@@ -1,13 +1,26 @@
 //! The lines that worked, as a script.
 
+use crate::show::ScriptId;
 use crate::text::{Token, code_tokens, end_of_code};
 
 const BLOCK_WORDS: [&str; 8] = ["fn", "private", "if", "for", "while", "loop", "try", "switch"];
 
+struct Statement {
+    text: String,
+    /// What it defines, if a file may define that only once.
+    defines: Option<String>,
+    script: ScriptId,
+}
+
+impl Statement {
+    fn defines_same_as(&self, other: &Self) -> bool {
+        self.defines.is_some() && self.defines == other.defines
+    }
+}
+
 #[derive(Default)]
 pub struct Transcript {
-    /// Each statement, with what it defines if a file may define that only once.
-    statements: Vec<(Option<String>, String)>,
+    statements: Vec<Statement>,
 }
 
 /// Cuts an entry after each `;` and each function of its top level.
@@ -44,8 +57,23 @@ fn definition(words: &[&str]) -> Option<String> {
 }
 
 impl Transcript {
-    /// A function or a cue that is defined again replaces the earlier one, as it did at the prompt.
     pub fn add(&mut self, entry: &str) {
+        self.add_from(&ScriptId::default(), entry);
+    }
+
+    /// A file that is loaded again takes the place of its earlier text.
+    pub fn add_file(&mut self, script: &ScriptId, text: &str) {
+        let start = self.statements.iter().position(|statement| statement.script == *script);
+        self.statements.retain(|statement| statement.script != *script);
+        let later = self.statements.split_off(start.unwrap_or(self.statements.len()));
+        self.add_from(script, text);
+        let is_redefined = |old: &Statement| self.statements.iter().any(|new| new.defines_same_as(old));
+        let later: Vec<Statement> = later.into_iter().filter(|old| !is_redefined(old)).collect();
+        self.statements.extend(later);
+    }
+
+    /// A function or a cue that is defined again replaces the earlier one, as it did at the prompt.
+    fn add_from(&mut self, script: &ScriptId, entry: &str) {
         for statement in statements(entry) {
             let words: Vec<&str> = code_tokens(statement).map(|(_, range)| &statement[range]).collect();
             let is_complete = words.last().is_none_or(|last| {
@@ -55,15 +83,16 @@ impl Transcript {
             if !is_complete && defines.as_ref().is_none_or(|defines| !defines.starts_with("fn")) {
                 text.insert(end_of_code(statement), ';');
             }
-            match self.statements.iter_mut().find(|(earlier, _)| defines.is_some() && *earlier == defines) {
-                Some((_, earlier)) => *earlier = text,
-                None => self.statements.push((defines, text)),
+            let new = Statement { text, defines, script: script.clone() };
+            match self.statements.iter_mut().find(|earlier| earlier.defines_same_as(&new)) {
+                Some(earlier) => *earlier = new,
+                None => self.statements.push(new),
             }
         }
     }
 
     pub fn script(&self) -> String {
-        self.statements.iter().flat_map(|(_, text)| [text, "\n"]).collect()
+        self.statements.iter().flat_map(|statement| [&statement.text, "\n"]).collect()
     }
 }
 

@@ -139,6 +139,8 @@ pub enum Report {
         length: Duration,
         coarse: bool,
     },
+    /// A script has been read again, and has taken over. The text says what the list is now.
+    Reloaded(String),
     CueBegan {
         id: String,
         label: String,
@@ -177,6 +179,7 @@ impl Report {
             Self::WaitBegan { wait, .. } => {
                 json!({ "event": "waiting", "projector": wait.projector.as_ref()?, "what": wait.what })
             }
+            Self::Reloaded(text) => json!({ "event": "reloaded", "message": text }),
             Self::CueBegan { id, label } => json!({ "event": "cue", "id": id, "state": CUE_STARTED, "label": label }),
             Self::CueEnded { id, label, length, ending } => {
                 json!({ "event": "cue", "id": id, "state": ending.name(), "label": label, "seconds": length.as_secs_f64() })

@@ -7,6 +7,7 @@ use indexmap::IndexMap;
 use crate::error::{Error, Kind};
 use crate::text::{fold, quote, suggest};
 
+#[derive(Clone)]
 pub struct Directory<T> {
     entries: IndexMap<String, T>,
     /// From a folded name to the first name that folds so.
@@ -25,8 +26,8 @@ impl<T> Directory<T> {
         self.entries.insert(name.to_owned(), entry);
     }
 
-    pub fn remove(&mut self, name: &str) {
-        self.entries.shift_remove(name);
+    pub fn retain(&mut self, keeps: impl Fn(&str) -> bool) {
+        self.entries.retain(|name, _| keeps(name));
         self.spellings = self.entries.keys().rev().map(|name| (fold(name), name.clone())).collect();
     }
 

@@ -34,7 +34,10 @@ pub struct Rig {
     names: RwLock<Names>,
 }
 
-#[derive(Default)]
+/// The rig's projectors and its default at one time.
+pub struct Checkpoint(Names);
+
+#[derive(Clone, Default)]
 struct Names {
     /// Projectors, then groups, as configured. These are script variables.
     configured: Directory<Target>,
@@ -66,12 +69,11 @@ impl Names {
         }
     }
 
-    fn disconnect(&mut self, name: &str) {
-        self.connected.remove(name);
+    fn disconnect(&mut self, is_meant: impl Fn(&str) -> bool) {
+        self.default.take_if(|default| self.connected.exactly(default.name()).is_some() && is_meant(default.name()));
+        self.connected.retain(|name| !is_meant(name));
+        self.units.retain(|_, target| !is_meant(target.name()));
         self.numbers.clear();
-        if self.default.as_ref().is_some_and(|default| default.name() == name) {
-            self.default = None;
-        }
     }
 }
 
@@ -140,8 +142,9 @@ impl Rig {
         names.stand_in || names.default.is_none()
     }
 
-    /// Adds a projector at run time. Connecting to the same unit again replaces the older handle.
-    pub fn connect(&self, mut config: Config) -> Result<Target> {
+    /// Adds a projector at run time. Connecting to the same unit again replaces the older handle. `earlier` gives
+    /// by its name one that has been set aside, which is taken up again if it is the same in every way.
+    pub fn connect<'a>(&self, mut config: Config, earlier: impl Fn(&str) -> Option<&'a Target>) -> Result<Target> {
         self.site.check_speed(&config)?;
         let names = &mut *self.names.write();
         if std::mem::take(&mut names.stand_in) {
@@ -155,7 +158,7 @@ impl Rig {
             {
                 return Ok(older.clone());
             }
-            names.disconnect(older.name());
+            names.disconnect(|name| name == older.name());
         }
         if names.connected.len() >= MOST_PROJECTORS {
             return Err(Kind::Invalid
@@ -163,7 +166,10 @@ impl Rig {
                 .hint("connect each once, and keep its handle"));
         }
         config.name = names.free_name(&config.name);
-        let target = Target::One(Arc::new(Projector::new(config, &self.site)));
+        let target = match earlier(&config.name) {
+            Some(target) if target.members()[0].config == config => target.clone(),
+            _ => Target::One(Arc::new(Projector::new(config, &self.site))),
+        };
         names.default.get_or_insert_with(|| target.clone());
         names.connected.insert(target.name(), target.clone());
         // Each simulated port is a new one.
@@ -171,6 +177,19 @@ impl Rig {
             names.units.insert(unit, target.clone());
         }
         Ok(target)
+    }
+
+    /// Takes connected projectors out of the rig. Those who hold one can go on using it.
+    pub fn set_aside(&self, is_meant: impl Fn(&str) -> bool) {
+        self.names.write().disconnect(is_meant);
+    }
+
+    pub fn checkpoint(&self) -> Checkpoint {
+        Checkpoint(self.names.read().clone())
+    }
+
+    pub fn restore(&self, checkpoint: Checkpoint) {
+        *self.names.write() = checkpoint.0;
     }
 
     pub fn default_target(&self) -> Result<Target> {

@@ -7,11 +7,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rhai::{Array, Dynamic, FnPtr, NativeCallContext, NativeCallContextStore};
 
-use super::errors::{self, Outcome};
+use super::errors::Outcome;
 use super::forecast::Search;
 use super::functions::{Caller, Function, too_many_parameters};
 use super::library::Viewpoint;
-use super::runtime::{Mode, Runtime};
+use super::runtime::{Mode, Runtime, drop_shadowed_imports};
 use super::sharing::Lineage;
 use super::values;
 use crate::clock::{Place, Stack, with_script_stack};
@@ -88,10 +88,7 @@ impl Closure {
                 state.lib.push(library.clone());
             }
         }
-        let imports: indexmap::IndexMap<_, _> =
-            state.scan_imports_raw().map(|(name, module)| (name.clone(), module.clone())).collect();
-        state.truncate_imports(0);
-        imports.into_iter().for_each(|(name, module)| state.push_import(name, module));
+        drop_shadowed_imports(state);
         // Positions in the list of imports, which the parser has counted on, no longer hold.
         state.always_search_scope = true;
 
@@ -208,7 +205,7 @@ fn run_for_each(runtime: &Runtime, closure: &Arc<Closure>, inputs: Vec<Dynamic>)
     let judge = |outcome: Outcome| match outcome {
         Ok(value) => Ok(Ok(value)),
         Err(error) => match runtime.explain(&error, closure.file()) {
-            Failure::Error(diagnostic) => Ok(Err(errors::from_diagnostic(&diagnostic))),
+            Failure::Error(diagnostic) => Ok(Err(diagnostic.to_error())),
             Failure::Stopped | Failure::Exit { .. } => Err(error),
         },
     };

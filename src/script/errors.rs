@@ -51,13 +51,6 @@ pub fn throw(error: &Error, more: Map) -> Box<EvalAltResult> {
     })
 }
 
-/// A failure of script code as one member's error. The line goes into its message, as the group's error has another.
-pub fn from_diagnostic(diagnostic: &Diagnostic) -> Error {
-    let kind = diagnostic.kind.as_deref().and_then(Kind::named).unwrap_or(Kind::Invalid);
-    let line = diagnostic.place.as_ref().map(|place| format!(" ({}:{})", place.file, place.line)).unwrap_or_default();
-    Error { hint: diagnostic.hint.clone(), ..kind.error(format!("{}{line}", diagnostic.message)) }
-}
-
 /// Passes a finished message up through Rhai.
 pub fn carry(diagnostic: Diagnostic, position: Position) -> Box<EvalAltResult> {
     EvalAltResult::ErrorRuntime(Dynamic::from(diagnostic), position).into()

@@ -56,7 +56,28 @@ pub struct Library {
     to_this: Vec<Arc<[Access]>>,
 }
 
+/// Which functions the main script has, and which text each file has, at one time.
+pub struct Checkpoint {
+    files: HashMap<String, Arc<Compiled>>,
+    main: AST,
+}
+
 impl Library {
+    pub fn checkpoint(&self) -> Checkpoint {
+        Checkpoint { files: self.files.clone(), main: self.main.clone() }
+    }
+
+    pub fn restore(&mut self, checkpoint: Checkpoint) {
+        (self.files, self.main) = (checkpoint.files, checkpoint.main);
+    }
+
+    /// Takes up a file again if it is unchanged, so that loading it over and over at the prompt costs nothing.
+    pub fn renew(&mut self, source: &Source, origin: Origin) -> Option<Arc<Compiled>> {
+        let file = self.file(&source.name).filter(|file| file.origin == origin && file.source.text == source.text)?;
+        self.make_current(&file);
+        Some(file)
+    }
+
     pub fn add(&mut self, file: &Arc<Compiled>) {
         let functions: Vec<_> = file.ast.iter_fn_def().map(|function| (function, body_of(function))).collect();
         let closures = functions.iter().filter(|(function, _)| is_closure_name(&function.name));
@@ -76,6 +97,10 @@ impl Library {
                 Definition { file: file.clone(), params: function.params.len(), to_this, mentions: Mentions::of(body) };
             self.definitions.entry(function.name.clone()).or_default().push(definition);
         }
+        self.make_current(file);
+    }
+
+    fn make_current(&mut self, file: &Arc<Compiled>) {
         if file.origin == Origin::Main {
             self.main.combine(file.ast.clone_functions_only());
         }

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use indexmap::IndexMap;
 use parking_lot::{Mutex, RwLock};
 use rhai::{Engine, GlobalRuntimeState, Module};
 
@@ -20,6 +21,14 @@ pub enum Mode {
     Prompt,
 }
 
+/// Keeps the last import under each name.
+pub fn drop_shadowed_imports(state: &mut GlobalRuntimeState) {
+    let imports: IndexMap<_, _> =
+        state.scan_imports_raw().map(|(name, module)| (name.clone(), module.clone())).collect();
+    state.truncate_imports(0);
+    imports.into_iter().for_each(|(name, module)| state.push_import(name, module));
+}
+
 pub struct Runtime {
     pub show: Arc<Show>,
     pub engine: Engine,
@@ -33,6 +42,9 @@ pub struct Runtime {
 
 impl Runtime {
     pub fn compile(&self, source: Source, origin: Origin) -> Result<Arc<Compiled>, Diagnostic> {
+        if let Some(file) = self.library.write().renew(&source, origin) {
+            return Ok(file);
+        }
         let file = Compiled::new(source, origin)?;
         self.library.write().add(&file);
         Ok(file)

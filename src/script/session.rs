@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use indexmap::IndexMap;
 use rhai::{Caches, Dynamic, EvalAltResult, EvalContext, Expr, GlobalRuntimeState, Position, Scope, Stmt, StmtBlock};
 
 use super::errors::Outcome;
 use super::forecast::{Mentions, Search};
 use super::library::{Origin, Viewpoint};
-use super::runtime::{Mode, Runtime};
+use super::runtime::{Mode, Runtime, drop_shadowed_imports};
 use super::sharing::Lineage;
 use super::tree::{is_closure_name, is_endless_loop};
 use super::{engine, values};
@@ -88,6 +89,33 @@ impl Session {
         outcome.map_err(|error| runtime.explain(&error, &file.source.name))
     }
 
+    /// Runs a file, and reads its imports afresh. If it was to replace an earlier edition and fails, its variables and
+    /// functions are taken back, since the old cues would call those too.
+    pub fn load(&mut self, source: Source) -> Result<Evaluated, Failure> {
+        let runtime = self.runtime.clone();
+        let modules = std::mem::take(&mut *runtime.modules.lock());
+        let (scope, state, library) = (self.scope.clone(), self.state.clone(), runtime.library.read().checkpoint());
+        let constants = state.constants.as_ref().and_then(|constants| Some(constants.read().ok()?.clone()));
+        let outcome = self.run(source);
+        if outcome.is_err() && runtime.show.is_drafting() {
+            *runtime.modules.lock() = modules;
+            runtime.library.write().restore(library);
+            if let (Some(Ok(mut now)), Some(before)) = (state.constants.as_ref().map(|now| now.write()), constants) {
+                *now = before;
+            }
+            (self.scope, self.state) = (scope, state);
+        }
+        self.drop_shadowed_variables();
+        drop_shadowed_imports(&mut self.state);
+        outcome
+    }
+
+    fn drop_shadowed_variables(&mut self) {
+        let latest: IndexMap<_, _> =
+            std::mem::take(&mut self.scope).into_iter().map(|(name, value, _)| (name, value)).collect();
+        latest.into_iter().for_each(|(name, value)| _ = self.scope.push_dynamic(name, value));
+    }
+
     fn top_level(&mut self, statements: &[Stmt]) -> Outcome {
         let Some(index) = statements.iter().position(is_endless_loop) else { return self.evaluate(statements) };
         let (opening, rest) = statements.split_at(index);
@@ -129,10 +157,5 @@ impl Session {
             .filter(|function| !is_closure_name(function.name))
             .map(|function| (function.name.to_owned(), function.params.join(", ")))
             .collect()
-    }
-
-    /// Makes the next `import` read its file again.
-    pub fn forget_imports(&self) {
-        self.runtime.modules.lock().clear();
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::orders::Order;
-use super::{Fired, Sender, Show};
+use super::{Fired, Sender, Show, Verdict};
 use crate::error::Result;
 
 pub enum Command {
@@ -15,6 +15,7 @@ pub enum Command {
     Stop(Option<String>),
     Pause(Option<String>),
     Resume(Option<String>),
+    Reload(Verdict),
     Set(Order),
     /// For the script's `on_osc`.
     Osc {
@@ -62,6 +63,7 @@ impl Show {
             Command::Stop(id) => self.stop(id.as_deref())?,
             Command::Pause(id) => self.pause(id.as_deref())?,
             Command::Resume(id) => self.resume(id.as_deref())?,
+            Command::Reload(verdict) => self.start_reload(verdict)?,
             Command::Set(order) => self.place(&order),
             Command::Osc { address, arguments } if !self.dispatch_osc(&address, &arguments) => {
                 return Ok(Receipt::Unheard);

@@ -5,6 +5,7 @@ use std::time::Duration;
 use indexmap::IndexMap;
 
 use super::Action;
+use super::definitions::ScriptId;
 use crate::error::{Kind, Result};
 use crate::report::Ending;
 use crate::text::{quote, suggest};
@@ -48,6 +49,7 @@ pub(super) struct Cue {
     pub label: String,
     pub options: CueOptions,
     pub action: Action,
+    pub script: ScriptId,
     pub last_ending: Option<Ending>,
 }
 
@@ -104,7 +106,12 @@ impl CueList {
     }
 
     /// Adds a cue at the end, and gives its place. With `replace`, one of the same id is replaced where it stands.
-    pub fn add(&mut self, NewCue { id, label, options, action }: NewCue, replace: bool) -> Result<usize> {
+    pub fn add(
+        &mut self,
+        NewCue { id, label, options, action }: NewCue,
+        script: ScriptId,
+        replace: bool,
+    ) -> Result<usize> {
         if id.is_empty() {
             Err(Kind::Invalid.error("a cue needs an id").hint("write cue(\"1\", \"House to half\", || { ... })"))
         } else if self.cues.contains_key(&id) && !replace {
@@ -112,7 +119,43 @@ impl CueList {
         } else if self.cues.len() >= MOST_CUES {
             Err(Kind::Invalid.error(format!("a show has at most {MOST_CUES} cues")))
         } else {
-            Ok(self.cues.insert_full(id, Cue { label, options, action, last_ending: None }).0)
+            Ok(self.cues.insert_full(id, Cue { label, options, action, script, last_ending: None }).0)
+        }
+    }
+
+    /// Puts `new` in the place of a script's cues, and gives back those that have left the list.
+    pub fn replace(&mut self, script: &ScriptId, mut new: Self) -> Vec<Cue> {
+        let old = std::mem::take(self);
+        let ids: Vec<String> = old.cues.keys().cloned().collect();
+        for (id, cue) in &mut new.cues {
+            cue.last_ending = old.get(id).and_then(|old| old.last_ending);
+        }
+        let is_replaced: Vec<bool> =
+            old.iter().map(|(id, cue)| cue.script == *script || new.get(id).is_some()).collect();
+        let mut replaced = Vec::new();
+        for ((id, cue), is_replaced) in old.cues.into_iter().zip(is_replaced) {
+            if cue.script == *script {
+                self.cues.append(&mut new.cues);
+            }
+            if is_replaced { replaced.push(cue) } else { _ = self.cues.insert(id, cue) }
+        }
+        self.cues.append(&mut new.cues);
+        let (played, ahead) = ids.split_at(old.standby);
+        let place = |id: &String| self.cues.get_index_of(id);
+        self.standby = match (ahead.iter().find_map(place), played.iter().rev().find_map(place)) {
+            (Some(next), _) => next,
+            (None, Some(last_played)) => last_played + 1,
+            (None, None) => 0,
+        };
+        replaced
+    }
+
+    /// How many cues there are, and which is on stand-by.
+    pub fn describe(&self) -> String {
+        let count = if self.cues.len() == 1 { "1 cue".to_owned() } else { format!("{} cues", self.cues.len()) };
+        match self.at(self.standby) {
+            Some((id, _)) => format!("{count}, with {id} on stand-by"),
+            None => count,
         }
     }
 

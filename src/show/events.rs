@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use super::definitions::Edition;
 use super::{Action, Forecast, Input, Interest, Show, Watch};
-use crate::clock::{Cancel, Monitor, Stack};
+use crate::clock::{Monitor, Stack};
 use crate::error::{Kind, Result};
 use crate::report::{Backlog, CUE_STARTED, Event, Report};
 use crate::text::{quote, same_name, suggest};
@@ -37,7 +38,7 @@ pub(super) struct Handler {
     trigger: Trigger,
     inbox: Arc<Monitor<Inbox>>,
     pub forecast: Forecast,
-    cancel: Cancel,
+    pub edition: Arc<Edition>,
     _watch: Option<Watch>,
 }
 
@@ -53,13 +54,6 @@ impl Handler {
 
     pub fn is_busy(&self) -> bool {
         self.inbox.read(|inbox| inbox.is_running || !inbox.backlog.is_empty())
-    }
-}
-
-/// A run that is under way ends by itself.
-impl Drop for Handler {
-    fn drop(&mut self) {
-        self.cancel.cancel();
     }
 }
 
@@ -105,32 +99,39 @@ impl Show {
         watch: Option<Watch>,
         action: Action,
     ) -> Result<()> {
-        if self.state.read(|state| state.defined.handlers.len()) >= MOST_HANDLERS {
-            return Err(Kind::Invalid
-                .error(format!("a show has at most {MOST_HANDLERS} handlers"))
-                .hint("register each once, not inside a loop or a timer"));
-        }
         let inbox = Arc::new(Monitor::new(Inbox { backlog: Backlog::new(BACKLOG), is_running: false }));
-        let (cancel, forecast) = (Cancel::default(), self.forecast(&action));
-        let handler = Handler { trigger, inbox: inbox.clone(), forecast, cancel: cancel.clone(), _watch: watch };
-        self.launch(Stack::Small, move |show| {
-            let mut last_failure = None;
-            let next = || inbox.wait(show.clock(), Inbox::take);
-            while let Ok((input, dropped)) = cancel.scope(next) {
-                if dropped > 0 {
-                    show.reports()
-                        .warn(format!("{origin} has fallen behind, and {dropped} of its events were dropped"));
+        let forecast = self.forecast(&action);
+        self.state
+            .update(|state| {
+                let edition = state.author()?;
+                let rivals =
+                    state.defined.handlers.iter().filter(|other| other.edition.is_draft() == edition.is_draft());
+                if rivals.count() >= MOST_HANDLERS {
+                    return Err(Kind::Invalid
+                        .error(format!("a show has at most {MOST_HANDLERS} handlers"))
+                        .hint("register each once, not inside a loop or a timer"));
                 }
-                show.perform_apart(&origin, &action, input, &mut last_failure);
-                // By way of the state, whose waiters ask whether a handler is busy.
-                show.state.update(|_| inbox.update(|inbox| inbox.is_running = false));
+                state.has_background = true;
+                let handler =
+                    Handler { trigger, inbox: inbox.clone(), forecast, edition: edition.clone(), _watch: watch };
+                state.defined.handlers.push(handler);
+                Ok(edition.life.clone())
+            })
+            .and_then(|life| {
+                self.launch(Stack::Small, move |show| life.scope(|| show.handle(&origin, &inbox, &action)))
+            })
+    }
+
+    fn handle(self: &Arc<Self>, origin: &str, inbox: &Monitor<Inbox>, action: &Action) {
+        let mut last_failure = None;
+        while let Ok((input, dropped)) = inbox.wait(self.clock(), Inbox::take) {
+            if dropped > 0 {
+                self.reports().warn(format!("{origin} has fallen behind, and {dropped} of its events were dropped"));
             }
-        })?;
-        self.state.update(|state| {
-            state.has_background = true;
-            state.defined.handlers.push(handler);
-        });
-        Ok(())
+            self.perform_apart(origin, action, input, &mut last_failure);
+            // By way of the state, whose waiters ask whether a handler is busy.
+            self.state.update(|_| inbox.update(|inbox| inbox.is_running = false));
+        }
     }
 
     /// Says whether any handler wants it. One that has fallen far behind loses its oldest input.
@@ -141,9 +142,8 @@ impl Show {
             Input::Nothing | Input::Change(_) => 0,
         };
         let deliver = |handler: &Handler| handler.inbox.update(|inbox| inbox.backlog.push(input.clone(), bytes));
-        self.state.read(|state| {
-            state.defined.handlers.iter().filter(|handler| handler.trigger == *trigger).map(deliver).count() > 0
-        })
+        let wants_it = |handler: &&Handler| handler.trigger == *trigger && !handler.edition.is_draft();
+        self.state.read(|state| state.defined.handlers.iter().filter(wants_it).map(deliver).count() > 0)
     }
 
     pub(super) fn dispatch_report(&self, report: &Report) {

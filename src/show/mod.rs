@@ -9,6 +9,7 @@ mod go_guard;
 mod orders;
 mod playback;
 pub mod rehearsal;
+mod reload;
 mod runs;
 mod timers;
 mod view;
@@ -21,10 +22,12 @@ use std::time::Duration;
 pub use action::{Action, Failure, Forecast, Input, Job, Runnable};
 pub use command::{Command, Receipt};
 pub use cues::{Again, CueOptions, Link, NewCue};
+pub use definitions::ScriptId;
 pub use events::parse_event;
 pub use go_guard::Sender;
 pub use orders::{Delivery, Order};
 pub use playback::Fired;
+pub use reload::{Script, Verdict};
 pub use timers::{Timer, TimerView, check_period};
 pub use view::{Activity, CueView};
 pub use watch::{Interest, Watch};
@@ -35,6 +38,7 @@ use crate::error::Result;
 use crate::report::{Ending, Report, Reports};
 use crate::rig::Rig;
 use crate::text::Diagnostic;
+use definitions::Edition;
 
 /// A failure that comes back within this counts as the same lasting one.
 const LASTING: Duration = Duration::from_secs(3600);
@@ -51,6 +55,7 @@ pub struct Show {
     lanes: Monitor<orders::Lanes>,
     /// A signal and the end of the input may both come to finish the show, and neither may leave before `on_exit` is done.
     finishing: Turnstile<()>,
+    rereading: Turnstile<()>,
 }
 
 #[derive(Default)]
@@ -92,6 +97,7 @@ impl Show {
             watchers: Monitor::default(),
             lanes: Monitor::default(),
             finishing: Turnstile::default(),
+            rereading: Turnstile::default(),
         });
         let listener = Arc::downgrade(&show);
         show.reports().listen(move |report| {
@@ -180,15 +186,29 @@ impl Show {
     }
 
     fn perform_script(&self, script: &Action) {
-        if self.perform("", script.clone().prepare(Input::Nothing), &mut None) == Ending::Failed {
+        let edition = self.state.update(|state| state.defined.open(&ScriptId::default()));
+        if edition.life.scope(|| self.perform("", script.clone().prepare(Input::Nothing), &mut None)) == Ending::Failed
+        {
             self.end();
         }
         self.complete_list();
-        self.state.update(|state| state.main = MainScript::Absent);
+        self.note_end_of_top_level(&edition);
+    }
+
+    fn note_end_of_top_level(&self, edition: &Edition) {
+        self.state.update(|state| {
+            // If it has been replaced, the main script is its successor's.
+            if !edition.life.is_cancelled() {
+                state.main = MainScript::Absent;
+            }
+        });
     }
 
     /// Notes that the main script has come to a loop that it will not leave.
     pub fn note_main_loop(&self, forecast: Forecast) {
+        if self.is_drafting() {
+            return self.commit_draft(MainScript::Looping(forecast));
+        }
         self.complete_list();
         self.state.update(|state| {
             if let MainScript::Running = state.main {
@@ -251,9 +271,9 @@ impl Show {
             && self.state.read(|state| state.defined.cues.is_empty() && !state.is_idle())
     }
 
-    /// Waits until there is nothing more that could happen, or a cue list to be shown. True for the latter.
-    pub fn wait_for_cues(&self) -> Result<bool, Cancelled> {
-        self.wait_for(|state| !state.defined.cues.is_empty() || state.is_idle())?;
+    /// Waits until there is a cue list to be shown, or unless `stay_up`, nothing more that could happen. True for the former.
+    pub fn wait_for_cues(&self, stay_up: bool) -> Result<bool, Cancelled> {
+        self.wait_for(|state| !state.defined.cues.is_empty() || (!stay_up && state.is_idle()))?;
         Ok(self.state.read(|state| !state.defined.cues.is_empty()))
     }
 
@@ -278,14 +298,8 @@ impl Show {
         self.wait_for(|state| state.has_no_script() && state.is_at_rest())
     }
 
-    pub fn on_exit(&self, action: Action) {
-        self.state.update(|state| state.defined.exit_actions.push(action));
-    }
-
-    /// Forgets the cues, timers and handlers, so that a script can define them afresh.
-    pub fn drop_definitions(&self) {
-        // They are dropped outside the lock, since ending a handler takes others.
-        drop(self.state.update(|state| std::mem::take(&mut state.defined)));
+    pub fn on_exit(&self, action: Action) -> Result<()> {
+        Ok(self.state.update(|state| state.author().map(|author| state.defined.exit_actions.push((author, action))))?)
     }
 
     /// Ends the show, runs the exit handlers in order, and says whether anything has failed.
@@ -295,10 +309,12 @@ impl Show {
         self.state
             .wait_until(self.clock(), self.clock().now() + WIND_DOWN, |state| (state.tasks == 0).then_some(()))
             .ok();
-        for action in self.state.update(|state| std::mem::take(&mut state.defined.exit_actions)) {
-            self.perform_apart("on_exit", &action, Input::Nothing, &mut None);
+        let exit_actions = self.state.update(|state| std::mem::take(&mut state.defined.exit_actions));
+        for (_, action) in exit_actions.iter().filter(|(edition, _)| !edition.is_draft()) {
+            self.perform_apart("on_exit", action, Input::Nothing, &mut None);
         }
-        self.drop_definitions();
+        // They are dropped outside the lock, since ending a handler takes others.
+        drop(self.state.update(|state| std::mem::take(&mut state.defined)));
         self.state.read(|state| state.failed)
     }
 }

@@ -58,8 +58,12 @@ impl Show {
     pub fn add_cue(&self, cue: NewCue, replace: bool) -> Result<()> {
         self.state.update(|state| {
             state.has_background = true;
+            let author = state.author()?;
+            if let (true, Some(draft)) = (author.is_draft(), &mut state.defined.draft) {
+                return draft.cues.add(cue, author.script.clone(), replace).map(drop);
+            }
             let is_first = state.first_cue.as_ref().is_some_and(|first| first.eq_ignore_ascii_case(&cue.id));
-            let index = state.defined.cues.add(cue, replace)?;
+            let index = state.defined.cues.add(cue, author.script.clone(), replace)?;
             // At once, since the rest of the script may take minutes.
             if is_first {
                 state.defined.cues.put_on_standby(index);
@@ -77,7 +81,9 @@ impl Show {
 
     /// Starts a cue, or else the one on stand-by, and moves the pointer past it.
     pub fn go(self: &Arc<Self>, id: Option<&str>) -> Result<Receipt> {
-        if id.is_none() {
+        if !self.may_operate("go") {
+            return Ok(Receipt::Taken);
+        } else if id.is_none() {
             self.forget_first_cue();
         }
         self.start(self.fire(id, None)?)
@@ -152,7 +158,7 @@ impl Show {
             true => Body::Ready(action.prepare(Input::Nothing)),
             false => Body::Delayed { action, due },
         };
-        let phase = Phase::Started { at, body_due: due };
+        let phase = Phase::Started { at, body_due: due, script: cue.script.clone() };
         let number = match cause {
             Cause::Go => runs.add(id, phase, control.clone(), None),
             Cause::FollowOn(follow_on) => {
@@ -250,6 +256,9 @@ impl Show {
     }
 
     pub fn standby(&self, id: &str) -> Result<()> {
+        if !self.may_operate("standby") {
+            return Ok(());
+        }
         self.state.update(|state| state.defined.cues.find(id).map(|index| state.defined.cues.put_on_standby(index)))
     }
 

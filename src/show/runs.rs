@@ -1,5 +1,6 @@
 //! The cues that are running, and the follow-ons that are counting down, as plain data.
 
+use super::definitions::ScriptId;
 use crate::clock::{Cancel, Moment, Stopwatch};
 
 /// The means to stop and to pause one run.
@@ -26,6 +27,7 @@ pub(super) enum Phase {
     Started {
         at: Moment,
         body_due: Moment,
+        script: ScriptId,
     },
 }
 
@@ -65,6 +67,11 @@ impl Runs {
 
     pub fn iter(&self) -> impl Iterator<Item = &Run> {
         self.runs.iter()
+    }
+
+    /// The run that the present task is part of.
+    pub fn current(&self) -> Option<&Run> {
+        self.iter().find(|run| run.control.cancel.is_current())
     }
 
     /// The runs of a cue that have started and have not been stopped.

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use jiff::SignedDuration;
 
+use super::definitions::Edition;
 use super::{Action, Forecast, Input, Show, When};
 use crate::clock::{Cancel, Cancelled, Moment, Stack};
 use crate::error::{Kind, Result};
@@ -46,6 +47,7 @@ pub(super) struct Entry {
     timer: Timer,
     /// The call that set it, such as `every(60)`.
     origin: String,
+    edition: Arc<Edition>,
     schedule: Schedule,
     is_from_cue: bool,
     pub forecast: Forecast,
@@ -68,7 +70,9 @@ impl Entry {
     }
 
     fn is_waiting(&self, now: Moment) -> bool {
-        !self.timer.0.is_cancelled() && !matches!(self.schedule, Schedule::Once(due) if due < now)
+        !self.timer.0.is_cancelled()
+            && !self.edition.is_draft()
+            && !matches!(self.schedule, Schedule::Once(due) if due < now)
     }
 }
 
@@ -105,12 +109,17 @@ impl Timers {
         self.started
     }
 
-    /// One that has been cancelled does not count, though its task may have yet to notice.
-    fn has_room(&mut self) -> bool {
-        if self.entries.len() >= MOST_TIMERS {
-            self.entries.retain(|_, entry| !entry.timer.0.is_cancelled());
+    pub fn cancel_those_of(&mut self, edition: &Arc<Edition>) {
+        self.entries.retain(|_, entry| !Arc::ptr_eq(&entry.edition, edition));
+    }
+
+    /// One that has been cancelled does not count, though its task may have yet to notice. A draft's are counted apart.
+    fn has_room_for(&mut self, edition: &Edition) -> bool {
+        if self.entries.len() < MOST_TIMERS {
+            return true;
         }
-        self.entries.len() < MOST_TIMERS
+        self.entries.retain(|_, entry| !entry.timer.0.is_cancelled());
+        self.entries.values().filter(|entry| entry.edition.is_draft() == edition.is_draft()).count() < MOST_TIMERS
     }
 }
 
@@ -160,23 +169,18 @@ impl Show {
     ) -> Result<Timer> {
         let timer = Timer(Cancel::default());
         // What a cue has set may be meant as its follow-on, which a stop would have to mention.
-        let is_from_cue = self.state.read(|state| state.runs.iter().any(|run| run.control.cancel.is_current()));
+        let is_from_cue = self.state.read(|state| state.runs.current().is_some());
         let forecast = if is_from_cue { action.forecast() } else { self.forecast(&action) };
-        let entry = Entry {
-            timer: timer.clone(),
-            origin: origin.clone(),
-            schedule,
-            forecast,
-            is_from_cue,
-            since: self.clock().now(),
-        };
-        let number = self.state.update(|state| {
-            if !state.defined.timers.has_room() {
+        let (number, edition) = self.state.update(|state| {
+            let edition = state.author()?;
+            if !state.defined.timers.has_room_for(&edition) {
                 let error = Kind::Busy.error(format!("{MOST_TIMERS} timers are waiting already"));
                 return Err(error.hint("cancel those that are no longer needed"));
             }
             (state.timers, state.has_background) = (state.timers + 1, true);
-            Ok(state.defined.timers.add(entry))
+            let (timer, origin, since) = (timer.clone(), origin.clone(), self.clock().now());
+            let entry = Entry { timer, origin, edition: edition.clone(), schedule, is_from_cue, forecast, since };
+            Ok((state.defined.timers.add(entry), edition))
         })?;
         let release = move |show: &Self| {
             show.state.update(|state| {
@@ -187,9 +191,11 @@ impl Show {
         let own = timer.0.clone();
         let launched = self.launch(Stack::Small, move |show| {
             let mut last_failure = None;
-            while own.scope(|| next(show)) == Ok(true) {
-                show.perform_apart(&origin, &action, Input::Nothing, &mut last_failure);
-            }
+            edition.life.scope(|| {
+                while own.scope(|| edition.await_taking_over(show.clock()).and_then(|()| next(show))) == Ok(true) {
+                    show.perform_apart(&origin, &action, Input::Nothing, &mut last_failure);
+                }
+            });
             release(show);
         });
         launched.map(|()| timer).inspect_err(|_| release(self))

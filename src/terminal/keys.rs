@@ -9,7 +9,7 @@ use super::held_key::{HeldKey, Press};
 use super::signals::{self, Signal};
 use crate::show::{Command, Sender, Show};
 
-pub const HELP: &str = "Space GO  Esc stop  P pause  Up/Down stand-by  Ctrl-C quit";
+pub const HELP: &str = "Space GO  Esc stop  P pause  Up/Down stand-by  R reload  Ctrl-C quit";
 const GO: Command = Command::Go(None, Sender::Hand);
 
 pub struct Keys<'a> {
@@ -45,6 +45,7 @@ impl<'a> Keys<'a> {
                 KeyCode::Char('c') if modifiers.contains(KeyModifiers::CONTROL) => signals::raise(Signal::Interrupt),
                 KeyCode::Char('p' | 'P') if self.show.is_paused() => commands.push(Command::Resume(None)),
                 KeyCode::Char('p' | 'P') => commands.push(Command::Pause(None)),
+                KeyCode::Char('r' | 'R') => commands.push(Command::Reload(Box::new(|_| {}))),
                 KeyCode::Esc => commands.push(Command::Stop(None)),
                 KeyCode::Up | KeyCode::Left => commands.push(Command::MoveStandby(-1)),
                 KeyCode::Down | KeyCode::Right => commands.push(Command::MoveStandby(1)),

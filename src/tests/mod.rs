@@ -16,6 +16,7 @@ mod playback;
 mod power;
 mod rehearsals;
 mod released;
+mod reloads;
 mod scripts;
 mod shows;
 mod soak;

@@ -168,23 +168,6 @@ fn polls_keep_out_of_a_run_of_commands() {
 }
 
 #[test]
-fn dropping_the_definitions_ends_timers_handlers_and_polls_and_spares_a_running_cue() {
-    with_lit("lg-cf3d", |stage| {
-        let script = r#"cue("1", "", || { wait(20); print("cue") }); go();
-            every(7, || print("beat")); on("input", || print("event")); wait(10);"#;
-        stage.run(script);
-        stage.show.drop_definitions();
-        stage.run(r#"set("input", "video"); wait(20)"#);
-        assert_eq!(stage.printed(), ["beat", "cue"]);
-        stage.forget();
-        stage.run("wait(100)");
-        assert_eq!(stage.sent().len(), 0);
-        stage.run(script);
-        assert_eq!(stage.printed(), ["beat"]);
-    });
-}
-
-#[test]
 fn a_lasting_failure_is_marked_as_such() {
     with_model("tilde", "sim", |stage| {
         stage.run(r#"every(10, || query("contrast")); wait(45);"#);

@@ -91,6 +91,14 @@ impl Diagnostic {
         printable(&format!("{projector}{}", self.message))
     }
 
+    /// For where only an error can be given. The line goes into its message.
+    pub fn to_error(&self) -> Error {
+        let kind = self.kind.as_deref().and_then(Kind::named).unwrap_or(Kind::Invalid);
+        let line = self.place.as_ref().map(|place| format!(" ({}:{})", place.file, place.line)).unwrap_or_default();
+        let message = format!("{}{line}", self.message);
+        Error { kind, message, hint: self.hint.clone(), projector: self.projector.clone() }
+    }
+
     /// Everything on one line, for a log.
     pub fn one_line(&self) -> String {
         let place = self.place.as_ref().map(|at| format!(" ({}:{}:{})", at.file, at.line, at.column));

@@ -36,6 +36,11 @@ impl Source {
         Self::read(&path, file)
     }
 
+    /// `-` is standard input.
+    pub fn load_or_stdin(path: &Path) -> Result<Self, Diagnostic> {
+        if path == Path::new("-") { Self::read(Path::new("<stdin>"), io::stdin()) } else { Self::load(path) }
+    }
+
     pub fn read(name: &Path, input: impl Read) -> Result<Self, Diagnostic> {
         let mut bytes = Vec::new();
         input.take(LARGEST_FILE as u64 + 1).read_to_end(&mut bytes).map_err(|cause| unreadable(name, &cause))?;

@@ -173,7 +173,7 @@ function hear(name, data) {
     mirror(find("#projectors"), "#tile", data.projectors, fillTile);
   } else if (name === "error") {
     put("#message", [data.origin, data.projector, data.message].filter(Boolean).join(": "));
-  } else if (name === "cue" && data.state === "started") {
+  } else if ((name === "cue" && data.state === "started") || name === "reloaded") {
     put("#message", "");
   }
 }

@@ -67,6 +67,10 @@ pub fn stop(call: &Call<'_>) -> Outcome {
     Ok(call.show().stop(call.arguments().optional_text(0)?.as_deref())?.into())
 }
 
+pub fn reloading(call: &Call<'_>) -> Outcome {
+    Ok(call.show().is_reloading().into())
+}
+
 pub fn pause(call: &Call<'_>) -> Outcome {
     Ok(call.show().pause(call.arguments().optional_text(0)?.as_deref())?.into())
 }

@@ -134,6 +134,9 @@ pub static FUNCTIONS: &[Function] = functions! {
     resume("id?": Cue) Global(cues::resume),
         "Lets one paused cue go on, or else all.",
         "resume()";
+    reloading() Global(cues::reloading),
+        "Whether the top level is being run again by a reload.",
+        "if !reloading() { power_on() }";
     after("seconds": Seconds, "closure": Closure) Starting(triggers::after),
         "Runs the closure once, later. Gives a timer, which has `.cancel()`.",
         "after(600, || power_off())";

@@ -25,9 +25,7 @@ pub fn all(call: &Call<'_>) -> Outcome {
 
 pub fn connect(call: &Call<'_>) -> Outcome {
     let show = call.show();
-    let target = show.rig.connect(call.arguments().connection(&show.rig.catalog)?)?;
-    show.start_polling(target.members());
-    Ok(Dynamic::from(target))
+    Ok(Dynamic::from(show.connect(call.arguments().connection(&show.rig.catalog)?)?))
 }
 
 pub fn select(call: &Call<'_>) -> Outcome {

@@ -27,6 +27,5 @@ pub fn on_osc(call: &Call<'_>) -> Outcome {
 }
 
 pub fn on_exit(call: &Call<'_>) -> Outcome {
-    call.show().on_exit(call.action()?);
-    Ok(Dynamic::UNIT)
+    Ok(call.show().on_exit(call.action()?)?.into())
 }

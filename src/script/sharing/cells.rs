@@ -7,6 +7,7 @@ use std::sync::{Arc, RwLock};
 
 use rhai::Dynamic;
 
+use crate::clock::with_script_stack;
 use crate::script::limits::heap;
 
 const FEW: usize = 64;
@@ -19,6 +20,14 @@ pub struct Cells {
     cells: Vec<Arc<RwLock<Dynamic>>>,
     count_after_sweep: usize,
     heap_after_sweep: usize,
+}
+
+/// A closure that calls itself holds its own cell, and would outlast the script that a reload has replaced.
+impl Drop for Cells {
+    fn drop(&mut self) {
+        let empty = |cell: &Arc<RwLock<Dynamic>>| drop(cell.write().map(|mut value| value.take()));
+        with_script_stack(|| self.cells.iter().for_each(empty)).ok();
+    }
 }
 
 impl Cells {

@@ -70,7 +70,7 @@ impl Recorder {
         }
         let (who, text) = match report {
             Report::Print(text) => ("print".to_owned(), text.clone()),
-            Report::Note(text) => ("note".to_owned(), text.clone()),
+            Report::Note(text) | Report::Reloaded(text) => ("note".to_owned(), text.clone()),
             Report::Warning { projector, text } => {
                 (projector.clone().unwrap_or_else(|| "note".to_owned()), format!("warning: {text}"))
             }

@@ -1,0 +1,231 @@
+//! Reading a script again. The new edition is a draft, beside the old one that goes on, until its top level has run
+//! through. Then it takes over in one step; if it fails, it leaves no trace.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::cues::CueList;
+use super::definitions::{Edition, ScriptId};
+use super::{Action, Failure, Input, MainScript, Show};
+use crate::clock::{Priority, Stack};
+use crate::device::Config;
+use crate::error::{Kind, Result};
+use crate::report::Report;
+use crate::rig::{Checkpoint, Target};
+use crate::text::Diagnostic;
+
+const WATCH_PACE: Duration = Duration::from_millis(200);
+
+/// A script that can be read again.
+pub trait Script: Send + Sync {
+    fn id(&self) -> ScriptId;
+    /// Its top level as it is now, or the errors that the check has found.
+    fn read(&self, show: &Arc<Show>) -> Result<Action, Vec<Diagnostic>>;
+    /// Whether its files have been saved anew. Each change is told once.
+    fn has_changed(&self) -> bool;
+}
+
+/// Told whether the new edition has taken over. It must not wait, and is dropped untold if the show ends first.
+pub type Verdict = Box<dyn FnOnce(Result<(), &[Diagnostic]>) + Send>;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    Reload,
+    /// `:load`, whose script may play its cues as it did the first time.
+    Load,
+}
+
+pub(super) struct Draft {
+    pub edition: Arc<Edition>,
+    pub cues: CueList,
+    purpose: Purpose,
+    /// The rig before its `connect` and `select`.
+    rig: Checkpoint,
+    verdicts: Vec<Verdict>,
+}
+
+impl Show {
+    pub fn set_script(&self, script: Arc<dyn Script>) {
+        self.state.update(|state| state.defined.script = Some(script));
+    }
+
+    pub(super) fn start_reload(self: &Arc<Self>, verdict: Verdict) -> Result<()> {
+        let script = self.script()?;
+        self.launch(Stack::Script, move |show| show.reload_script(&*script, verdict))
+    }
+
+    /// Reloads on the present task, which must have a script's stack. The outcome is reported.
+    pub fn reload(self: &Arc<Self>) -> Result<()> {
+        self.reload_script(&*self.script()?, Box::new(|_| {}));
+        Ok(())
+    }
+
+    fn script(&self) -> Result<Arc<dyn Script>> {
+        let none =
+            || Kind::Refused.error("there is no script to read again").hint("start one from a file, or :load it");
+        self.state.read(|state| state.defined.script.clone()).ok_or_else(none)
+    }
+
+    fn reload_script(self: &Arc<Self>, script: &dyn Script, verdict: Verdict) {
+        // Of two reloads, the one that reads the files later must be the one that stays.
+        let Ok(turn) = self.rereading.enter(self.clock(), Priority::User) else { return };
+        let top_level = match script.read(self) {
+            Ok(top_level) => top_level,
+            Err(errors) => return self.report_failed_reload(&errors, vec![verdict]),
+        };
+        let edition = self.open_draft(script.id(), Purpose::Reload, vec![verdict]);
+        drop(turn);
+        let outcome = self.run_draft(&edition, top_level.prepare(Input::Nothing));
+        let error = match outcome {
+            // Its main loop has ended, long after the reload.
+            outcome if !edition.is_draft() => {
+                self.perform("the script", Box::new(|| outcome), &mut None);
+                return;
+            }
+            Ok(()) | Err(Failure::Stopped) => None,
+            Err(Failure::Error(diagnostic)) => Some(diagnostic),
+            Err(Failure::Exit { .. }) => {
+                Some(Diagnostic::error("the script called exit").hint("write if !reloading() { exit() }"))
+            }
+        };
+        let verdicts = self.discard_draft(&edition);
+        if let Some(error) = error {
+            self.report_failed_reload(&[error], verdicts);
+        }
+    }
+
+    /// Runs a file's top level at the prompt. What an earlier run of that file defined is replaced, if this one succeeds.
+    pub fn load<T>(&self, script: ScriptId, top_level: impl FnOnce() -> Result<T, Failure>) -> Result<T, Failure> {
+        if self.state.read(|state| state.defined.edition_of(&script).is_none()) {
+            return self.state.update(|state| state.defined.open(&script)).life.scope(top_level);
+        }
+        let edition = self.open_draft(script, Purpose::Load, Vec::new());
+        self.run_draft(&edition, top_level).inspect_err(|_| drop(self.discard_draft(&edition)))
+    }
+
+    /// A draft that is still under way gives way, and those who wait for it get this one's verdict.
+    fn open_draft(&self, script: ScriptId, purpose: Purpose, mut verdicts: Vec<Verdict>) -> Arc<Edition> {
+        if let Some(older) = self.state.read(|state| Some(state.defined.draft.as_ref()?.edition.clone())) {
+            verdicts.extend(self.discard_draft(&older));
+        }
+        let (edition, rig) = (Edition::draft(script), self.rig.checkpoint());
+        let draft = Draft { edition: edition.clone(), cues: CueList::default(), purpose, rig, verdicts };
+        self.state.update(|state| state.defined.draft = Some(draft));
+        edition
+    }
+
+    fn run_draft<T>(
+        &self,
+        edition: &Arc<Edition>,
+        top_level: impl FnOnce() -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        let outcome = edition.life.scope(|| top_level().inspect(|_| self.commit_draft(MainScript::Absent)));
+        if !edition.is_draft() {
+            self.note_end_of_top_level(edition);
+        }
+        outcome
+    }
+
+    /// Puts the present task's draft in force, if it has one. `main` is what its top level does from here on.
+    pub(super) fn commit_draft(&self, main: MainScript) {
+        let committed = self.state.update(|state| {
+            let defined = &mut state.defined;
+            let draft = defined.draft.take_if(|draft| draft.edition.life.is_current())?;
+            let old = defined.open(&draft.edition.script);
+            let withdrawn = (defined.withdraw(&old), defined.cues.replace(&old.script, draft.cues));
+            // A script that connects only on its first run keeps those projectors.
+            let mut connected = draft.edition.connected.lock();
+            if connected.is_empty() {
+                *connected = old.connected.lock().clone();
+            }
+            defined.put_in_force(&draft.edition);
+            state.main = main;
+            Some((withdrawn, draft.purpose, draft.verdicts, state.defined.cues.describe()))
+        });
+        let Some((withdrawn, purpose, verdicts, summary)) = committed else { return };
+        drop(withdrawn);
+        if purpose == Purpose::Reload {
+            self.reports().send(Report::Reloaded(format!("reloaded: {summary}")));
+        }
+        verdicts.into_iter().for_each(|verdict| verdict(Ok(())));
+    }
+
+    /// Gives those who wait for it, unless a newer draft has taken them over.
+    fn discard_draft(&self, edition: &Arc<Edition>) -> Vec<Verdict> {
+        let discarded = self.state.update(|state| {
+            let draft = state.defined.draft.take_if(|draft| Arc::ptr_eq(&draft.edition, edition))?;
+            self.rig.restore(draft.rig);
+            Some((state.defined.withdraw(edition), draft.cues, draft.verdicts))
+        });
+        discarded.map(|(.., verdicts)| verdicts).unwrap_or_default()
+    }
+
+    /// It is no failure of the show, which has not changed.
+    fn report_failed_reload(&self, errors: &[Diagnostic], verdicts: Vec<Verdict>) {
+        for diagnostic in errors.iter().cloned() {
+            self.reports().send(Report::Failure { origin: "reload".to_owned(), diagnostic, lasting: false });
+        }
+        self.reports().refuse("the script was not reloaded, and the show goes on as it was".to_owned());
+        verdicts.into_iter().for_each(|verdict| verdict(Err(errors)));
+    }
+
+    /// Whether the present task is a top level whose edition has yet to take over.
+    pub fn is_drafting(&self) -> bool {
+        self.own_purpose().is_some()
+    }
+
+    /// Whether the present task is the top level of a reload.
+    pub fn is_reloading(&self) -> bool {
+        self.own_purpose() == Some(Purpose::Reload)
+    }
+
+    fn own_purpose(&self) -> Option<Purpose> {
+        self.state.read(|state| state.defined.own_draft().map(|draft| draft.purpose))
+    }
+
+    /// Whether the present task may fire a cue or move the stand-by. Saving a file in a rehearsal must do neither.
+    pub(super) fn may_operate(&self, function: &str) -> bool {
+        match self.own_purpose() {
+            Some(Purpose::Reload) => {
+                self.reports().send(Report::Note(format!("the script's {function}() is left out in a reload")));
+                return false;
+            }
+            Some(Purpose::Load) => self.commit_draft(MainScript::Absent),
+            None => {}
+        }
+        true
+    }
+
+    /// Adds a projector. A draft starts from a rig without the old edition's, and takes up those that are unchanged.
+    pub fn connect(self: &Arc<Self>, config: Config) -> Result<Target> {
+        let target = self.state.update(|state| {
+            let edition = state.author()?;
+            let earlier = match state.defined.edition_of(&edition.script) {
+                Some(old) if edition.is_draft() => old.connected.lock().clone(),
+                _ => Default::default(),
+            };
+            let mut connected = edition.connected.lock();
+            if connected.is_empty() {
+                self.rig.set_aside(|name| earlier.contains_key(name));
+            }
+            let target = self.rig.connect(config, |name| earlier.get(name))?;
+            connected.insert(target.name().to_owned(), target.clone());
+            Result::<Target>::Ok(target)
+        })?;
+        self.start_polling(target.members());
+        Ok(target)
+    }
+
+    /// Reloads whenever the script's files are saved.
+    pub fn reload_on_change(self: &Arc<Self>) -> Result<()> {
+        self.launch(Stack::Small, |show| {
+            while show.clock().sleep(show.clock().span_of_real(WATCH_PACE)).is_ok() {
+                if show.script().is_ok_and(|script| script.has_changed())
+                    && let Err(error) = show.start_reload(Box::new(|_| {}))
+                {
+                    show.reports().refuse(error.to_string());
+                }
+            }
+        })
+    }
+}

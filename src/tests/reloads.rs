@@ -1,0 +1,178 @@
+//! Reading a script again while its show runs.
+
+use super::*;
+use crate::show::{Action, Command, Script, ScriptId};
+
+struct Text(String);
+
+impl Script for Text {
+    fn id(&self) -> ScriptId {
+        ScriptId::default()
+    }
+
+    fn read(&self, show: &Arc<Show>) -> Result<Action, Vec<Diagnostic>> {
+        Ok(Host::new(show, Vec::new(), Mode::Script).script(Source::new("show.rhai", &self.0), drop))
+    }
+
+    fn has_changed(&self) -> bool {
+        false
+    }
+}
+
+impl Stage {
+    fn begin(&mut self, script: &str) {
+        self.show.begin(Text(script.to_owned()).read(&self.show).unwrap()).unwrap();
+        self.pass(0.5);
+    }
+
+    /// The verdict is put into what this gives, when it comes.
+    fn reload(&mut self, script: &str) -> Arc<Mutex<Option<bool>>> {
+        let verdict = Arc::new(Mutex::new(None));
+        let filled = verdict.clone();
+        self.show.set_script(Arc::new(Text(script.to_owned())));
+        self.show.obey(Command::Reload(Box::new(move |outcome| *filled.lock() = Some(outcome.is_ok())))).unwrap();
+        self.pass(0.01);
+        verdict
+    }
+
+    fn pass(&self, seconds: f64) {
+        self.clock.sleep(secs(seconds)).unwrap();
+    }
+
+    /// The ids, with an arrow before the one on stand-by.
+    fn list(&self) -> String {
+        self.show.cues().iter().map(|cue| format!("{}{}", if cue.standby { ">" } else { "" }, cue.id)).collect()
+    }
+}
+
+fn cues(ids: &str) -> String {
+    ids.chars().map(|id| format!(r#"cue("{id}", "", || 1);"#)).collect()
+}
+
+/// Everything that a script can define, each printing its name and `edition`.
+fn everything(edition: u32) -> String {
+    format!(
+        r#"cue("1", "", || {{ wait(5); print("cue {edition}") }}); on_exit(|| print("exit {edition}"));
+        every(10, || print("beat {edition}")); on_osc("/x", || print("osc {edition}"));
+        fn tick() {{ wait(9); print("tick {edition}"); after(0, tick) }} after(0, tick);
+        print(`top {edition} ${{reloading()}}`);"#
+    )
+}
+
+fn exercise(stage: &mut Stage) -> String {
+    stage.show.obey(Command::Osc { address: "/x".to_owned(), arguments: Vec::new() }).unwrap();
+    stage.pass(11.0);
+    assert!(!stage.show.finish());
+    stage.printed().join(", ")
+}
+
+#[test]
+fn all_is_replaced_and_nothing_doubled_while_a_running_cue_finishes() {
+    for tail in ["", "loop { wait(7); print(`loop ${EDITION}`) }"] {
+        with_rig("", move |stage| {
+            stage.begin(&format!("const EDITION = 1; {} go(); {tail}", everything(1)));
+            let verdict = stage.reload(&format!("const EDITION = 2; {} go(); {tail}", everything(2)));
+            let looped = if tail.is_empty() { "" } else { "loop 2, " };
+            let expected = format!("top 1 false, top 2 true, osc 2, cue 1, {looped}tick 2, beat 2, exit 2");
+            assert_eq!((exercise(stage), *verdict.lock()), (expected, Some(true)));
+        });
+    }
+}
+
+#[test]
+fn a_script_that_fails_leaves_the_old_show_whole() {
+    for ending in ["throw 1", "exit()", "wait(0.3); query(\"nothing\")", "cue(\"1\", \"\", || 1)", "syntax error"] {
+        with_lit("tilde", move |stage| {
+            stage.begin(&everything(1));
+            let more = r#"cue("2", "", || 1); select(connect("benq", "sim")); after(0, || print("soon"));"#;
+            let verdict = stage.reload(&format!("{} {more} {ending}", everything(2)));
+            stage.pass(1.0);
+            assert_eq!((stage.list().as_str(), *verdict.lock()), (">1", Some(false)));
+            assert_eq!(stage.run("[all().len, describe(`input`) == p.describe(`input`)]"), "[1, true]");
+            stage.forget();
+            assert_eq!(exercise(stage), "osc 1, tick 1, beat 1, exit 1");
+        });
+    }
+}
+
+#[test]
+fn the_old_show_plays_until_a_slow_top_level_has_ended_and_a_newer_reload_wins() {
+    with_rig("", |stage| {
+        stage.begin(&everything(1));
+        let slow = stage.reload(&format!("{} wait(100)", everything(2)));
+        stage.show.go(None).unwrap();
+        stage.pass(11.0);
+        assert_eq!(stage.printed()[2..], ["cue 1", "tick 1", "beat 1"]);
+        stage.forget();
+        stage.reload(&everything(3));
+        assert_eq!((exercise(stage).as_str(), *slow.lock()), ("top 3 true, osc 3, tick 3, beat 3, exit 3", Some(true)));
+    });
+}
+
+#[test]
+fn the_list_takes_the_files_order_and_the_standby_stays_on_its_cue_or_the_next_that_remains() {
+    for (gos, new, expected) in [
+        (2, "axbycd", "axby>cd"),
+        (2, "dcba", "d>cba"),
+        (2, "abd", "ab>d"),
+        (2, "abx", "ab>x"),
+        (4, "abcd", "abcd"),
+        (4, "abcdx", "abcd>x"),
+        (2, "xy", ">xy"),
+    ] {
+        with_rig("", move |stage| {
+            stage.begin(&(cues("abcd") + "go();".repeat(gos).as_str()));
+            stage.reload(&(cues(new) + r#"standby("a");"#));
+            assert_eq!(stage.list(), expected);
+        });
+    }
+}
+
+#[test]
+fn a_follow_on_that_is_counting_down_plays_the_new_cue() {
+    let script =
+        |word: &str| format!(r#"cue("1", "", #{{ auto_follow: 5 }}, || 1); cue("2", "", || print("{word}")); go()"#);
+    with_rig("", move |stage| {
+        stage.begin(&script("old"));
+        stage.reload(&script("new"));
+        stage.pass(9.0);
+        assert_eq!(stage.timed_prints(), ["5.0 new"]);
+    });
+}
+
+#[test]
+fn connected_projectors_are_taken_up_again_and_changed_ones_replaced() {
+    with_rig("", |stage| {
+        let script =
+            |port: &str| format!(r#"connect("tilde", "sim"); connect("tilde", "sim"); connect("benq", "{port}");"#);
+        stage.begin(&script("COM1"));
+        stage.run("all().power_on()");
+        for (script, powers) in
+            [(script("COM1"), "on on on"), (String::new(), "on on on"), (script("COM2"), "on on off")]
+        {
+            stage.reload(&script);
+            stage.forget();
+            stage.run("for p in all() { print(p.query(`power`)) }");
+            assert_eq!(stage.printed().join(" "), powers);
+        }
+        assert_eq!(stage.run("all().members"), "[tilde, tilde-2, benq]");
+    });
+}
+
+#[test]
+fn reloads_keep_nothing_of_earlier_editions_and_stop_the_polls_that_those_needed() {
+    with_lit("lg-cf3d", |stage| {
+        // The closure holds itself, and the projector.
+        let script = format!(r#"{} on("input", || 1); let q = p; let f; f = || [q, f];"#, everything(1));
+        let holders = |stage: &Stage| (Arc::strong_count(&stage.show), Arc::strong_count(&stage.projector()));
+        stage.begin("");
+        let before = holders(stage);
+        (0..20).for_each(|round| _ = stage.reload(&(script.clone() + ["", "throw 1"][round % 2])));
+        stage.reload("");
+        stage.pass(20.0);
+        stage.forget();
+        stage.pass(100.0);
+        // The task that polls stays, and rests.
+        assert_eq!((holders(stage), stage.sent().len()), ((before.0 + 1, before.1), 0));
+    });
+}
