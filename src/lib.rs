@@ -16,6 +16,7 @@ mod repl;
 mod report;
 mod rig;
 mod script;
+mod send;
 mod show;
 mod sim;
 mod terminal;

@@ -1,0 +1,89 @@
+//! What a script sends to other machines and programs. It all goes through [`Outside`], so that a rehearsal can do no harm.
+
+mod destination;
+mod http;
+mod network;
+pub mod osc;
+mod program;
+mod tls;
+mod url;
+
+use std::time::Duration;
+
+pub use destination::{Destination, Transport};
+pub use http::{Request, Response};
+pub use network::Datagrams;
+pub use program::{Output, Program};
+pub use url::Url;
+
+use crate::clock::Clock;
+use crate::error::Result;
+
+/// The most that is taken of a web server's answer, or of a program's output.
+const LARGEST_ANSWER: usize = 1 << 20;
+pub const TCP_TIME: Duration = Duration::from_secs(5);
+pub const HTTP_TIME: Duration = Duration::from_secs(10);
+pub const PROGRAM_TIME: Duration = Duration::from_secs(30);
+
+/// Each call ends within its time limit, and at once if it is cancelled.
+pub trait Outside: Send + Sync {
+    fn send(&self, to: &Destination, bytes: &[u8]) -> Result<()>;
+    /// Any status is an answer.
+    fn ask(&self, request: &Request) -> Result<Response>;
+    /// Any exit status is an outcome.
+    fn run(&self, program: &Program) -> Result<Output>;
+    fn is_real(&self) -> bool;
+}
+
+pub struct World {
+    clock: Clock,
+    datagrams: Datagrams,
+}
+
+impl World {
+    pub fn new(clock: &Clock) -> Self {
+        Self { clock: clock.clone(), datagrams: Datagrams::default() }
+    }
+}
+
+impl Outside for World {
+    fn send(&self, to: &Destination, bytes: &[u8]) -> Result<()> {
+        match to.transport {
+            Transport::Udp => self.datagrams.send(to, bytes),
+            Transport::Tcp => network::send_tcp(to, bytes),
+        }
+    }
+
+    fn ask(&self, request: &Request) -> Result<Response> {
+        http::ask(request)
+    }
+
+    fn run(&self, program: &Program) -> Result<Output> {
+        program.run(&self.clock)
+    }
+
+    fn is_real(&self) -> bool {
+        true
+    }
+}
+
+/// Nothing leaves the program, and all succeeds that could.
+pub struct Nowhere;
+
+impl Outside for Nowhere {
+    fn send(&self, to: &Destination, bytes: &[u8]) -> Result<()> {
+        to.check_size(bytes)
+    }
+
+    fn ask(&self, request: &Request) -> Result<Response> {
+        Ok(Response { status: 200, body: request.simulated.clone() })
+    }
+
+    fn run(&self, program: &Program) -> Result<Output> {
+        Ok(Output { status: Some(0), output: program.simulated.clone(), complaints: String::new() })
+    }
+
+    fn is_real(&self) -> bool {
+        false
+    }
+}
