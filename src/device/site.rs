@@ -15,6 +15,7 @@ use crate::model::Role;
 use crate::port::{Codec, Endpoint, Port};
 use crate::protocol;
 use crate::report::Reports;
+use crate::send::{Nowhere, Outside, World};
 use crate::sim::{Agenda, MemoryConnector, SharedStation, Station};
 
 /// How long a simulated unit takes to reply: about what a short exchange takes at 9600 baud.
@@ -54,6 +55,7 @@ impl Bus {
 pub struct Site {
     pub clock: Clock,
     pub reports: Reports,
+    pub outside: Box<dyn Outside>,
     /// Whether a script watches inputs, so that a change must be told from a first reading.
     pub watching_inputs: AtomicBool,
     /// In a rehearsal, what the simulated units have done.
@@ -66,6 +68,7 @@ pub struct Site {
 impl Site {
     pub fn new(clock: Clock, reports: Reports, staging: Staging) -> Arc<Self> {
         Arc::new(Self {
+            outside: if staging == Staging::Live { Box::new(World::new(&clock)) } else { Box::new(Nowhere) },
             clock,
             reports,
             staging,

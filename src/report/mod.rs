@@ -1,7 +1,9 @@
 //! News from any layer, handed to whoever listens: the log, event handlers, the panel, a rehearsal.
 
 mod backlog;
+mod secrets;
 
+use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
@@ -10,6 +12,7 @@ use parking_lot::RwLock;
 use serde_json::json;
 
 pub use backlog::Backlog;
+pub use secrets::Secrets;
 
 use crate::text::{Diagnostic, hex_bytes};
 use crate::value::Value;
@@ -139,6 +142,8 @@ pub enum Report {
         length: Duration,
         coarse: bool,
     },
+    /// What a script has sent to another machine, or would have in a simulation.
+    Sent(String),
     /// A script has been read again, and has taken over. The text says what the list is now.
     Reloaded(String),
     CueBegan {
@@ -179,6 +184,7 @@ impl Report {
             Self::WaitBegan { wait, .. } => {
                 json!({ "event": "waiting", "projector": wait.projector.as_ref()?, "what": wait.what })
             }
+            Self::Sent(text) => json!({ "event": "send", "message": text }),
             Self::Reloaded(text) => json!({ "event": "reloaded", "message": text }),
             Self::CueBegan { id, label } => json!({ "event": "cue", "id": id, "state": CUE_STARTED, "label": label }),
             Self::CueEnded { id, label, length, ending } => {
@@ -200,6 +206,7 @@ pub struct Reports(Arc<Hub>);
 #[derive(Default)]
 struct Hub {
     listeners: RwLock<Vec<Listener>>,
+    secrets: RwLock<Secrets>,
     tracing: AtomicBool,
     waits: AtomicU64,
 }
@@ -209,8 +216,18 @@ impl Reports {
         self.0.listeners.write().push(Box::new(listener));
     }
 
-    pub fn send(&self, report: Report) {
+    pub fn send(&self, mut report: Report) {
+        self.secrets().hide_in_report(&mut report);
         self.0.listeners.read().iter().for_each(|listener| listener(&report));
+    }
+
+    /// From now on, no report shows it.
+    pub fn keep_secret(&self, secret: &str) {
+        self.0.secrets.write().add(secret);
+    }
+
+    pub fn secrets(&self) -> impl Deref<Target = Secrets> {
+        self.0.secrets.read()
     }
 
     pub fn warn(&self, text: impl Into<String>) {

@@ -57,8 +57,8 @@ fn register(engine: &mut Engine, runtime: &Weak<Runtime>, function: &'static Fun
             move |context: NativeCallContext<'_>, args: &mut [&mut Dynamic]| -> Outcome {
                 let runtime = runtime.upgrade().ok_or("the show has ended")?;
                 let mut args: Vec<Dynamic> = args.iter().map(|arg| arg.flatten_clone()).collect();
-                // The tasks that talk to projectors have small stacks.
-                if function.reach() == Reach::Projector && args.iter().any(limits::is_too_deep) {
+                // The tasks that talk to projectors have small stacks, and a message would lose what is nested deeper.
+                if (function.reach() == Reach::Projector || function.sends()) && args.iter().any(limits::is_too_deep) {
                     return Err(limits::too_large());
                 }
                 let receiver = has_receiver.then(|| args.remove(0).cast::<Target>());

@@ -59,6 +59,7 @@ impl Runtime {
         diagnostic.notes.extend(
             places.iter().rev().take(CALLERS_SHOWN).map(|place| format!("called from {}:{}", place.file, place.line)),
         );
+        self.show.reports().secrets().hide_in_diagnostic(&mut diagnostic);
         Failure::Error(diagnostic)
     }
 

@@ -7,6 +7,7 @@ use super::{Action, Forecast, Input, Interest, Show, Watch};
 use crate::clock::{Monitor, Stack};
 use crate::error::{Kind, Result};
 use crate::report::{Backlog, CUE_STARTED, Event, Report};
+use crate::send::osc;
 use crate::text::{quote, same_name, suggest};
 
 const MOST_HANDLERS: usize = 256;
@@ -79,17 +80,8 @@ impl Show {
     }
 
     pub fn on_osc(self: &Arc<Self>, address: &str, action: Action) -> Result<()> {
-        Self::check_osc_address(address)?;
+        osc::check_address(address)?;
         self.add_handler(format!("on_osc({address:?})"), Trigger::Osc(address.to_owned()), None, action)
-    }
-
-    pub fn check_osc_address(address: &str) -> Result<()> {
-        if address.starts_with('/') && !address.contains(char::is_whitespace) {
-            return Ok(());
-        }
-        Err(Kind::Invalid
-            .error(format!("{} is not an OSC address", quote(address)))
-            .hint("it starts with a slash and has no spaces, like \"/house/lights\""))
     }
 
     fn add_handler(

@@ -130,7 +130,11 @@ impl Output {
                 self.style != Style::Plain
                     || (change.event != Event::Power && change.event != Event::Input && self.diversion.lock().is_some())
             }
-            Report::Note(_) | Report::Reloaded(_) | Report::CueBegan { .. } | Report::CueEnded { .. } => true,
+            Report::Note(_)
+            | Report::Sent(_)
+            | Report::Reloaded(_)
+            | Report::CueBegan { .. }
+            | Report::CueEnded { .. } => true,
             Report::WaitEnded { .. } | Report::Pressed { .. } | Report::FadeBegan { .. } | Report::FadeEnded { .. } => {
                 false
             }
@@ -169,7 +173,7 @@ impl Output {
     fn line(&self, report: &Report) -> String {
         let about = |projector: &Option<String>| projector.as_ref().map(|name| format!("{name}: ")).unwrap_or_default();
         printable(&match report {
-            Report::Print(text) | Report::Note(text) | Report::Reloaded(text) => text.clone(),
+            Report::Print(text) | Report::Note(text) | Report::Sent(text) | Report::Reloaded(text) => text.clone(),
             Report::Warning { projector, text } => format!("warning: {}{text}", about(projector)),
             Report::Refusal(text) => format!("warning: {text}"),
             Report::Failure { origin, diagnostic, .. } if origin.is_empty() => {

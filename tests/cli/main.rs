@@ -5,6 +5,7 @@ mod commands;
 mod cues;
 mod docs;
 mod network;
+mod sending;
 #[cfg(unix)]
 mod serial;
 #[cfg(unix)]

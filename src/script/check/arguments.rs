@@ -14,7 +14,8 @@ use crate::model::{self, Amount, Model, Setting};
 use crate::rig::Sought;
 use crate::script::functions::{Arguments, Function, Role, too_many_parameters};
 use crate::script::values;
-use crate::show::{Show, When, check_period, parse_event};
+use crate::send::{Request, Url, osc};
+use crate::show::{When, check_period, parse_event};
 use crate::text::{Diagnostic, Severity, closest, quote};
 use crate::value::{Power, Value};
 
@@ -86,10 +87,15 @@ impl Pass<'_> {
             Role::Closure => return Err(arguments.not_a_closure(index)),
             Role::When => self.doubtful_time(&text()?.parse()?, position),
             Role::Event => _ = parse_event(&text()?)?,
-            Role::OscAddress => Show::check_osc_address(&text()?)?,
+            Role::OscAddress => osc::check_address(&text()?)?,
             Role::Hex => _ = arguments.hex(index)?,
             Role::PowerOptions => _ = arguments.waits()?,
             Role::CueOptions => _ = arguments.cue_options(index)?,
+            Role::Destination(_) => _ = arguments.destination(index)?,
+            Role::Url => _ = arguments.url(index)?,
+            // The other arguments may not be known, and make no difference to these.
+            Role::HttpOptions => _ = arguments.with_http_options(index, Request::get(Url::parse("http://any")?))?,
+            Role::ProgramOptions => _ = arguments.with_program_options(index, String::new(), Vec::new())?,
             Role::Model => _ = plan.catalog.load(&text()?)?,
             Role::Projector if is_rig_whole => _ = plan.find(Sought::Projector, &text()?)?,
             Role::Group => _ = plan.find(Sought::Group, &text()?)?,

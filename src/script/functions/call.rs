@@ -12,6 +12,7 @@ use crate::model::Catalog;
 use crate::rig::{Target, configure};
 use crate::script::errors::Outcome;
 use crate::script::values;
+use crate::send::Transport;
 use crate::show::{Action, Show};
 use crate::text::{parse_hex, quote, read_table};
 use crate::value::Value;
@@ -49,6 +50,11 @@ pub enum Role {
     Hex,
     PowerOptions,
     CueOptions,
+    /// `HOST:PORT`, by one of these.
+    Destination(&'static [Transport]),
+    Url,
+    HttpOptions,
+    ProgramOptions,
     Other,
 }
 
@@ -93,6 +99,10 @@ impl Function {
     /// Whether other cues run during a call of it.
     pub fn waits(&self) -> bool {
         matches!(self.run, Run::Each(_) | Run::Whole(_) | Run::Waiting(_))
+    }
+
+    pub fn sends(&self) -> bool {
+        matches!(self.params.first(), Some((_, Role::Destination(_) | Role::Url)))
     }
 
     /// How many arguments its closure may take.

@@ -4,13 +4,16 @@ mod call;
 mod cues;
 mod dispatch;
 mod helpers;
+mod messages;
 mod options;
 mod projector;
 mod rig;
+mod sending;
 mod triggers;
 
 pub use call::{Arguments, Call, Caller, Function, Reach, Role, too_many_parameters};
 
+use crate::send::Transport::{Tcp, Udp};
 use call::Run;
 
 impl Function {
@@ -20,10 +23,10 @@ impl Function {
 }
 
 macro_rules! functions {
-    ($($name:ident($($param:literal: $role:ident),*) $kind:ident($run:path), $summary:literal, $example:literal;)*) => {
+    ($($name:ident($($param:literal: $role:ident $(($detail:expr))?),*) $kind:ident($run:path), $summary:literal, $example:literal;)*) => {
         &[$(Function {
             name: stringify!($name),
-            params: &[$(($param, Role::$role)),*],
+            params: &[$(($param, Role::$role $(($detail))?)),*],
             summary: $summary,
             example: $example,
             run: Run::$kind($run),
@@ -157,4 +160,25 @@ pub static FUNCTIONS: &[Function] = functions! {
     on_exit("closure": Closure) Global(triggers::on_exit),
         "Runs the closure when the show ends, also after an error, Ctrl-C, SIGTERM or SIGHUP.",
         "on_exit(|| power_off())";
+    send_osc("to": Destination(&[Udp, Tcp]), "address": OscAddress, "args?": Other) Waiting(sending::send_osc),
+        "Sends one OSC message over UDP, or to `\"tcp://HOST:PORT\"` with SLIP. The arguments are an array.",
+        r#"send_osc("192.0.2.5:53000", "/cue/12/start")"#;
+    send_udp("to": Destination(&[Udp]), "data": Other) Waiting(sending::send_bytes),
+        "Sends text or a blob as it is, in one packet. Nothing tells whether it arrives.",
+        r#"send_udp("192.0.2.6:5000", "play")"#;
+    send_tcp("to": Destination(&[Tcp]), "data": Other) Waiting(sending::send_bytes),
+        "Connects, sends text or a blob as it is, and closes.",
+        r#"send_tcp("192.0.2.6:23", "PLAY\r\n")"#;
+    http_get("url": Url, "options?": HttpOptions) Waiting(sending::http_get),
+        "Asks a web server. Gives `status`, `body` and, if that parses, `json`; a status of 400 or more is an error.",
+        r#"http_get("http://192.0.2.7/relay/0?turn=on")"#;
+    http_post("url": Url, "body": Other, "options?": HttpOptions) Waiting(sending::http_post),
+        "Sends a body to a web server, and gives what `http_get` does. A map goes as JSON.",
+        r#"http_post("https://example.org/hook", #{ text: "House is open" })"#;
+    run_program("program": Other, "args?": Other, "options?": ProgramOptions) Waiting(sending::run_program),
+        "Runs a program, with no shell. Gives `status` and `output`; a status other than 0 is an error.",
+        r#"run_program("mpv", ["--fs", "act one.mp4"], #{ timeout: 600 })"#;
+    env("name": Other, "default?": Other) Global(sending::env),
+        "Gives an environment variable. Its value is hidden in the log, in prints and in errors.",
+        r#"env("HOOK_TOKEN", "")"#;
 };

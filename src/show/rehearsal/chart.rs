@@ -24,6 +24,10 @@ const STATES: [(&str, &str); 6] = [
     ("offline", "#d8413c"),
 ];
 const INPUT_COLOURS: [&str; 6] = ["#d6e4f7", "#f6dfc8", "#e3d9f3", "#d3eedd", "#f5d6df", "#eeeac4"];
+const SEND_COLOUR: &str = "#0b7285";
+/// The width of a send's mark. Sends that fall within it share it.
+const SEND_MARK: f64 = 3.0;
+const SENDS_NAMED: usize = 8;
 const MINUTE: i64 = 60;
 const HOUR: i64 = 3600;
 const DAY: i64 = 86_400;
@@ -78,7 +82,9 @@ struct Canvas<'a> {
 }
 
 pub fn chart(summary: &Summary, title: &str) -> String {
-    let bottom = LANES_TOP + LANE * summary.units.len() as f64;
+    let sends_top = LANES_TOP + LANE * summary.units.len() as f64;
+    let has_sends = summary.marks.iter().any(|(_, mark)| matches!(mark, Mark::Send(_)));
+    let bottom = sends_top + if has_sends { LANE } else { 0.0 };
     let mut canvas = Canvas { summary, shapes: Vec::new(), bottom, inputs: Vec::new() };
     let heading =
         format!("{}: {} from {}", shorten(title, 90), span(summary.length), summary.start.strftime("%a %F %R"));
@@ -87,6 +93,9 @@ pub fn chart(summary: &Summary, title: &str) -> String {
     canvas.cues();
     for (index, unit) in summary.units.iter().enumerate() {
         canvas.lane(LANES_TOP + LANE * index as f64, unit);
+    }
+    if has_sends {
+        canvas.sends(sends_top);
     }
     canvas.legend();
     let height = bottom + 44.0;
@@ -191,6 +200,28 @@ impl Canvas<'_> {
         }
         if last_cue > 0.0 {
             self.text(16.0, 76.0, r##"fill="#6b4fbb""##, "cues");
+        }
+    }
+
+    /// A tick for each, which names it when it is pointed at, and a label where there is room before the next.
+    fn sends(&mut self, y: f64) {
+        self.text(16.0, y + 15.0, r#"font-size="13" font-weight="bold""#, "sends");
+        let mut ticks: Vec<(f64, Vec<&str>)> = Vec::new();
+        for (at, mark) in &self.summary.marks {
+            let (Mark::Send(text), x) = (mark, self.x(*at)) else { continue };
+            match ticks.last_mut() {
+                Some((last, texts)) if x - *last < SEND_MARK => texts.push(text),
+                _ => ticks.push((x, vec![text])),
+            }
+        }
+        for (index, (x, texts)) in ticks.iter().enumerate() {
+            let more = if texts.len() > 1 { format!("{} sends: ", texts.len()) } else { String::new() };
+            let tip = format!("{more}{}", texts[..texts.len().min(SENDS_NAMED)].join("; "));
+            self.bar((*x, x + SEND_MARK), y, BAR, SEND_COLOUR, &tip);
+            let letters = ((ticks.get(index + 1).map_or(WIDTH, |(next, _)| *next) - x - 8.0) / LETTER) as usize;
+            if letters >= 8 {
+                self.text(x + 6.0, y + 15.0, &format!(r#"fill="{SEND_COLOUR}""#), &shorten(&tip, letters));
+            }
         }
     }
 

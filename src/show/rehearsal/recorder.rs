@@ -75,6 +75,10 @@ impl Recorder {
                 (projector.clone().unwrap_or_else(|| "note".to_owned()), format!("warning: {text}"))
             }
             Report::Refusal(text) => ("note".to_owned(), format!("warning: {text}")),
+            Report::Sent(text) => {
+                self.mark(now, Mark::Send(text.clone()));
+                ("send".to_owned(), text.clone())
+            }
             Report::Pressed { projector, key } => (projector.clone(), format!("key {key}")),
             Report::Change(change) if matches!(change.event, Event::Offline | Event::Online) => {
                 self.mark(

@@ -45,6 +45,7 @@ pub struct UnitSummary {
 pub enum Mark {
     Setting { projector: String, setting: String, value: Value },
     Cue(String),
+    Send(String),
     Failure,
 }
 
