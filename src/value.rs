@@ -70,6 +70,29 @@ impl fmt::Display for Value {
     }
 }
 
+/// Where a fader or a DMX channel stands, in tenths of a percent. That keeps all 256 levels of DMX apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Share(u16);
+
+impl Share {
+    /// `None` outside 0 to 1, give or take a sender's rounding.
+    pub fn of_fader(position: f64) -> Option<Self> {
+        let tenths = (position * 1000.0).round();
+        (0.0..=1000.0).contains(&tenths).then_some(Self(tenths as u16))
+    }
+
+    pub fn of_dmx(level: u8) -> Self {
+        Self((f64::from(level) * 1000.0 / 255.0).round() as u16)
+    }
+}
+
+/// As `set` takes it: `75%`, `50.2%`.
+impl fmt::Display for Share {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}%", f64::from(self.0) / 10.0)
+    }
+}
+
 /// The values of the `power` setting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Power {

@@ -30,12 +30,18 @@ struct Flag {
     raised: AtomicBool,
     waiters: Mutex<Waiters>,
     stopwatch: Option<Stopwatch>,
+    is_gentle: bool,
 }
 
 impl Cancel {
     /// A scope inside which [`super::Clock::stopwatch`] gives this one.
     pub fn with_stopwatch(stopwatch: &Stopwatch) -> Self {
         Self(Arc::new(Flag { stopwatch: Some(stopwatch.clone()), ..Flag::default() }))
+    }
+
+    /// A scope for work that newer work will soon take the place of. Cancelling it spares what is [`undisturbed`].
+    pub fn gentle() -> Self {
+        Self(Arc::new(Flag { is_gentle: true, ..Flag::default() }))
     }
 
     pub fn cancel(&self) {
@@ -73,6 +79,24 @@ impl Drop for Entered {
 pub fn check_cancelled() -> Result<(), Cancelled> {
     let cancelled = SCOPES.with_borrow(|scopes| scopes.iter().any(Cancel::is_cancelled));
     if cancelled || scheduler::is_ending() { Err(Cancelled) } else { Ok(()) }
+}
+
+/// Whether the task is inside a [`Cancel::gentle`] scope.
+pub fn may_be_superseded() -> bool {
+    SCOPES.with_borrow(|scopes| scopes.iter().any(|scope| scope.0.is_gentle))
+}
+
+/// Runs `work` out of reach of the gentle scopes.
+pub fn undisturbed<T>(work: impl FnOnce() -> T) -> T {
+    struct Restore(Vec<Cancel>);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            swap_scopes(std::mem::take(&mut self.0));
+        }
+    }
+    let firm = current_scopes().into_iter().filter(|scope| !scope.0.is_gentle).collect();
+    let _restore = Restore(swap_scopes(firm));
+    work()
 }
 
 pub(super) fn current_stopwatch() -> Option<Stopwatch> {

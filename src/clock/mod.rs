@@ -23,7 +23,7 @@ use jiff::Timestamp;
 use parking_lot::Mutex;
 
 pub use baton::{Baton, Place};
-pub use cancel::{Cancel, Cancelled, check_cancelled};
+pub use cancel::{Cancel, Cancelled, check_cancelled, may_be_superseded, undisturbed};
 pub use pause::Stopwatch;
 pub use sync::{Monitor, Priority, Turn, Turnstile};
 

@@ -107,7 +107,7 @@ impl Projector {
             self.model().check_adjustable(setting)?;
             let wanted = self.model().accept_write(setting, to)?;
             let Wanted::Level(amount) = wanted else { unreachable!("only levels are adjustable") };
-            self.warn_of_mistaken_step(setting, to);
+            self.warn_of_mistaken_level(setting, to);
             let cancel = Cancel::default();
             let ticket = self.state.lock().fades.begin(setting, &cancel);
             if !self.may_prove_invalid(setting, &wanted) {

@@ -1,17 +1,24 @@
 //! Levels: their range in force, and relative steps.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::Projector;
 use super::confirm::LOOKS_AFTER_STEP;
 use super::reached::{Reached, Reason};
 use super::write::Miss;
+use crate::clock::{may_be_superseded, undisturbed};
 use crate::error::{Kind, Result};
 use crate::model::{Amount, Range, Role, Setting, Wanted};
 use crate::value::Value;
 
 /// The most steps sent to a level that cannot be read.
 const MOST_BLIND_STEPS: u64 = 100;
+/// A fader that has been still for this long has ended its move.
+const FADER_REST: Duration = Duration::from_secs(1);
+
+/// A level's range, and the input if the range depends on it.
+pub(super) type RangeInForce = (Range, Option<String>);
 
 fn step_command(form: &Setting, upwards: bool) -> &str {
     if upwards { &form.up } else { &form.down }.as_deref().unwrap_or_default()
@@ -28,8 +35,8 @@ impl Projector {
         ranges.all(|range| range.contains(number))
     }
 
-    /// The range that holds now, and the input if the range depends on it.
-    pub(super) fn range_in_force(&self, setting: &Arc<Setting>) -> Result<(Range, Option<String>)> {
+    /// The range that holds now.
+    pub(super) fn range_in_force(&self, setting: &Arc<Setting>) -> Result<RangeInForce> {
         let (mut range, mut input) = (setting.range(), None);
         if let (Some(level), Some(inputs)) = (setting.level(), self.model().with_role(Role::Input))
             && !level.range_by_input.is_empty()
@@ -54,15 +61,29 @@ impl Projector {
         match amount {
             Amount::Exact(number) if self.is_known_to_fit(setting, number) => Ok(number),
             _ => {
-                let (range, input) = self.range_in_force(setting)?;
+                let (range, input) =
+                    if may_be_superseded() { self.range_for_fader(setting) } else { self.range_in_force(setting) }?;
                 self.model().within(setting, amount, range, input.as_deref())
             }
         }
     }
 
-    pub(super) fn warn_of_mistaken_step(&self, setting: &Setting, value: &Value) {
+    /// It is asked for once in a move. Otherwise each value would give way to the next before it had been sent.
+    fn range_for_fader(&self, setting: &Arc<Setting>) -> Result<RangeInForce> {
+        let recent = self.state.lock().fader_ranges.get(&setting.name).cloned();
+        let in_force = match recent {
+            Some((in_force, used_at)) if self.clock().now() < used_at + FADER_REST => in_force,
+            _ => self.range_in_force(setting)?,
+        };
+        self.state.lock().fader_ranges.insert(setting.name.clone(), (in_force.clone(), self.clock().now()));
+        Ok(in_force)
+    }
+
+    pub(super) fn warn_of_mistaken_level(&self, setting: &Setting, value: &Value) {
         if let Some(remark) = setting.mistaken_step(value) {
             self.warn(remark.to_string());
+        } else if let Some(remark) = setting.mistaken_fader(value) {
+            self.site.reports.warn_once(remark.to_string());
         }
     }
 
@@ -131,10 +152,13 @@ impl Projector {
     /// Brings a level that only steps to `goal`, reading after each step.
     pub(super) fn step_to(&self, setting: &Arc<Setting>, form: &Setting, goal: i64) -> Result<Reached, Miss> {
         let what = format!("stepping {} to {goal}", setting.name);
-        let start = self.read_level(setting)?;
+        // Each value of a fader gets as far as one step, or the level would stand still for as long as the fader moves.
+        let start = undisturbed(|| self.read_level(setting))?;
         let (mut current, mut idle_steps) = (start, 0);
         while !setting.agrees(&Value::Int(goal), &Value::Int(current)) {
-            let nudged = match self.nudge(setting, step_command(form, goal > current), &Value::Int(current), &what) {
+            let step = || self.nudge(setting, step_command(form, goal > current), &Value::Int(current), &what);
+            let stepped = if current == start { undisturbed(step) } else { step() };
+            let nudged = match stepped {
                 Err(Miss::TurnedDown(error) | Miss::Failed(error)) if current != start => {
                     return Err(Miss::Failed(error.and(format!("it had gone from {start} to {current}"))));
                 }

@@ -11,6 +11,7 @@ use super::abilities::Abilities;
 use super::ask::Ask;
 use super::call::Response;
 use super::fade::Fades;
+use super::level::RangeInForce;
 use super::power::{Goal, PowerChange, Tracker};
 use super::read::Reading;
 use super::site::Bus;
@@ -39,6 +40,8 @@ pub(super) struct State {
     /// The input among them, as the unit gave it. Its name can change when the unit lists its own.
     input_reply: String,
     faults: Faults,
+    /// By setting, with when a fader last used it.
+    pub fader_ranges: HashMap<String, (RangeInForce, Moment)>,
 }
 
 #[derive(Default)]

@@ -53,7 +53,7 @@ impl Projector {
             if setting.role == Role::Power {
                 return self.switch(self.power_goal(setting, value)?, true);
             }
-            self.warn_of_mistaken_step(setting, value);
+            self.warn_of_mistaken_level(setting, value);
             // The turn is taken before anything is waited for, so that writes land in the order of their calls.
             let ticket = self.state.lock().fades.ticket();
             if setting.list.is_empty() && !self.may_prove_invalid(setting, &self.accept(setting, value)?.1) {

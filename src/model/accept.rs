@@ -29,7 +29,10 @@ impl Amount {
         let Value::Text(text) = value else { return value.as_int().map(Self::Exact) };
         match text.trim().strip_suffix('%') {
             Some(share) => share.trim().parse().ok().filter(|share: &f64| share.is_finite()).map(Self::Percent),
-            None => text.trim().parse().ok().map(Self::Exact),
+            None => match text.trim().parse::<f64>() {
+                Ok(number) if number.abs() < 1e15 => Some(Self::Exact(number.round() as i64)),
+                _ => text.trim().parse().ok().map(Self::Exact),
+            },
         }
     }
 }
@@ -104,11 +107,6 @@ impl Model {
         };
         match (&setting.shape, value) {
             (Shape::Level(level), _) => {
-                let is_fraction = value.to_string().parse().is_ok_and(|number: f64| number.fract().abs() > 0.0);
-                if is_fraction {
-                    let error = Kind::Invalid.error(format!("{} takes whole numbers, not {value}", setting.name));
-                    return Err(error.hint("round it, as in (100 / 3.0).round(), or give a share such as \"33.3%\""));
-                }
                 let amount = Amount::parse(value).ok_or_else(wrong)?;
                 match (amount, level.range) {
                     (Amount::Exact(_), _) if setting.reports_range() => {}
@@ -200,6 +198,17 @@ fn accept_record(fields: &IndexMap<String, Range>, given: &BTreeMap<String, i64>
 }
 
 impl Setting {
+    /// A remark on a value between 0 and 1, which was hardly meant to be rounded. It is the same for every such value.
+    pub fn mistaken_fader(&self, value: &Value) -> Option<Error> {
+        let (number, name) = (value.as_text()?.trim().parse::<f64>().ok()?, &self.name);
+        let remark =
+            Kind::Invalid.error(format!("{name} was given a fraction between 0 and 1, which is rounded to 0 or 1"));
+        let hint = format!(
+            "send a fader to /projector/NAME/{name}/fader; in a script use on_fader, or a share such as \"75%\""
+        );
+        (self.level().is_some() && number > 0.0 && number < 1.0).then(|| remark.hint(hint))
+    }
+
     /// A remark on a value such as `"+1"`, which looks like a step but is a level. Where there are negative levels,
     /// the sign is the usual way to write one.
     pub fn mistaken_step(&self, value: &Value) -> Option<Error> {

@@ -160,8 +160,18 @@ impl<'a> Turn<'a> {
         }
     }
 
-    /// One round of the exchange: send what is due, then listen until its next deadline.
+    /// A fader's next value waits for the answer to the last, or it would pile up commands in a unit that is slower than
+    /// the fader.
     fn step(&mut self) -> Result<Option<Answer>, Failure> {
+        let in_flight = if clock::may_be_superseded() { self.line.exchange.in_flight() } else { None };
+        match in_flight.map(|(sent_at, undisturbed)| sent_at + undisturbed) {
+            Some(due) if self.now() < due => clock::undisturbed(|| self.advance(Some(due))),
+            _ => self.advance(None),
+        }
+    }
+
+    /// One round of the exchange: send what is due, then listen until its next deadline, or `latest`.
+    fn advance(&mut self, latest: Option<Moment>) -> Result<Option<Answer>, Failure> {
         check_cancelled()?;
         let overdue_at =
             self.line.exchange.in_flight().and_then(|(sent_at, undisturbed)| self.gives_way_at(sent_at, undisturbed));
@@ -181,6 +191,7 @@ impl<'a> Turn<'a> {
             Some(Transmit::Reflex(bytes)) => line.connection.write(self.caller, &bytes),
             None => {
                 let until = line.exchange.poll_timeout().unwrap_or(now);
+                let until = latest.map_or(until, |latest| until.min(latest));
                 self.receive(overdue_at.map_or(until, |at| until.min(at.max(now + LOOK_UP))));
                 Ok(())
             }

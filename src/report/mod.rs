@@ -3,12 +3,13 @@
 mod backlog;
 mod secrets;
 
+use std::collections::HashSet;
 use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 use serde_json::json;
 
 pub use backlog::Backlog;
@@ -207,6 +208,7 @@ pub struct Reports(Arc<Hub>);
 struct Hub {
     listeners: RwLock<Vec<Listener>>,
     secrets: RwLock<Secrets>,
+    said_once: Mutex<HashSet<String>>,
     tracing: AtomicBool,
     waits: AtomicU64,
 }
@@ -232,6 +234,13 @@ impl Reports {
 
     pub fn warn(&self, text: impl Into<String>) {
         self.send(Report::Warning { projector: None, text: text.into() });
+    }
+
+    /// For a warning with only a few wordings, since each is remembered.
+    pub fn warn_once(&self, text: String) {
+        if self.0.said_once.lock().insert(text.clone()) {
+            self.warn(text);
+        }
     }
 
     pub fn refuse(&self, text: String) {

@@ -153,7 +153,8 @@ impl Drop for Closure {
 fn arguments(input: Input) -> Vec<Dynamic> {
     match input {
         Input::Nothing => Vec::new(),
-        Input::Osc(arguments) => vec![values::from_json(arguments.into())],
+        Input::Osc { address, arguments } => vec![values::from_json(arguments.into()), address.into()],
+        Input::Level(share) => vec![share.to_string().into()],
         Input::Cue { id, label, state } => vec![values::from_cue(id, label, state)],
         Input::Change(change) => vec![values::from_change(change)],
     }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::report::Change;
 use crate::text::Diagnostic;
+use crate::value::Share;
 
 /// What an action is told.
 #[derive(Clone)]
@@ -11,7 +12,21 @@ pub enum Input {
     Nothing,
     Change(Change),
     Cue { id: String, label: String, state: &'static str },
-    Osc(Vec<serde_json::Value>),
+    Osc { address: String, arguments: Vec<serde_json::Value> },
+    Level(Share),
+}
+
+impl Input {
+    /// About how much memory it holds.
+    pub(super) fn bytes(&self) -> usize {
+        match self {
+            Self::Osc { address, arguments } => {
+                address.len() + arguments.iter().map(|argument| argument.as_str().map_or(8, str::len)).sum::<usize>()
+            }
+            Self::Cue { id, label, .. } => id.len() + label.len(),
+            Self::Nothing | Self::Change(_) | Self::Level(_) => 0,
+        }
+    }
 }
 
 #[derive(Debug)]

@@ -1,4 +1,4 @@
-//! The one way into a running show. Keys, HTTP and OSC each turn what they hear into a [`Command`].
+//! The one way into a running show. Keys, HTTP, OSC, MIDI and sACN each turn what they hear into a [`Command`].
 
 use std::sync::Arc;
 
@@ -17,10 +17,15 @@ pub enum Command {
     Resume(Option<String>),
     Reload(Verdict),
     Set(Order),
-    /// For the script's `on_osc`.
+    /// For the script's `on_osc` and `on_fader`.
     Osc {
         address: String,
         arguments: Vec<serde_json::Value>,
+    },
+    /// For the script's `on_dmx`.
+    Dmx {
+        universe: u16,
+        levels: Vec<u8>,
     },
 }
 
@@ -65,10 +70,11 @@ impl Show {
             Command::Resume(id) => self.resume(id.as_deref())?,
             Command::Reload(verdict) => self.start_reload(verdict)?,
             Command::Set(order) => self.place(&order),
-            Command::Osc { address, arguments } if !self.dispatch_osc(&address, &arguments) => {
-                return Ok(Receipt::Unheard);
+            Command::Osc { address, arguments } => {
+                let is_heard = self.dispatch_osc(&address, &arguments)?;
+                return Ok(if is_heard { Receipt::Taken } else { Receipt::Unheard });
             }
-            Command::Osc { .. } => {}
+            Command::Dmx { universe, levels } => self.dispatch_dmx(universe, &levels),
         }
         Ok(Receipt::Taken)
     }

@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use parking_lot::Mutex;
 
 use super::cues::CueList;
-use super::events::Handler;
+use super::handlers::Handler;
 use super::reload::{Draft, Script};
 use super::runs::Phase;
 use super::timers::Timers;

@@ -1,61 +1,42 @@
-//! Handlers of events and of OSC messages. Each takes its own in order, and holds up no other.
+//! What a script can listen for, and which handlers hear what.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::definitions::Edition;
-use super::{Action, Forecast, Input, Interest, Show, Watch};
-use crate::clock::{Monitor, Stack};
+use serde_json::Value as Json;
+
+use super::handlers::Handler;
+use super::pattern::Pattern;
+use super::{Action, Input, Interest, Show};
 use crate::error::{Kind, Result};
-use crate::report::{Backlog, CUE_STARTED, Event, Report};
+use crate::report::{CUE_STARTED, Event, Report};
 use crate::send::osc;
 use crate::text::{quote, same_name, suggest};
-
-const MOST_HANDLERS: usize = 256;
-/// Room for 16,000 events.
-const BACKLOG: usize = 1 << 20;
+use crate::value::Share;
 
 #[derive(PartialEq)]
-enum Trigger {
+pub(super) enum Trigger {
     Event(Event),
-    Osc(String),
+    Osc(Pattern),
+    Fader(Pattern),
+    Dmx(DmxAddress),
 }
 
-struct Inbox {
-    backlog: Backlog<Input>,
-    /// An input has been taken out, and its run has not ended.
-    is_running: bool,
+#[derive(Clone, Copy, PartialEq)]
+pub struct DmxAddress {
+    pub universe: u16,
+    /// From 1.
+    pub channel: u16,
 }
 
-impl Inbox {
-    /// The next input, and how many before it were dropped.
-    fn take(&mut self) -> Option<(Input, u64)> {
-        let input = self.backlog.pop()?;
-        self.is_running = true;
-        Some((input, self.backlog.take_dropped()))
-    }
-}
-
-pub(super) struct Handler {
-    trigger: Trigger,
-    inbox: Arc<Monitor<Inbox>>,
-    pub forecast: Forecast,
-    pub edition: Arc<Edition>,
-    _watch: Option<Watch>,
-}
-
-impl Handler {
-    pub fn is_for_projectors(&self) -> bool {
-        matches!(self.trigger, Trigger::Event(_)) && !self.is_for_cues()
-    }
-
-    /// Such a one can run only after a cue has, and so is no reason for a show to stay up.
-    pub fn is_for_cues(&self) -> bool {
-        self.trigger == Trigger::Event(Event::Cue)
-    }
-
-    pub fn is_busy(&self) -> bool {
-        self.inbox.read(|inbox| inbox.is_running || !inbox.backlog.is_empty())
-    }
+/// A fader's position, from the arguments of its OSC message.
+pub fn fader_share(arguments: &[Json]) -> Result<Share> {
+    let position = arguments.first().and_then(|first| first.as_f64().or(first.as_bool().map(f64::from)));
+    position.and_then(Share::of_fader).ok_or_else(|| {
+        Kind::Invalid
+            .error("a fader needs a number from 0 to 1")
+            .hint("set that as the range of the control that sends it")
+    })
 }
 
 pub fn parse_event(name: &str) -> Result<Event> {
@@ -81,61 +62,26 @@ impl Show {
 
     pub fn on_osc(self: &Arc<Self>, address: &str, action: Action) -> Result<()> {
         osc::check_address(address)?;
-        self.add_handler(format!("on_osc({address:?})"), Trigger::Osc(address.to_owned()), None, action)
+        self.add_handler(format!("on_osc({address:?})"), Trigger::Osc(Pattern::new(address)), None, action)
     }
 
-    fn add_handler(
-        self: &Arc<Self>,
-        origin: String,
-        trigger: Trigger,
-        watch: Option<Watch>,
-        action: Action,
-    ) -> Result<()> {
-        let inbox = Arc::new(Monitor::new(Inbox { backlog: Backlog::new(BACKLOG), is_running: false }));
-        let forecast = self.forecast(&action);
+    pub fn on_fader(self: &Arc<Self>, address: &str, action: Action) -> Result<()> {
+        osc::check_address(address)?;
+        self.add_handler(format!("on_fader({address:?})"), Trigger::Fader(Pattern::new(address)), None, action)
+    }
+
+    pub fn on_dmx(self: &Arc<Self>, address: DmxAddress, action: Action) -> Result<()> {
+        self.add_handler(
+            format!("on_dmx({}, {})", address.universe, address.channel),
+            Trigger::Dmx(address),
+            None,
+            action,
+        )
+    }
+
+    fn visit_handlers(&self, visit: impl FnMut(&Handler)) {
         self.state
-            .update(|state| {
-                let edition = state.author()?;
-                let rivals =
-                    state.defined.handlers.iter().filter(|other| other.edition.is_draft() == edition.is_draft());
-                if rivals.count() >= MOST_HANDLERS {
-                    return Err(Kind::Invalid
-                        .error(format!("a show has at most {MOST_HANDLERS} handlers"))
-                        .hint("register each once, not inside a loop or a timer"));
-                }
-                state.has_background = true;
-                let handler =
-                    Handler { trigger, inbox: inbox.clone(), forecast, edition: edition.clone(), _watch: watch };
-                state.defined.handlers.push(handler);
-                Ok(edition.life.clone())
-            })
-            .and_then(|life| {
-                self.launch(Stack::Small, move |show| life.scope(|| show.handle(&origin, &inbox, &action)))
-            })
-    }
-
-    fn handle(self: &Arc<Self>, origin: &str, inbox: &Monitor<Inbox>, action: &Action) {
-        let mut last_failure = None;
-        while let Ok((input, dropped)) = inbox.wait(self.clock(), Inbox::take) {
-            if dropped > 0 {
-                self.reports().warn(format!("{origin} has fallen behind, and {dropped} of its events were dropped"));
-            }
-            self.perform_apart(origin, action, input, &mut last_failure);
-            // By way of the state, whose waiters ask whether a handler is busy.
-            self.state.update(|_| inbox.update(|inbox| inbox.is_running = false));
-        }
-    }
-
-    /// Says whether any handler wants it. One that has fallen far behind loses its oldest input.
-    fn dispatch(&self, trigger: &Trigger, input: &Input) -> bool {
-        let bytes = match input {
-            Input::Osc(arguments) => arguments.iter().map(|argument| argument.as_str().map_or(8, str::len)).sum(),
-            Input::Cue { id, label, .. } => id.len() + label.len(),
-            Input::Nothing | Input::Change(_) => 0,
-        };
-        let deliver = |handler: &Handler| handler.inbox.update(|inbox| inbox.backlog.push(input.clone(), bytes));
-        let wants_it = |handler: &&Handler| handler.trigger == *trigger && !handler.edition.is_draft();
-        self.state.read(|state| state.defined.handlers.iter().filter(wants_it).map(deliver).count() > 0)
+            .read(|state| state.defined.handlers.iter().filter(|handler| !handler.edition.is_draft()).for_each(visit));
     }
 
     pub(super) fn dispatch_report(&self, report: &Report) {
@@ -146,11 +92,62 @@ impl Show {
             Report::CueEnded { id, label, ending, .. } => (Event::Cue, of_cue(id, label, ending.name())),
             _ => return,
         };
-        self.dispatch(&Trigger::Event(event), &input);
+        self.visit_handlers(|handler| {
+            if handler.trigger == Trigger::Event(event) {
+                handler.deliver(&input);
+            }
+        });
     }
 
-    /// Says whether the script has a handler for the address.
-    pub(super) fn dispatch_osc(&self, address: &str, arguments: &[serde_json::Value]) -> bool {
-        self.dispatch(&Trigger::Osc(address.to_owned()), &Input::Osc(arguments.to_vec()))
+    /// Says whether the script has a handler for the address. A value that is no fader's costs only the faders.
+    pub(super) fn dispatch_osc(&self, address: &str, arguments: &[Json]) -> Result<bool> {
+        let (mut is_heard, mut outcome) = (false, Ok(()));
+        self.visit_handlers(|handler| {
+            let input = match &handler.trigger {
+                Trigger::Osc(pattern) if pattern.matches(address) => {
+                    Ok(Input::Osc { address: address.to_owned(), arguments: arguments.to_vec() })
+                }
+                Trigger::Fader(pattern) if pattern.matches(address) => fader_share(arguments).map(Input::Level),
+                _ => return,
+            };
+            is_heard = true;
+            match input {
+                Ok(input) => handler.deliver(&input),
+                Err(error) => outcome = Err(error),
+            }
+        });
+        outcome.map(|()| is_heard)
+    }
+
+    /// Whether the script listens to that very address, and not by way of a pattern.
+    pub fn has_osc_handler(&self, address: &str) -> bool {
+        let mut has_one = false;
+        self.visit_handlers(|handler| {
+            has_one |= matches!(&handler.trigger, Trigger::Osc(own) if own.is_exactly(address))
+        });
+        has_one
+    }
+
+    /// `levels` start at channel 1, and may end before 512.
+    pub(super) fn dispatch_dmx(&self, universe: u16, levels: &[u8]) {
+        self.visit_handlers(|handler| {
+            if let Trigger::Dmx(address) = handler.trigger
+                && address.universe == universe
+                && let Some(level) = levels.get(usize::from(address.channel) - 1)
+            {
+                handler.deliver(&Input::Level(Share::of_dmx(*level)));
+            }
+        });
+    }
+
+    /// Those that the script listens to.
+    pub fn dmx_universes(&self) -> BTreeSet<u16> {
+        let mut universes = BTreeSet::new();
+        self.visit_handlers(|handler| {
+            if let Trigger::Dmx(address) = handler.trigger {
+                universes.insert(address.universe);
+            }
+        });
+        universes
     }
 }

@@ -6,7 +6,9 @@ mod cues;
 mod definitions;
 mod events;
 mod go_guard;
+mod handlers;
 mod orders;
+mod pattern;
 mod playback;
 pub mod rehearsal;
 mod reload;
@@ -23,7 +25,7 @@ pub use action::{Action, Failure, Forecast, Input, Job, Runnable};
 pub use command::{Command, Receipt};
 pub use cues::{Again, CueOptions, Link, NewCue};
 pub use definitions::ScriptId;
-pub use events::parse_event;
+pub use events::{DmxAddress, fader_share, parse_event};
 pub use go_guard::Sender;
 pub use orders::{Delivery, Order};
 pub use playback::Fired;
@@ -136,8 +138,21 @@ impl Show {
 
     /// Runs an action on the present task, which must have a script's stack. A failure is reported, not passed on.
     fn perform(&self, origin: &str, job: Job, last: &mut LastFailure) -> Ending {
-        let outcome = job();
-        let (earlier, now) = (last.take(), self.clock().now());
+        let (outcome, earlier) = (job(), last.take());
+        self.conclude(origin, outcome, |diagnostic| {
+            let now = self.clock().now();
+            *last = Some((diagnostic.headline(), now));
+            earlier.is_some_and(|(headline, at)| headline == diagnostic.headline() && now < at + LASTING)
+        })
+    }
+
+    /// Deals with how a run has ended. `is_lasting` says whether a failure is one that has just been reported.
+    fn conclude(
+        &self,
+        origin: &str,
+        outcome: Result<(), Failure>,
+        is_lasting: impl FnOnce(&Diagnostic) -> bool,
+    ) -> Ending {
         match outcome {
             Ok(()) => Ending::Done,
             Err(Failure::Stopped) => Ending::Stopped,
@@ -147,9 +162,7 @@ impl Show {
                 Ending::Done
             }
             Err(Failure::Error(diagnostic)) => {
-                let lasting =
-                    earlier.is_some_and(|(headline, at)| headline == diagnostic.headline() && now < at + LASTING);
-                *last = Some((diagnostic.headline(), now));
+                let lasting = is_lasting(&diagnostic);
                 self.fail(origin, diagnostic, lasting);
                 Ending::Failed
             }

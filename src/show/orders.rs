@@ -76,7 +76,11 @@ impl Entry {
             nature,
             delivery: order.delivery,
             outcomes,
-            cancel: Cancel::default(),
+            cancel: if (nature, order.delivery) == (Nature::Level, Delivery::NewestOnly) {
+                Cancel::gentle()
+            } else {
+                Cancel::default()
+            },
             number: 0,
         })
     }
@@ -106,7 +110,8 @@ impl Lane {
     fn add(&mut self, new: Entry) -> Result<()> {
         if let Some(index) = self.outdated_by(&new) {
             self.0.remove(index);
-        } else if self.0.len() >= LONGEST_LANE {
+        }
+        if self.0.len() >= LONGEST_LANE {
             let error = Kind::Busy.error(format!("{LONGEST_LANE} commands are waiting for this projector already"));
             return Err(error.hint("send fewer, or see why it is slow with beamcue status"));
         }
@@ -114,6 +119,13 @@ impl Lane {
         if let Nature::Power(_) = new.nature {
             let last_for_power = self.0.iter().rev().take_while(|entry| matches!(entry.nature, Nature::Power(_)));
             last_for_power.filter(|entry| entry.nature != new.nature).for_each(|entry| entry.cancel.cancel());
+        }
+        // The level that is under way need not be read back, now that the fader has moved on.
+        if let Some(first) = self.0.front()
+            && (&first.setting, first.delivery) == (&new.setting, Delivery::NewestOnly)
+            && self.0.iter().chain([&new]).all(|entry| entry.nature == Nature::Level)
+        {
+            first.cancel.cancel();
         }
         self.0.push_back(new);
         Ok(())

@@ -79,7 +79,7 @@ impl Show {
         let error = match outcome {
             // Its main loop has ended, long after the reload.
             outcome if !edition.is_draft() => {
-                self.perform("the script", Box::new(|| outcome), &mut None);
+                self.conclude("the script", outcome, |_| false);
                 return;
             }
             Ok(()) | Err(Failure::Stopped) => None,

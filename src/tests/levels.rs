@@ -9,7 +9,7 @@ fn a_bad_name_or_value_sends_nothing() {
             (r#"set("brightnes", 1)"#, "invalid"),
             (r#"set("brightness", 37)"#, "invalid"),
             (r#"set("brightness", "101%")"#, "invalid"),
-            (r#"set("brightness", 1.5)"#, "invalid"),
+            (r#"set("brightness", 36.5)"#, "invalid"),
             (r#"set("input", "video\r1\x11>")"#, "invalid"),
             (r#"set("input", "hdmi")"#, "unsupported"),
             (r#"set("power", "half")"#, "invalid"),

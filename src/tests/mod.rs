@@ -3,6 +3,7 @@
 mod abilities;
 mod checker;
 mod events;
+mod faders;
 mod faults;
 mod files;
 mod levels;

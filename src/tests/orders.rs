@@ -53,8 +53,8 @@ fn of_two_faders_only_the_newest_values_wait_and_a_wrong_one_replaces_none() {
         let moves: Vec<String> = moves.chain(["contrast 999".to_owned()]).collect();
         let (done, failures) =
             order_all(stage, Delivery::NewestOnly, &moves.iter().map(String::as_str).collect::<Vec<_>>());
-        assert_eq!(done, ["volume 0", "volume 100", "contrast 62"]);
-        assert_eq!(failures, [Kind::Invalid]);
+        assert_eq!(done, ["volume 100", "contrast 62"]);
+        assert_eq!(failures, [Kind::Cancelled, Kind::Invalid]);
     });
 }
 
@@ -73,8 +73,8 @@ fn a_handler_that_falls_behind_says_how_many_events_it_lost() {
             stage.show.obey(Command::Osc { address: "/x".to_owned(), arguments: Vec::new() }).unwrap();
         }
         stage.clock.bear_only(u64::MAX);
-        assert_eq!(stage.run("wait(1); heard"), "16384");
-        assert_eq!(stage.warnings(), [r#"on_osc("/x") has fallen behind, and 3616 of its events were dropped"#]);
+        assert_eq!(stage.run("wait(1); heard"), "15887");
+        assert_eq!(stage.warnings(), [r#"on_osc("/x") has fallen behind, and 4113 of its events were dropped"#]);
     });
 }
 

@@ -92,6 +92,7 @@ impl Pass<'_> {
             Role::PowerOptions => _ = arguments.waits()?,
             Role::CueOptions => _ = arguments.cue_options(index)?,
             Role::Destination(_) => _ = arguments.destination(index)?,
+            Role::Count(_) => _ = arguments.count(index)?,
             Role::Url => _ = arguments.url(index)?,
             // The other arguments may not be known, and make no difference to these.
             Role::HttpOptions => _ = arguments.with_http_options(index, Request::get(Url::parse("http://any")?))?,
@@ -248,5 +249,8 @@ fn against_setting(model: &Model, setting: &Setting, role: Role, value: &Value, 
     }
     // A value that no command selects passes if the unit has it already.
     model.accept_write(setting, value).map_err(|error| Objection::warning(at, error))?;
-    setting.mistaken_step(value).map_or(Ok(()), |remark| Err(Objection::warning(at, remark)))
+    setting
+        .mistaken_step(value)
+        .or_else(|| setting.mistaken_fader(value))
+        .map_or(Ok(()), |remark| Err(Objection::warning(at, remark)))
 }

@@ -42,6 +42,8 @@ pub enum Role {
     When,
     Event,
     OscAddress,
+    /// A whole number from 1 to this.
+    Count(u16),
     Projector,
     Group,
     /// A projector or a group.
@@ -107,7 +109,11 @@ impl Function {
 
     /// How many arguments its closure may take.
     pub fn closure_inputs(&self) -> usize {
-        usize::from(matches!(self.name, "on" | "on_osc" | "each"))
+        match self.name {
+            "on_osc" => 2,
+            "on" | "on_fader" | "on_dmx" | "each" => 1,
+            _ => 0,
+        }
     }
 
     pub fn arity(&self) -> RangeInclusive<usize> {
@@ -174,6 +180,14 @@ impl Arguments<'_> {
 
     pub fn seconds(&self, index: usize) -> Result<Duration> {
         crate::clock::seconds(values::to_number(&self.values[index]).ok_or_else(|| self.wrong(index, "a number"))?)
+    }
+
+    pub fn count(&self, index: usize) -> Result<u16> {
+        let Role::Count(most) = self.param(index).1 else { unreachable!("the table says where it stands") };
+        let number = self.values[index].as_int().ok().and_then(|number| u16::try_from(number).ok());
+        number
+            .filter(|number| (1..=most).contains(number))
+            .ok_or_else(|| self.wrong(index, &format!("a number from 1 to {most}")))
     }
 
     pub fn hex(&self, index: usize) -> Result<Blob> {

@@ -155,8 +155,16 @@ pub static FUNCTIONS: &[Function] = functions! {
          `projector` (its name), `old` and `new`; or on `\"cue\"`, with `cue`, `label` and `state`.",
         r#"on("offline", |e| print(`${e.projector} is gone`))"#;
     on_osc("address": OscAddress, "closure": Closure) Global(triggers::on_osc),
-        "Runs the closure for each OSC message to that address, with an array of its arguments.",
-        r#"on_osc("/level", |args| set("contrast", args[0]))"#;
+        "Runs the closure for each OSC message that fits the address or pattern, with an array of its arguments and, \
+         if it takes two, the address.",
+        r#"on_osc("/input", |args| set("input", args[0]))"#;
+    on_fader("address": OscAddress, "closure": Closure) Global(triggers::on_fader),
+        "Runs the closure when an OSC fader of 0 to 1 moves, with a share such as `\"75%\"`. Only the newest counts, \
+         and it ends the run before it.",
+        r#"on_fader("/level", |level| set("contrast", level))"#;
+    on_dmx("universe": Count(63999), "channel": Count(512), "closure": Closure) Global(triggers::on_dmx),
+        "The same for a channel of a lighting desk, with `--sacn`.",
+        r#"on_dmx(1, 101, |level| set("blank", level == "0%"))"#;
     on_exit("closure": Closure) Global(triggers::on_exit),
         "Runs the closure when the show ends, also after an error, Ctrl-C, SIGTERM or SIGHUP.",
         "on_exit(|| power_off())";

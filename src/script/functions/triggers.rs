@@ -4,7 +4,7 @@ use rhai::Dynamic;
 
 use super::call::Call;
 use crate::script::errors::Outcome;
-use crate::show::parse_event;
+use crate::show::{DmxAddress, parse_event};
 
 pub fn after(call: &Call<'_>) -> Outcome {
     Ok(Dynamic::from(call.show().after(call.arguments().seconds(0)?, call.action()?)?))
@@ -24,6 +24,15 @@ pub fn on(call: &Call<'_>) -> Outcome {
 
 pub fn on_osc(call: &Call<'_>) -> Outcome {
     Ok(call.show().on_osc(&call.arguments().text(0)?, call.action()?)?.into())
+}
+
+pub fn on_fader(call: &Call<'_>) -> Outcome {
+    Ok(call.show().on_fader(&call.arguments().text(0)?, call.action()?)?.into())
+}
+
+pub fn on_dmx(call: &Call<'_>) -> Outcome {
+    let address = DmxAddress { universe: call.arguments().count(0)?, channel: call.arguments().count(1)? };
+    Ok(call.show().on_dmx(address, call.action()?)?.into())
 }
 
 pub fn on_exit(call: &Call<'_>) -> Outcome {

@@ -8,5 +8,5 @@ let t = now();
 if t.time >= "9:00" || t.time == "09" || now().weekday == "monday" || t.date < "9 March" { }
 on("offline", |e| if e.projector == "Foyer" { print("${e.projector} is gone") });
 on("online", |e| e.projector.power_on());
-left.set("brightness", 33.5);
+left.set("brightness", 0.5);
 help;

@@ -1,0 +1,152 @@
+//! Handlers. Each has a task and an inbox of its own, and holds up no other.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+
+use super::definitions::Edition;
+use super::events::Trigger;
+use super::{Action, Forecast, Input, Show, Watch};
+use crate::clock::{Cancel, Moment, Monitor, Stack};
+use crate::error::{Kind, Result};
+use crate::report::{Backlog, Event};
+use crate::value::Share;
+
+const MOST_HANDLERS: usize = 256;
+/// Room for 16,000 events.
+const BACKLOG: usize = 1 << 20;
+/// A fader's handler that fails does so at every value, and is reported this often at most.
+const FAILURE_PACE: Duration = Duration::from_secs(5);
+
+/// What a handler takes in order.
+struct Queue {
+    backlog: Backlog<Input>,
+    /// An input has been taken out, and its run has not ended.
+    is_running: bool,
+}
+
+impl Queue {
+    /// The next input, and how many before it were dropped.
+    fn take(&mut self) -> Option<(Input, u64)> {
+        let input = self.backlog.pop()?;
+        self.is_running = true;
+        Some((input, self.backlog.take_dropped()))
+    }
+}
+
+#[derive(Clone)]
+enum Inbox {
+    Queue(Arc<Monitor<Queue>>),
+    /// Of a fader or a channel, only the newest level counts.
+    Level(Arc<Monitor<Option<Share>>>),
+}
+
+pub(super) struct Handler {
+    pub trigger: Trigger,
+    inbox: Inbox,
+    pub forecast: Forecast,
+    pub edition: Arc<Edition>,
+    _watch: Option<Watch>,
+}
+
+impl Handler {
+    pub fn is_for_projectors(&self) -> bool {
+        matches!(self.trigger, Trigger::Event(_)) && !self.is_for_cues()
+    }
+
+    /// Such a one can run only after a cue has, and so is no reason for a show to stay up.
+    pub fn is_for_cues(&self) -> bool {
+        self.trigger == Trigger::Event(Event::Cue)
+    }
+
+    pub fn is_busy(&self) -> bool {
+        matches!(&self.inbox, Inbox::Queue(queue) if queue.read(|queue| queue.is_running || !queue.backlog.is_empty()))
+    }
+
+    /// One that has fallen far behind loses its oldest input.
+    pub fn deliver(&self, input: &Input) {
+        match (&self.inbox, input) {
+            (Inbox::Queue(queue), _) => queue.update(|queue| queue.backlog.push(input.clone(), input.bytes())),
+            // A desk repeats every level many times a second, and that should wake nobody.
+            (Inbox::Level(level), Input::Level(share)) if level.read(|level| *level != Some(*share)) => {
+                level.update(|level| *level = Some(*share));
+            }
+            (Inbox::Level(_), _) => {}
+        }
+    }
+}
+
+impl Show {
+    pub(super) fn add_handler(
+        self: &Arc<Self>,
+        origin: String,
+        trigger: Trigger,
+        watch: Option<Watch>,
+        action: Action,
+    ) -> Result<()> {
+        let inbox = match trigger {
+            Trigger::Fader(_) | Trigger::Dmx(_) => Inbox::Level(Arc::default()),
+            Trigger::Event(_) | Trigger::Osc(_) => {
+                Inbox::Queue(Arc::new(Monitor::new(Queue { backlog: Backlog::new(BACKLOG), is_running: false })))
+            }
+        };
+        let forecast = self.forecast(&action);
+        let life = self.state.update(|state| {
+            let edition = state.author()?;
+            let rivals = state.defined.handlers.iter().filter(|other| other.edition.is_draft() == edition.is_draft());
+            if rivals.count() >= MOST_HANDLERS {
+                return Err(Kind::Invalid
+                    .error(format!("a show has at most {MOST_HANDLERS} handlers"))
+                    .hint("register each once, not inside a loop or a timer"));
+            }
+            state.has_background = true;
+            let life = edition.life.clone();
+            state.defined.handlers.push(Handler { trigger, inbox: inbox.clone(), forecast, edition, _watch: watch });
+            Ok(life)
+        })?;
+        self.launch(Stack::Small, move |show| {
+            life.scope(|| match inbox {
+                Inbox::Queue(queue) => show.work_off(&origin, &queue, &action),
+                Inbox::Level(level) => show.follow_level(&origin, &level, &action, &life),
+            });
+        })
+    }
+
+    fn work_off(self: &Arc<Self>, origin: &str, queue: &Monitor<Queue>, action: &Action) {
+        let mut last_failure = None;
+        while let Ok((input, dropped)) = queue.wait(self.clock(), Queue::take) {
+            if dropped > 0 {
+                self.reports().warn(format!("{origin} has fallen behind, and {dropped} of its events were dropped"));
+            }
+            self.perform_apart(origin, action, input, &mut last_failure);
+            // By way of the state, whose waiters ask whether a handler is busy.
+            self.state.update(|_| queue.update(|queue| queue.is_running = false));
+        }
+    }
+
+    /// Each level ends the run before it, and does not wait for that. So a slow member of a group holds up no other.
+    fn follow_level(self: &Arc<Self>, origin: &str, level: &Monitor<Option<Share>>, action: &Action, life: &Cancel) {
+        let (mut handled, mut last_run) = (None, Cancel::gentle());
+        let told_at: Arc<Mutex<Option<Moment>>> = Arc::default();
+        while let Ok(share) = level.wait(self.clock(), |level| level.filter(|share| Some(*share) != handled)) {
+            last_run.cancel();
+            (handled, last_run) = (Some(share), Cancel::gentle());
+            let (life, run, name, told_at) = (life.clone(), last_run.clone(), origin.to_owned(), told_at.clone());
+            let job = action.clone().prepare(Input::Level(share));
+            let launched = self.launch(Stack::Script, move |show| {
+                show.conclude(&name, life.scope(|| run.scope(job)), |_| {
+                    let (mut told_at, now) = (told_at.lock(), show.clock().now());
+                    let is_repeat = told_at.is_some_and(|at| now < at + FAILURE_PACE);
+                    if !is_repeat {
+                        *told_at = Some(now);
+                    }
+                    is_repeat
+                });
+            });
+            if let Err(error) = launched {
+                self.fail(origin, error.into(), false);
+            }
+        }
+    }
+}
