@@ -1,5 +1,6 @@
 //! One HTTP request, with its redirections.
 
+use std::io;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -122,7 +123,7 @@ pub(super) fn ask(request: &Request) -> Result<Response> {
             let status = response.status();
             match response.headers().get(header::LOCATION) {
                 Some(location) if status.is_redirection() => request.redirect(status, location)?,
-                _ => return Ok(Response { status: status.as_u16(), body: read_body(response.into_body()).await? }),
+                _ => return Ok(Response { status: status.as_u16(), body: read_body(response).await? }),
             }
         }
         let error = Kind::Refused.error(format!("the server redirects more than {MOST_REDIRECTIONS} times"));
@@ -142,15 +143,27 @@ async fn exchange(
     sender.send_request(request.to_wire()?).await.map_err(broken)
 }
 
-async fn read_body(mut body: Incoming) -> Result<String> {
-    let mut bytes = Vec::new();
+async fn read_body(response: hyper::Response<Incoming>) -> Result<String> {
+    let has_length =
+        [header::CONTENT_LENGTH, header::TRANSFER_ENCODING].iter().any(|name| response.headers().contains_key(name));
+    let (mut body, mut bytes) = (response.into_body(), Vec::new());
     while let Some(frame) = body.frame().await {
-        bytes.extend(frame.map_err(broken)?.into_data().unwrap_or_default());
+        match frame {
+            Ok(frame) => bytes.extend(frame.into_data().unwrap_or_default()),
+            // Many small servers end such a body by closing, without the farewell that TLS asks for.
+            Err(cause) if !has_length && is_end_of_stream(&cause) => break,
+            Err(cause) => return Err(broken(cause)),
+        }
         if bytes.len() > LARGEST_ANSWER {
             return Err(Kind::Refused.error("the answer is larger than 1 MiB").hint("ask for something smaller"));
         }
     }
     Ok(String::from_utf8_lossy(&bytes).into_owned())
+}
+
+fn is_end_of_stream(error: &hyper::Error) -> bool {
+    let cause = std::error::Error::source(error).and_then(|cause| cause.downcast_ref::<io::Error>());
+    cause.is_some_and(|cause| cause.kind() == io::ErrorKind::UnexpectedEof)
 }
 
 fn broken(cause: hyper::Error) -> Error {
