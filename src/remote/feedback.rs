@@ -1,0 +1,138 @@
+//! Tells a console over OSC what has changed, so that its buttons and labels can follow.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use rosc::OscType;
+
+use crate::clock::{Monitor, Stack};
+use crate::error::Result;
+use crate::report::{Backlog, CUE_STARTED, Change, Event, Report};
+use crate::send::{Datagrams, Destination, Transport, osc};
+use crate::show::{Interest, Show};
+use crate::value::Value;
+
+const BACKLOG: usize = 1 << 20;
+
+enum News {
+    Cue { id: String, state: &'static str },
+    Setting { projector: String, setting: String, value: Value },
+    Offline(String),
+}
+
+struct Inbox {
+    news: Backlog<News>,
+    /// Only the latest stand-by matters, so loading a thousand cues does not queue a thousand messages.
+    has_standby_moved: bool,
+}
+
+impl News {
+    fn of(report: &Report) -> Option<Self> {
+        let setting = |projector: &String, setting: &str, value: &Value| Self::Setting {
+            projector: projector.clone(),
+            setting: setting.to_owned(),
+            value: value.clone(),
+        };
+        Some(match report {
+            Report::CueBegan { id, .. } => Self::Cue { id: id.clone(), state: CUE_STARTED },
+            Report::CueEnded { id, ending, .. } => Self::Cue { id: id.clone(), state: ending.name() },
+            Report::Seen { projector, setting: name, value } => setting(projector, name, value),
+            // These two may also come unasked.
+            Report::Change(Change { event: Event::Power, projector, new, .. }) => setting(projector, "power", new),
+            Report::Change(Change { event: Event::Fault, projector, new, .. }) => setting(projector, "faults", new),
+            Report::Change(Change { event: Event::Offline, projector, .. }) => Self::Offline(projector.clone()),
+            _ => return None,
+        })
+    }
+}
+
+/// One for each console, so that a name which cannot be found holds up no other.
+pub fn serve(show: &Arc<Show>, to: Destination) -> Result<()> {
+    let inbox = Arc::new(Monitor::new(Inbox { news: Backlog::new(BACKLOG), has_standby_moved: true }));
+    let filled = inbox.clone();
+    show.reports().want_values();
+    show.reports().listen(move |report| match News::of(report) {
+        Some(news) => filled.update(|inbox| inbox.news.push(news, 0)),
+        None if matches!(report, Report::StandbyMoved) => filled.update(|inbox| inbox.has_standby_moved = true),
+        None => {}
+    });
+    let mut teller =
+        Teller { show: show.clone(), to, datagrams: Datagrams::default(), standby: None, values: HashMap::new() };
+    show.launch(Stack::Small, move |show| {
+        let _watch = show.watch(Interest::Display);
+        let next = |inbox: &mut Inbox| match std::mem::take(&mut inbox.has_standby_moved) {
+            true => Some((None, 0)),
+            false => inbox.news.pop().map(|news| (Some(news), inbox.news.take_dropped())),
+        };
+        while let Ok((news, dropped)) = inbox.wait(show.clock(), next) {
+            if dropped > 0 {
+                show.reports().warn(format!("OSC feedback has fallen behind, and {dropped} messages were dropped"));
+            }
+            match news {
+                Some(news) => teller.tell(news),
+                None => teller.tell_standby(),
+            }
+        }
+    })
+}
+
+/// What the console has been told last.
+struct Teller {
+    show: Arc<Show>,
+    to: Destination,
+    datagrams: Datagrams,
+    standby: Option<(String, String)>,
+    /// By projector and setting.
+    values: HashMap<String, HashMap<String, Value>>,
+}
+
+impl Teller {
+    fn tell_standby(&mut self) {
+        let standby = self.show.standby_cue();
+        if standby != self.standby {
+            let (id, label) = standby.clone().unwrap_or_default();
+            self.send(&["standby"], vec![text(&id), text(&label)]);
+            self.standby = standby;
+        }
+    }
+
+    fn tell(&mut self, news: News) {
+        match news {
+            News::Cue { id, state } => self.send(&["cue", &id], vec![text(state)]),
+            News::Setting { projector, setting, value } => {
+                let known = self.values.entry(projector.clone()).or_default();
+                if known.insert(setting.clone(), value.clone()).as_ref() != Some(&value) {
+                    self.send(&["projector", &projector, &setting], vec![argument(&value)]);
+                }
+            }
+            News::Offline(projector) => {
+                // All is told afresh when it is back.
+                self.values.remove(&projector);
+                self.send(&["projector", &projector, "power"], vec![text("offline")]);
+            }
+        }
+    }
+
+    fn send(&self, parts: &[&str], arguments: Vec<OscType>) {
+        let is_special = |letter: char| letter.is_whitespace() || letter.is_control() || "#*,/?[]{}".contains(letter);
+        let address: String = parts.iter().map(|part| format!("/{}", part.replace(is_special, "_"))).collect();
+        let packet = osc::encode(Transport::Udp, &format!("/beamcue{address}"), arguments);
+        if let Err(error) = packet.and_then(|packet| self.datagrams.send(&self.to, &packet))
+            && !self.show.has_ended()
+        {
+            self.show.reports().warn_once(format!("OSC feedback to {}: {error}", self.to));
+        }
+    }
+}
+
+fn text(text: &str) -> OscType {
+    OscType::String(text.replace('\0', ""))
+}
+
+fn argument(value: &Value) -> OscType {
+    match value {
+        Value::Int(number) => osc::integer(*number),
+        Value::Bool(on) => OscType::Bool(*on),
+        other => text(&other.to_string()),
+    }
+}
