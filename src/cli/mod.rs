@@ -52,7 +52,7 @@ enum Command {
     Rehearse(rehearse::Rehearse),
     /// Ask every projector how it is
     Status,
-    /// List the serial ports
+    /// List the serial and MIDI ports
     Ports,
     /// Find out which protocol and line settings a port needs
     Probe(probe::Probe),

@@ -35,7 +35,9 @@ impl Repl {
         }
         self.operation.apply(&show)?;
         let (is_listening, had_terminal) = (self.remote.is_wanted(), is_interactive());
-        self.remote.bind()?.serve(&show)?;
+        let mut listeners = self.remote.bind()?;
+        listeners.start_feedback(&show)?;
+        listeners.serve(&show)?;
         Prompt::new(&show, output, flags.json).run(first)?;
         super::run::end_on_signal(&show);
         if had_terminal && !is_interactive() && !signals::heeds_hangup() {

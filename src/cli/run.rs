@@ -77,7 +77,8 @@ impl Run {
         self.operation.check_standby(cues.as_deref())?;
         self.operation.apply(&show)?;
         let (is_listening, stays_up) = (self.remote.is_wanted(), self.remote.is_wanted() || self.operation.watch);
-        let listeners = self.remote.bind()?;
+        let mut listeners = self.remote.bind()?;
+        listeners.start_feedback(&show)?;
         let (panel, title) = (listeners.panel(), source.name.clone());
         end_on_signal(&show);
         show.begin(script.top_level(&show, source))?;
@@ -95,7 +96,8 @@ impl Run {
         } else if !is_listening {
             show.wait_until_idle();
             if !show.has_ended() && show.cues().iter().any(|cue| cue.standby) {
-                show.reports().warn("nothing can fire the cues: give --http or --osc, or run the show on a terminal");
+                show.reports()
+                    .warn("nothing can fire the cues: give --http, --osc or --midi, or run the show on a terminal");
             }
         }
         show.wait_for_end(stays_up);

@@ -186,7 +186,11 @@ impl Projector {
         // The answer to a power command says where the unit is going, and not where it is.
         let is_power_command = ask.verb() != Verb::Read && ask.setting().is_some_and(|form| form.role == Role::Power);
         let reading = match (ask.setting(), reading) {
-            (Some(form), Some(reading)) if !is_power_command => Some(self.observe(form, reading, ask.verb())),
+            (Some(form), Some(reading)) if !is_power_command => {
+                let reading = self.observe(form, reading, ask.verb());
+                self.site.reports.note_value(self.name(), &form.name, &reading.value);
+                Some(reading)
+            }
             (_, reading) => reading,
         };
         Ok(Response { answer, reading })

@@ -71,6 +71,10 @@ impl Projector {
                 Some(Choice { set: None, .. }) if setting.toggle.is_none() => self.restore(&setting, &value)?,
                 _ => self.write(&setting, &value)?,
             };
+            // Otherwise the read-back has told what the unit made of it.
+            if !(setting.is_readable() && self.config.verify) {
+                self.site.reports.note_value(self.name(), &setting.name, &value);
+            }
             self.conclude(&format!("setting {} to {value}", setting.name), reached);
             Ok(())
         })

@@ -12,7 +12,7 @@ use std::time::Duration;
 
 pub use address::Address;
 pub use connector::{Connector, OpenError, RealConnector};
-pub use ports::list_ports;
+pub use ports::{PortInfo, list_ports};
 pub use serial::Serial;
 pub use tcp::Tcp;
 

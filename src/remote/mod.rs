@@ -1,33 +1,58 @@
-//! Remote control over OSC and HTTP. Neither ever runs code that is sent to it.
+//! Remote control over OSC, HTTP, MIDI and sACN. None ever runs code that is sent to it.
 
 mod api;
+mod complaints;
+mod crew;
 mod events;
+mod feedback;
 mod guard;
 mod http;
 mod impatient;
+mod midi;
 mod osc;
+mod sacn;
+mod senders;
 mod views;
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener, UdpSocket};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener};
 use std::sync::Arc;
 
 use ipnet::IpNet;
 
+pub use midi::list as list_midi_ports;
+
 use crate::error::{Kind, Result};
 use crate::report::Report;
+use crate::send::{Destination, Transport};
 use crate::show::Show;
 use crate::text::Diagnostic;
 use crate::value::Value;
+use senders::Senders;
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Remote control")]
 pub struct Remote {
-    /// Take OSC over UDP, on loopback unless an address is given
+    /// Take OSC over UDP and TCP, on loopback unless an address is given
     #[arg(long, value_name = "[ADDRESS:]PORT", value_parser = parse_place)]
     osc: Option<SocketAddr>,
     /// Take OSC only from this address or network; needed beyond loopback; may be repeated
     #[arg(long, value_name = "NETWORK", requires = "osc", value_delimiter = ',', value_parser = parse_network)]
     osc_allow: Vec<IpNet>,
+    /// Send the stand-by, cues' states and projectors' settings there over OSC; may be repeated
+    #[arg(long, value_name = "HOST:PORT", value_parser = parse_destination)]
+    osc_feedback: Vec<Destination>,
+    /// Take MIDI Show Control from this port; `beamcue ports` lists them
+    #[arg(long, value_name = "PORT")]
+    midi: Option<String>,
+    /// Obey only MIDI Show Control for this device id, or for all devices
+    #[arg(long, value_name = "N", requires = "midi", value_parser = clap::value_parser!(u8).range(0..=127))]
+    midi_device: Option<u8>,
+    /// Take sACN for on_dmx, on loopback unless an address is given; desks send to port 5568
+    #[arg(long, value_name = "[ADDRESS:]PORT", value_parser = parse_place)]
+    sacn: Option<SocketAddr>,
+    /// Take sACN only from this address or network; needed beyond loopback; may be repeated
+    #[arg(long, value_name = "NETWORK", requires = "sacn", value_delimiter = ',', value_parser = parse_network)]
+    sacn_allow: Vec<IpNet>,
     /// Serve the panel and the API, on loopback unless an address is given; beyond loopback BEAMCUE_TOKEN must be set
     #[arg(long, value_name = "[ADDRESS:]PORT", value_parser = parse_place)]
     http: Option<SocketAddr>,
@@ -53,39 +78,50 @@ fn parse_network(text: &str) -> Result<IpNet, &'static str> {
         .map_err(|_| "write an address, or a network such as 192.0.2.0/24")
 }
 
+fn parse_destination(text: &str) -> Result<Destination> {
+    Destination::parse(text, &[Transport::Udp])
+}
+
 /// Sockets that are bound but not yet served.
 pub struct Listeners {
-    osc: Option<(UdpSocket, Vec<IpNet>)>,
+    osc: Option<osc::Sockets>,
     http: Option<(TcpListener, guard::Guard)>,
+    midi: Option<midi::Input>,
+    sacn: Option<sacn::Socket>,
+    feedback: Vec<Destination>,
 }
 
 impl Remote {
+    /// Whether commands can come from outside.
     pub fn is_wanted(&self) -> bool {
-        self.osc.is_some() || self.http.is_some()
+        self.osc.is_some() || self.http.is_some() || self.midi.is_some() || self.sacn.is_some()
     }
 
     pub fn bind(self) -> Result<Listeners, Diagnostic> {
         let token = std::env::var("BEAMCUE_TOKEN").ok().filter(|token| !token.is_empty());
-        let is_exposed = |place: Option<SocketAddr>| place.is_some_and(|place| !place.ip().is_loopback());
-        if is_exposed(self.osc) && self.osc_allow.is_empty() {
-            return Err(Diagnostic::error("OSC beyond loopback needs --osc-allow")
-                .hint("name the console's address or network, such as --osc-allow 192.0.2.0/24"));
-        } else if is_exposed(self.http) && token.is_none() {
+        if self.http.is_some_and(|place| !place.ip().is_loopback()) && token.is_none() {
             return Err(
                 Diagnostic::error("HTTP beyond loopback needs a token").hint("set BEAMCUE_TOKEN to a long random word")
             );
         }
+        let osc =
+            self.osc.map(|place| Senders::new("OSC", place, self.osc_allow).map(|all| (place, all))).transpose()?;
+        let sacn =
+            self.sacn.map(|place| Senders::new("sACN", place, self.sacn_allow).map(|all| (place, all))).transpose()?;
         let cannot = |place: SocketAddr| {
             move |cause: std::io::Error| {
                 Diagnostic::error(format!("cannot listen on {place}: {cause}"))
                     .hint("choose another port, or stop the program that has it")
             }
         };
-        let osc = self.osc.map(|place| UdpSocket::bind(place).map_err(cannot(place))).transpose()?;
+        // HTTP goes first: if OSC has the same number, that does without TCP.
         let http = self.http.map(|place| TcpListener::bind(place).map_err(cannot(place))).transpose()?;
         Ok(Listeners {
-            osc: osc.map(|socket| (socket, self.osc_allow)),
             http: http.map(|listener| (listener, guard::Guard::new(token, self.http_host))),
+            osc: osc.map(|(place, senders)| osc::Sockets::bind(place, senders).map_err(cannot(place))).transpose()?,
+            sacn: sacn.map(|(place, senders)| sacn::Socket::bind(place, senders).map_err(cannot(place))).transpose()?,
+            midi: self.midi.map(|port| midi::Input::open(port, self.midi_device)).transpose()?,
+            feedback: self.osc_feedback,
         })
     }
 }
@@ -96,20 +132,22 @@ impl Listeners {
         Some(format!("the panel is on http://{}/", self.http.as_ref()?.0.local_addr().ok()?))
     }
 
+    /// To be called before the script starts, so that its first cue is told of too.
+    pub fn start_feedback(&mut self, show: &Arc<Show>) -> Result<()> {
+        self.feedback.drain(..).try_for_each(|to| feedback::serve(show, to))
+    }
+
     /// Serves in the background until the program ends.
     pub fn serve(self, show: &Arc<Show>) -> Result<()> {
         let failed = |cause: std::io::Error| Kind::Unreachable.error(format!("remote control cannot start: {cause}"));
         let panel = self.panel();
-        if let Some((socket, allowed)) = self.osc {
-            let place = socket.local_addr().map_err(failed)?;
-            osc::serve(show, socket, allowed)?;
-            show.reports().send(Report::Note(format!("OSC is on udp://{place}")));
-        }
+        self.osc.map_or(Ok(()), |osc| osc.serve(show))?;
         if let Some(((listener, guard), panel)) = self.http.zip(panel) {
             http::serve(show, listener, guard).map_err(failed)?;
             show.reports().send(Report::Note(panel));
         }
-        Ok(())
+        self.midi.map_or(Ok(()), |midi| midi.serve(show))?;
+        self.sacn.map_or(Ok(()), |sacn| sacn.serve(show))
     }
 }
 

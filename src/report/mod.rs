@@ -147,6 +147,14 @@ pub enum Report {
     Sent(String),
     /// A script has been read again, and has taken over. The text says what the list is now.
     Reloaded(String),
+    /// Another cue may be on stand-by.
+    StandbyMoved,
+    /// A projector has said or confirmed that a setting has this value, which need not be a change.
+    Seen {
+        projector: String,
+        setting: String,
+        value: Value,
+    },
     CueBegan {
         id: String,
         label: String,
@@ -191,7 +199,12 @@ impl Report {
             Self::CueEnded { id, label, length, ending } => {
                 json!({ "event": "cue", "id": id, "state": ending.name(), "label": label, "seconds": length.as_secs_f64() })
             }
-            Self::WaitEnded { .. } | Self::Pressed { .. } | Self::FadeBegan { .. } | Self::FadeEnded { .. } => {
+            Self::WaitEnded { .. }
+            | Self::Pressed { .. }
+            | Self::FadeBegan { .. }
+            | Self::FadeEnded { .. }
+            | Self::StandbyMoved
+            | Self::Seen { .. } => {
                 return None;
             }
         })
@@ -210,6 +223,7 @@ struct Hub {
     secrets: RwLock<Secrets>,
     said_once: Mutex<HashSet<String>>,
     tracing: AtomicBool,
+    wants_values: AtomicBool,
     waits: AtomicU64,
 }
 
@@ -254,6 +268,21 @@ impl Reports {
 
     pub fn set_tracing(&self, on: bool) {
         self.0.tracing.store(on, Ordering::Relaxed);
+    }
+
+    /// Asks for [`Report::Seen`], which every poll would otherwise pay for.
+    pub fn want_values(&self) {
+        self.0.wants_values.store(true, Ordering::Relaxed);
+    }
+
+    pub fn note_value(&self, projector: &str, setting: &str, value: &Value) {
+        if self.0.wants_values.load(Ordering::Relaxed) {
+            self.send(Report::Seen {
+                projector: projector.to_owned(),
+                setting: setting.to_owned(),
+                value: value.clone(),
+            });
+        }
     }
 
     /// Announces a wait, which lasts until the guard is dropped.

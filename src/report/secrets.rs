@@ -73,6 +73,8 @@ impl Secrets {
             | Report::Pressed { .. }
             | Report::FadeBegan { .. }
             | Report::FadeEnded { .. }
+            | Report::StandbyMoved
+            | Report::Seen { .. }
             | Report::Reloaded(_) => {}
         }
     }

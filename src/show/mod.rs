@@ -18,7 +18,7 @@ mod view;
 mod watch;
 mod when;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 pub use action::{Action, Failure, Forecast, Input, Job, Runnable};
@@ -58,6 +58,7 @@ pub struct Show {
     /// A signal and the end of the input may both come to finish the show, and neither may leave before `on_exit` is done.
     finishing: Turnstile<()>,
     rereading: Turnstile<()>,
+    opening_ends: OnceLock<Moment>,
 }
 
 #[derive(Default)]
@@ -100,6 +101,7 @@ impl Show {
             lanes: Monitor::default(),
             finishing: Turnstile::default(),
             rereading: Turnstile::default(),
+            opening_ends: OnceLock::new(),
         });
         let listener = Arc::downgrade(&show);
         show.reports().listen(move |report| {
@@ -302,9 +304,8 @@ impl Show {
 
     /// Gives the main script a moment to define its cues, before commands from outside are taken.
     pub fn await_opening(&self) {
-        self.state
-            .wait_until(self.clock(), self.clock().now() + OPENING, |state| state.has_no_script().then_some(()))
-            .ok();
+        let deadline = *self.opening_ends.get_or_init(|| self.clock().now() + OPENING);
+        self.state.wait_until(self.clock(), deadline, |state| state.has_no_script().then_some(())).ok();
     }
 
     pub fn wait_for_running_cues(&self) -> Result<(), Cancelled> {

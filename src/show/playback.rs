@@ -55,8 +55,15 @@ impl State {
 }
 
 impl Show {
+    /// For whatever may put another cue on stand-by.
+    pub(super) fn change_list<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+        let outcome = self.state.update(change);
+        self.reports().send(Report::StandbyMoved);
+        outcome
+    }
+
     pub fn add_cue(&self, cue: NewCue, replace: bool) -> Result<()> {
-        self.state.update(|state| {
+        self.change_list(|state| {
             state.has_background = true;
             let author = state.author()?;
             if let (true, Some(draft)) = (author.is_draft(), &mut state.defined.draft) {
@@ -106,7 +113,7 @@ impl Show {
     /// The first half of `go`: the cue counts as running, and must be given to [`Self::play`]. A script's own GO has no
     /// sender, and is not guarded.
     pub(super) fn fire(&self, id: Option<&str>, sender: Option<Sender>) -> Result<Receipt<Fired>> {
-        let receipt = self.state.update(|state| {
+        let receipt = self.change_list(|state| {
             if let Some(sender) = sender {
                 state.go_guard.admit(self.clock(), sender)?;
             }
@@ -259,11 +266,11 @@ impl Show {
         if !self.may_operate("standby") {
             return Ok(());
         }
-        self.state.update(|state| state.defined.cues.find(id).map(|index| state.defined.cues.put_on_standby(index)))
+        self.change_list(|state| state.defined.cues.find(id).map(|index| state.defined.cues.put_on_standby(index)))
     }
 
     pub(super) fn move_standby(&self, by: isize) {
-        self.state.update(|state| state.defined.cues.move_standby(by));
+        self.change_list(|state| state.defined.cues.move_standby(by));
     }
 
     /// Acts on one cue and its follow-on, or else on all but the one that asks. Gives the ids of those that it changed.

@@ -128,7 +128,7 @@ impl Show {
 
     /// Puts the present task's draft in force, if it has one. `main` is what its top level does from here on.
     pub(super) fn commit_draft(&self, main: MainScript) {
-        let committed = self.state.update(|state| {
+        let committed = self.change_list(|state| {
             let defined = &mut state.defined;
             let draft = defined.draft.take_if(|draft| draft.edition.life.is_current())?;
             let old = defined.open(&draft.edition.script);

@@ -42,6 +42,12 @@ fn activity(run: &Run) -> Activity {
     }
 }
 
+/// `035.500` is 35 and 5. In `1.2.30` the last zero counts, as that is no decimal.
+fn without_zeros(number: &str) -> (&str, &str) {
+    let (whole, rest) = number.split_once('.').unwrap_or((number, ""));
+    (whole.trim_start_matches('0'), if rest.contains('.') { rest } else { rest.trim_end_matches('0') })
+}
+
 impl Show {
     pub fn cues(&self) -> Vec<CueView> {
         self.state.read(|state| {
@@ -59,6 +65,23 @@ impl Show {
                 }
             };
             list.iter().enumerate().map(view).collect()
+        })
+    }
+
+    /// The id and the label of the cue on stand-by.
+    pub fn standby_cue(&self) -> Option<(String, String)> {
+        self.state.read(|state| {
+            let list = &state.defined.cues;
+            list.at(list.standby()).map(|(id, cue)| (id.clone(), cue.label.clone()))
+        })
+    }
+
+    /// The id of the cue that a desk means by a number, however many zeros either has.
+    pub fn cue_numbered(&self, number: &str) -> Option<String> {
+        self.state.read(|state| {
+            let (list, plain) = (&state.defined.cues, without_zeros(number));
+            let alike = || list.iter().map(|(id, _)| id).find(|id| without_zeros(id) == plain).cloned();
+            if list.get(number).is_some() { Some(number.to_owned()) } else { alike() }
         })
     }
 

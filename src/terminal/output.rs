@@ -135,9 +135,12 @@ impl Output {
             | Report::Reloaded(_)
             | Report::CueBegan { .. }
             | Report::CueEnded { .. } => true,
-            Report::WaitEnded { .. } | Report::Pressed { .. } | Report::FadeBegan { .. } | Report::FadeEnded { .. } => {
-                false
-            }
+            Report::WaitEnded { .. }
+            | Report::Pressed { .. }
+            | Report::FadeBegan { .. }
+            | Report::FadeEnded { .. }
+            | Report::StandbyMoved
+            | Report::Seen { .. } => false,
         }
     }
 
@@ -193,9 +196,12 @@ impl Output {
             Report::CueEnded { id, length, ending, .. } => {
                 format!("cue {id} {} after {}", ending.name(), span(*length))
             }
-            Report::WaitEnded { .. } | Report::Pressed { .. } | Report::FadeBegan { .. } | Report::FadeEnded { .. } => {
-                String::new()
-            }
+            Report::WaitEnded { .. }
+            | Report::Pressed { .. }
+            | Report::FadeBegan { .. }
+            | Report::FadeEnded { .. }
+            | Report::StandbyMoved
+            | Report::Seen { .. } => String::new(),
         })
     }
 }

@@ -2,6 +2,7 @@
 
 mod both_ways;
 mod commands;
+mod consoles;
 mod cues;
 mod docs;
 mod network;

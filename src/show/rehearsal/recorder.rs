@@ -149,7 +149,11 @@ impl Recorder {
                 }
                 (format!("cue {id}"), format!("{} after {}", ending.name(), span(*length)))
             }
-            Report::Bytes { .. } | Report::Change(_) | Report::WaitBegan { .. } => return,
+            Report::Bytes { .. }
+            | Report::Change(_)
+            | Report::WaitBegan { .. }
+            | Report::StandbyMoved
+            | Report::Seen { .. } => return,
         };
         self.line(now, &who, text);
     }

@@ -1,0 +1,131 @@
+//! What consoles send, and what they are told. `tests/peers` has the same from others' software.
+
+use std::net::{TcpListener, TcpStream, UdpSocket};
+
+use super::*;
+
+const SHOW: &str = r#"power_on(); cue("1", "One", || wait(9999)); cue("2.50", "Two", || wait(9999)); cue("a b", "", || 1);
+    on_osc("/resume", || print("my own resume")); print("ready");"#;
+
+fn start(desk: &Desk, flags: &[&str]) -> Running {
+    let args = ["run", "show.rhai", "--sim", "--model", "lg-cf3d", "--speed", "20"];
+    Running::start(desk.write("show.rhai", SHOW).command(&[&args, flags].concat()))
+}
+
+fn start_osc(desk: &Desk, flags: &[&str]) -> (Running, String) {
+    let mut show = start(desk, &[&["--osc", "0"], flags].concat());
+    let place = show.after("udp://");
+    show.after("ready");
+    (show, place)
+}
+
+#[test]
+fn osc_names_cues_and_leaves_a_scripts_own_address_to_it() {
+    let desk = Desk::default();
+    let (mut show, place) = start_osc(&desk, &[]);
+    let mut client = TcpStream::connect(&place).unwrap();
+    for (lines, logged) in [
+        ("/go \"2.50\"", "cue 2.50 started"),
+        ("/cue/1/standby\n/cue/2.50/stop 0\n/go 1", "cue 1 started"),
+        ("/pause", "cue 2.50, 1 paused"),
+        ("/resume", "my own resume"),
+        ("/cue/2.50/stop", "cue 2.50 stopped"),
+        ("/go \"9\"", "there is no cue"),
+        ("/projector/lg-cf3d/volume 0.5", "/projector/NAME/volume/fader"),
+        ("/projector/lg-cf3d/volume/fader 50", "a number from 0 to 1"),
+        ("/projector/lg-cf3d/blank/fader 0.5", "has no range"),
+    ] {
+        writeln!(client, "{lines}").unwrap();
+        while !show.after("").contains(logged) {}
+    }
+}
+
+#[test]
+fn osc_over_tcp_obeys_no_web_page_and_makes_room_for_a_new_client() {
+    let desk = Desk::default();
+    let (mut show, place) = start_osc(&desk, &[]);
+    write!(TcpStream::connect(&place).unwrap(), "POST / HTTP/1.1\r\n\r\n/go\n").unwrap();
+    show.after("is closed, as it is not OSC");
+    let mut desk_link = TcpStream::connect(&place).unwrap();
+    writeln!(desk_link, "/resume").unwrap();
+    show.after("my own resume");
+    let idle: Vec<TcpStream> = (0..40).map(|_| TcpStream::connect(&place).unwrap()).collect();
+    assert_eq!((&idle[0]).read(&mut [0]).unwrap(), 0);
+    writeln!(&idle[39], "/go").unwrap();
+    assert_eq!(show.after("cue "), "1 started: One");
+    writeln!(desk_link, "/stop").unwrap();
+    show.after("cue 1 stopped");
+}
+
+#[test]
+fn osc_goes_on_over_udp_if_its_tcp_port_is_taken_and_heeds_the_allow_list_on_both() {
+    let (desk, taken) = (Desk::default(), TcpListener::bind("127.0.0.1:0").unwrap());
+    start(&desk, &["--osc", &taken.local_addr().unwrap().to_string()]).after("OSC is not taken over TCP");
+    let (mut show, place) = start_osc(&desk, &["--osc-allow", "192.0.2.0/24"]);
+    assert_eq!(TcpStream::connect(&place).unwrap().read(&mut [0]).unwrap(), 0);
+    show.after("--osc-allow does not list it");
+    desk.run(&["run", "show.rhai", "--sim", "--sacn", "0.0.0.0:0"]).fails(2, "--sacn-allow");
+}
+
+#[test]
+fn feedback_tells_each_change_once() {
+    let (desk, console) = (Desk::default(), UdpSocket::bind("127.0.0.1:0").unwrap());
+    let (_show, place) = start_osc(&desk, &["--osc-feedback", &console.local_addr().unwrap().to_string()]);
+    let mut told = Vec::new();
+    let mut after_sending = |lines: &str, awaited: &str| {
+        console.send_to(lines.as_bytes(), &place).unwrap();
+        while !told.iter().any(|message| message == awaited) {
+            let mut packet = [0; 256];
+            let length = console.recv(&mut packet).unwrap();
+            let (_, rosc::OscPacket::Message(message)) = rosc::decoder::decode_udp(&packet[..length]).unwrap() else {
+                panic!()
+            };
+            told.push(format!("{} {:?}", message.addr.trim_start_matches("/beamcue"), message.args));
+        }
+    };
+    after_sending("", r#"/standby [String("1"), String("One")]"#);
+    after_sending("/go", r#"/standby [String("2.50"), String("Two")]"#);
+    after_sending("/stop", r#"/cue/1 [String("stopped")]"#);
+    after_sending("/go \"a b\"", r#"/cue/a_b [String("done")]"#);
+    after_sending("/projector/lg-cf3d/volume/fader 0.37", "/projector/lg-cf3d/volume [Int(37)]");
+    after_sending("/projector/lg-cf3d/volume 37\n/projector/lg-cf3d/blank 1", "/projector/lg-cf3d/blank [Bool(true)]");
+    for once in ["volume [Int(37)]", r#"power [String("on")]"#, r#"standby [String(""), String("")]"#] {
+        assert_eq!(told.iter().filter(|message| message.ends_with(once)).count(), 1, "{once} {told:?}");
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn midi_show_control_runs_the_list_from_a_port_that_comes_late_and_is_replugged() {
+    use serialport::{SerialPort, TTYPort};
+    let desk = Desk::default();
+    let mut show = start(&desk, &["--midi", "desk", "--midi-device", "1"]);
+    show.after("is not there, and is waited for");
+    show.after("ready");
+    let message =
+        |device: u8, command: u8, data: &str| [&[0xF0, 0x7F, device, 2, 1, command], data.as_bytes(), &[0xF7]].concat();
+    for _ in 0..2 {
+        let (mut port, other_end) = TTYPort::pair().unwrap();
+        std::os::unix::fs::symlink(other_end.name().unwrap(), desk.path("desk")).unwrap();
+        show.after("MIDI is on desk");
+        for (bytes, logged) in [
+            ([message(2, 1, "1"), message(1, 1, "7"), message(1, 1, "2.500\x001")].concat(), "2.50 started: Two"),
+            (message(0x7F, 2, "0.000"), "2.50 paused"),
+            (message(1, 3, "2.5"), "2.50 resumed"),
+            (message(1, 8, ""), "2.50 stopped"),
+            ([message(1, 5, "2.5"), message(1, 0x12, ""), message(1, 1, "")].concat(), "1 started: One"),
+            (message(1, 0x0A, ""), "1 stopped"),
+            ([message(1, 0x11, ""), message(1, 0x11, ""), message(1, 1, "")].concat(), "a b started"),
+            (Vec::new(), "a b done"),
+        ] {
+            port.write_all(&bytes).unwrap();
+            let line =
+                std::iter::repeat_with(|| show.after("cue ")).find(|line| !line.contains("does not have")).unwrap();
+            assert!(line.starts_with(logged), "{line} in place of {logged}");
+        }
+        std::fs::remove_file(desk.path("desk")).unwrap();
+        drop((port, other_end));
+        show.after("is lost");
+    }
+    desk.run(&["run", "show.rhai", "--sim", "--model", "lg-cf3d", "--midi", "show.rhai"]).fails(2, "not a MIDI port");
+}
