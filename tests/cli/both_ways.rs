@@ -50,7 +50,11 @@ fn run(desk: &Desk) -> (i32, Vec<String>) {
         std::thread::sleep(Duration::from_millis(20));
     };
     let cues = cues_when(&|cues| cues.last().is_some_and(|cue| cue["id"] == "end"));
-    for (index, cue) in cues.iter().enumerate().filter(|(_, cue)| cue["label"] != AUTOMATIC) {
+    let is_linked = |cue: &serde_json::Value| !(cue["auto_follow"].is_null() && cue["auto_continue"].is_null());
+    for (index, cue) in cues.iter().enumerate() {
+        if cue["label"] == AUTOMATIC || cues[..index].last().is_some_and(is_linked) {
+            continue;
+        }
         cues_when(&|cues| cues[..index].iter().all(|cue| cue["last"].is_string() && cue["running"] == false));
         http(&place, &format!("POST /api/cues/{}/go", cue["id"].as_str().unwrap()), "", "");
     }
