@@ -17,6 +17,7 @@ mod terminal;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::RecvTimeoutError;
 
 fn in_project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -62,14 +63,20 @@ impl Running {
     /// What follows `words` on the next line that has them.
     #[track_caller]
     fn after(&mut self, words: &str) -> String {
-        let mut seen = Vec::new();
-        for line in self.lines.by_ref().map(Result::unwrap) {
-            match line.split_once(words) {
-                Some((_, rest)) => return rest.to_owned(),
-                None => seen.push(line),
-            }
-        }
-        panic!("it ended without {words:?}:\n{}", seen.join("\n"));
+        let (Self { child, lines }, mut seen) = (self, Vec::new());
+        let found = std::thread::scope(|scope| {
+            // So that a line which never comes fails the test, and does not hang it.
+            let (_searching, ended) = std::sync::mpsc::channel::<()>();
+            scope.spawn(move || {
+                if ended.recv_timeout(std::time::Duration::from_secs(120)) == Err(RecvTimeoutError::Timeout) {
+                    child.kill().ok();
+                }
+            });
+            let mut lines = lines.map(Result::unwrap).inspect(|line| seen.push(line.clone()));
+            lines.find_map(|line| Some(line.split_once(words)?.1.to_owned()))
+        });
+        let Some(rest) = found else { panic!("it never said {words:?}:\n{}", seen.join("\n")) };
+        rest
     }
 
     fn type_line(&mut self, line: &str) {

@@ -102,7 +102,8 @@ impl Server {
             Ok(Err(cause)) if cause.kind() == io::ErrorKind::Interrupted => {}
             Ok(_) => {
                 (self.input.port, self.parser) = (Err(io::ErrorKind::UnexpectedEof.into()), Parser::default());
-                self.complaints.refuse(format!("the MIDI port {} is lost, and is waited for", self.input.name));
+                // Not paced, or the log's last word on a loose plug could be that it is on.
+                self.show.reports().refuse(format!("the MIDI port {} is lost, and is waited for", self.input.name));
             }
             Err(_) => {
                 std::thread::sleep(REOPEN_PACE);
