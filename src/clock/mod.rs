@@ -11,6 +11,7 @@ mod scheduler;
 mod sync;
 #[cfg(test)]
 mod tests;
+mod workers;
 
 use std::collections::VecDeque;
 use std::ops::{Add, Sub};
@@ -220,10 +221,17 @@ impl Clock {
     /// Starts a task that the caller's cancellation does not reach.
     pub fn spawn(&self, stack: Stack, work: impl FnOnce() + Send + 'static) -> Result<()> {
         let started = match *self.0 {
-            Form::Real { .. } => thread::Builder::new().stack_size(stack.bytes()).spawn(work).map(drop),
+            Form::Real { .. } => workers::run(stack, Box::new(work)),
             Form::Virtual { .. } => scheduler::spawn(stack, Box::new(work)),
         };
         started.map_err(cannot_start)
+    }
+
+    /// Makes ready for that many tasks to start at once.
+    pub fn prepare(&self, stack: Stack, count: usize) {
+        if !self.is_virtual() {
+            workers::prepare(stack, count);
+        }
     }
 
     /// Runs the jobs side by side and waits for all. Cancelling the caller cancels them.

@@ -57,3 +57,20 @@ fn absurd_spans_are_errors() {
         assert_eq!(seconds(count).unwrap_err().kind, Kind::Invalid);
     }
 }
+
+#[test]
+fn a_thread_that_is_used_again_keeps_no_cancellation_and_no_task_waits_for_one() {
+    let (clock, cancel) = (Clock::real(1.0), Cancel::default());
+    clock.prepare(Stack::Small, 4);
+    cancel.cancel();
+    // More than the pool keeps, and none can end before all have begun.
+    let all_meet = || {
+        let barrier = Arc::new(std::sync::Barrier::new(300));
+        let job = move || (barrier.wait(), check_cancelled()).1;
+        clock.parallel(Stack::Small, vec![job; 300])
+    };
+    assert_eq!(cancel.scope(all_meet), vec![Ok(Err(Cancelled)); 300]);
+    let (sender, outcomes) = std::sync::mpsc::channel();
+    clock.spawn(Stack::Small, move || sender.send(check_cancelled()).unwrap()).unwrap();
+    assert_eq!(outcomes.recv(), Ok(Ok(())));
+}

@@ -63,6 +63,10 @@ impl Show {
     }
 
     pub fn add_cue(&self, cue: NewCue, replace: bool) -> Result<()> {
+        // So that the first blackout is as even as the later ones.
+        if self.state.read(|state| state.defined.cues.is_empty()) {
+            self.clock().prepare(Stack::Small, self.rig.projectors().len());
+        }
         self.change_list(|state| {
             state.has_background = true;
             let author = state.author()?;
