@@ -163,8 +163,7 @@ impl<'a> Turn<'a> {
     /// A fader's next value waits for the answer to the last, or it would pile up commands in a unit that is slower than
     /// the fader.
     fn step(&mut self) -> Result<Option<Answer>, Failure> {
-        let in_flight = if clock::may_be_superseded() { self.line.exchange.in_flight() } else { None };
-        match in_flight.map(|(sent_at, undisturbed)| sent_at + undisturbed) {
+        match if clock::may_be_superseded() { self.line.exchange.answer_due() } else { None } {
             Some(due) if self.now() < due => clock::undisturbed(|| self.advance(Some(due))),
             _ => self.advance(None),
         }

@@ -170,6 +170,12 @@ impl Exchange {
         self.flight().map(|flight| (flight.sent_at, self.pace.undisturbed(&flight.request)))
     }
 
+    /// When the answer to the command in flight is overdue, unless a likely one has come.
+    pub fn answer_due(&self) -> Option<Moment> {
+        let flight = self.flight().filter(|flight| flight.held.is_none())?;
+        Some(flight.sent_at + self.pace.undisturbed(&flight.request))
+    }
+
     /// How long the unit must be left to answer `request`.
     pub fn undisturbed(&self, request: &Request) -> Duration {
         self.pace.undisturbed(request)
