@@ -372,3 +372,12 @@ fn a_value_that_is_written_as_it_was_just_read_can_be_read_back() {
     let log = play("mitsubishi-hc5000", &[&rows[..], &[(860, "<00vP1\r"), (1280, same)]].concat());
     assert_eq!(log[4..], ["840 > 00vP", "1260 > 00T", "1280 = -05"]);
 }
+
+#[test]
+fn an_abandoned_write_whose_answer_looks_like_the_last_holds_the_next_up_only_for_the_units_pace() {
+    for (answered_at, next_at) in [(120, 120), (70, 120)] {
+        let rows = [(0, "volume=6"), (60, "<f 01 OK06x"), (60, "volume=6"), (answered_at, "<f 01 OK06x")];
+        let log = play("lg-cf3d", &[&rows[..], &[(answered_at, "abandon"), (answered_at, "volume=100")]].concat());
+        assert_eq!(log[3], format!("{next_at} > kf 01 64"), "{log:?}");
+    }
+}

@@ -17,6 +17,7 @@ use super::trust::Trust;
 use super::{Answer, Codec, Expect, Failure, Limits, Request, Resend, Wait};
 use crate::clock::Moment;
 use crate::model::Notice;
+use crate::protocol::Reply;
 
 /// The longest that bytes which keep coming can hold up a command or a timeout.
 const LONGEST_BABBLE: Duration = Duration::from_millis(500);
@@ -155,9 +156,22 @@ impl Exchange {
     pub fn abandon(&mut self) -> bool {
         let stage = self.job.take().map(|job| job.stage);
         if let Some(Stage::Marking(flight) | Stage::Awaiting(flight)) = &stage {
-            self.busy_until = flight.until.min(flight.sent_at + self.pace.undisturbed(&flight.request));
+            self.busy_until = flight.until.min(self.done_by(flight));
         }
         matches!(stage, Some(Stage::Awaiting(_)))
+    }
+
+    /// When the unit may be taken to have dealt with a command.
+    fn done_by(&self, flight: &Flight) -> Moment {
+        let Flight { request, sent_at, held, .. } = flight;
+        // Such an answer is only held because it looks like the one before, as a fader's often do.
+        let is_likely_answered = matches!(held, Some(Ok(answer)) if answer.reply != Some(Reply::Echo))
+            && !request.may_draw_several()
+            && !self.matcher.has_seen_copies();
+        match self.pace.usual(request) {
+            Some(usual) if is_likely_answered => *sent_at + usual,
+            _ => *sent_at + self.pace.undisturbed(request),
+        }
     }
 
     /// When the gap after the last reply ends.
@@ -170,10 +184,9 @@ impl Exchange {
         self.flight().map(|flight| (flight.sent_at, self.pace.undisturbed(&flight.request)))
     }
 
-    /// When the answer to the command in flight is overdue, unless a likely one has come.
+    /// From when the command in flight may be given up without holding up the next.
     pub fn answer_due(&self) -> Option<Moment> {
-        let flight = self.flight().filter(|flight| flight.held.is_none())?;
-        Some(flight.sent_at + self.pace.undisturbed(&flight.request))
+        self.flight().map(|flight| self.done_by(flight))
     }
 
     /// How long the unit must be left to answer `request`.
