@@ -50,19 +50,25 @@ struct Turn {
     /// `None` on the virtual clock, where real time must make no difference.
     began: Option<Instant>,
     is_overdue: bool,
-    /// The outermost loop that has lately begun a round, and the step at which it did.
-    outermost: Option<(Loop, u64)>,
+    /// The loops that have lately begun a round, from the outside in, and the step at which each did.
+    loops: Vec<(Loop, u64)>,
 }
 
 impl Turn {
     /// Notes a new round, and says whether a turn may end there. A short inner loop may stand between the reading and
     /// the writing of a variable, and the outer one will soon come round.
     fn begin_round(&mut self, of: Loop) -> bool {
-        let is_short_inner = self.outermost.is_some_and(|(outer, at)| outer < of && self.steps - at < LONG_LOOP);
-        if !is_short_inner {
-            self.outermost = Some((of, self.steps));
-        }
-        !is_short_inner
+        self.loops.retain(|(outer, at)| *outer < of && self.steps - at < LONG_LOOP);
+        self.loops.push((of, self.steps));
+        self.loops.len() == 1
+    }
+
+    /// The next turn goes on inside the same loops.
+    fn renew(&mut self, is_timed: bool) {
+        let mut loops = std::mem::take(&mut self.loops);
+        loops.retain(|(_, at)| self.steps - at < LONG_LOOP);
+        loops.iter_mut().for_each(|(_, at)| *at = 0);
+        *self = Self { began: is_timed.then(Instant::now), loops, ..Self::default() };
     }
 }
 
@@ -77,13 +83,13 @@ impl Run {
 
     pub fn begin_turn(&mut self, place: Place, is_timed: bool) {
         self.place = Some(place);
-        self.turn = Turn { began: is_timed.then(Instant::now), ..Turn::default() };
+        self.turn.renew(is_timed);
         self.memory.resume();
     }
 
     /// For when nobody else wants one.
     pub fn renew_turn(&mut self) {
-        self.turn = Turn { began: self.turn.began.map(|_| Instant::now()), ..Turn::default() };
+        self.turn.renew(self.turn.began.is_some());
     }
 
     pub fn end_turn(&mut self) -> Option<Place> {
@@ -143,5 +149,30 @@ impl Run {
             Some((_, since)) => steps - since >= LONG_TURN,
             None => steps >= LONG_TURN || ((steps >= SHORT_TURN || is_overdue) && is_between_rounds),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_turn_never_ends_in_a_short_inner_loop_after_an_earlier_loop_or_a_new_turn() {
+        let [earlier, outer, inner] = [0, 1, 2].map(|number| Loop { call_level: 0, number });
+        let mut turn = Turn::default();
+        turn.begin_round(earlier);
+        for round in 0..100 {
+            let may_end = turn.begin_round(outer);
+            assert_eq!(may_end, round * 400 >= LONG_LOOP);
+            if may_end {
+                turn.renew(false);
+            }
+            for _ in 0..40 {
+                turn.steps += 10;
+                assert!(!turn.begin_round(inner), "round {round}");
+            }
+        }
+        turn.steps += LONG_LOOP;
+        assert!(turn.begin_round(inner));
     }
 }
