@@ -294,7 +294,12 @@ impl Show {
 
     /// Waits for the end: with `stay_up` until it is called for, and otherwise until nothing more can happen.
     pub fn wait_for_end(&self, stay_up: bool) {
-        self.wait_for(|state| !stay_up && state.defined.cues.is_empty() && state.is_idle()).ok();
+        if stay_up {
+            // Not on the state, or each GO would wake this task and have to share the lock with it.
+            self.during(|| Monitor::new(()).wait(self.clock(), |()| None::<()>)).ok();
+        } else {
+            self.wait_for(|state| state.defined.cues.is_empty() && state.is_idle()).ok();
+        }
     }
 
     /// Waits until nothing more can happen by itself.
