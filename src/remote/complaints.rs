@@ -1,4 +1,5 @@
-//! Which of the things that go wrong with a console's messages reach the log. Chatter is paced apart from commands, and so cannot hide one.
+//! Which of the things that go wrong with a console's messages reach the log. Chatter is paced apart from commands,
+//! and so cannot hide one.
 
 use std::collections::HashMap;
 use std::sync::Arc;

@@ -85,10 +85,19 @@ impl Show {
         })
     }
 
-    /// The ids of the cues that are running, in the list's order. Those that have left the list come last.
     pub fn running_cues(&self) -> Vec<String> {
+        self.ids_of(Run::has_started)
+    }
+
+    /// Follow-ons whose countdown is held are among them.
+    pub fn paused_cues(&self) -> Vec<String> {
+        self.ids_of(|run| run.control.stopwatch.is_paused())
+    }
+
+    /// In the list's order. Those that have left the list come last.
+    fn ids_of(&self, is_meant: fn(&Run) -> bool) -> Vec<String> {
         self.state.read(|state| {
-            let mut ids: Vec<&String> = state.runs.iter().filter(|run| run.has_started()).map(|run| &run.cue).collect();
+            let mut ids: Vec<&String> = state.runs.iter().filter(|run| is_meant(run)).map(|run| &run.cue).collect();
             ids.sort_by_cached_key(|id| (state.defined.cues.position(id).unwrap_or(usize::MAX), *id));
             ids.dedup();
             ids.into_iter().cloned().collect()

@@ -64,10 +64,12 @@ impl Screen {
         let (bold, dim, blank) = (Style::new().bold(), Style::new().dimmed(), || (Style::new(), String::new()));
         let cues = self.show.cues();
         let standby = cues.iter().position(|cue| cue.standby);
-        let running = self.show.running_cues().join(", ");
-        let (running_colour, running) = match self.show.is_paused() {
-            true => (AnsiColor::Yellow, format!("PAUSED    {running}")),
-            false => (AnsiColor::Green, format!("RUNNING   {running}")),
+        let (paused, mut running) = (self.show.paused_cues(), self.show.running_cues());
+        running.retain(|id| !paused.contains(id));
+        let (running_colour, running) = match (paused.join(", "), running.join(", ")) {
+            (paused, running) if paused.is_empty() => (AnsiColor::Green, format!("RUNNING   {running}")),
+            (paused, running) if running.is_empty() => (AnsiColor::Yellow, format!("PAUSED    {paused}")),
+            (paused, running) => (AnsiColor::Yellow, format!("PAUSED    {paused}   RUNNING {running}")),
         };
         let notes = standby.map_or("", |index| &cues[index].options.notes);
         let mut lines = vec![

@@ -215,4 +215,7 @@ fn the_operators_screen_shows_notes_countdowns_and_fades_and_takes_a_double_tap_
         .shows("cue 1 stopped")
         .wait_for(|screen| !screen.contains("follows in"))
         .shows("STAND-BY  3");
+    desk.write("two.rhai", r#"for id in ["1", "2"] { cue(id, "", || wait(9e4)); }"#);
+    let mut terminal = Terminal::open(desk.command(&["run", "two.rhai", "--sim", "--go-guard", "0"]));
+    terminal.shows("STAND-BY  1").press(" ").shows("RUNNING   1").press("p ").shows("PAUSED    1   RUNNING 2");
 }
