@@ -1,7 +1,7 @@
 //! Benchmarks of commands on their way to a projector.
 
 use std::io::{Read, Write};
-use std::net::{TcpListener, UdpSocket};
+use std::net::TcpListener;
 use std::time::{Duration, Instant};
 
 use serialport::{SerialPort, TTYPort};
@@ -132,12 +132,13 @@ async fn slow_projector(listener: TcpListener) -> std::io::Result<()> {
     }
 }
 
+pub fn pjlink_entry((number, listener): (usize, &TcpListener)) -> String {
+    format!("[projector.p{number}]\nmodel = 'pjlink'\nport = 'tcp://{}'\n", listener.local_addr().unwrap())
+}
+
 pub fn fan_out(desk: &Desk) {
     let listeners: Vec<TcpListener> = (0..1000).map(|_| TcpListener::bind("127.0.0.1:0").unwrap()).collect();
-    let entry = |(number, listener): (usize, &TcpListener)| {
-        format!("[projector.p{number}]\nmodel = 'pjlink'\nport = 'tcp://{}'\n", listener.local_addr().unwrap())
-    };
-    let entries: Vec<String> = listeners.iter().enumerate().map(entry).collect();
+    let entries: Vec<String> = listeners.iter().enumerate().map(pjlink_entry).collect();
     std::thread::spawn(move || {
         tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
             listeners.into_iter().for_each(|listener| drop(tokio::spawn(slow_projector(listener))));
@@ -174,48 +175,4 @@ pub fn fan_out(desk: &Desk) {
             ),
         );
     }
-}
-
-/// The least that any program could do: a packet in, a command out.
-pub fn relay(device: &str) {
-    let (socket, mut port) =
-        (UdpSocket::bind("127.0.0.1:0").unwrap(), serialport::new(device, 9600).timeout(PATIENCE).open().unwrap());
-    println!("udp://{}", socket.local_addr().unwrap());
-    while socket.recv(&mut [0; 64]).is_ok() {
-        port.write_all(b"kd 01 01\r").unwrap();
-        read_until(&mut port, b"x");
-    }
-}
-
-pub fn go(desk: &Desk) {
-    let ((our_master, _ours, our_device), (bare_master, _bare, bare_device)) = (pty(), pty());
-    desk.write("rig.toml", &format!("[projector.p]\nmodel = 'lg-cf3d'\nport = '{our_device}'\nverify = false"));
-    desk.write(
-        "show.rhai",
-        r#"for i in 0..20 { cue(`w${i}`, "", || wait(9999)); go(); } cue("1", "", || set("blank", true));"#,
-    );
-    let mut programs = [
-        desk.start(BEAMCUE, &["run", "show.rhai", "--osc", "0"]),
-        desk.start(std::env::current_exe().unwrap().to_str().unwrap(), &["relay", &bare_device]),
-    ];
-    let (places, mut masters) = (programs.each_mut().map(|program| program.after("udp://")), [our_master, bare_master]);
-    let (socket, mut delays) = (UdpSocket::bind("127.0.0.1:0").unwrap(), [Vec::new(), Vec::new()]);
-    for side in [0, 1].repeat(1000) {
-        std::thread::sleep(Duration::from_millis(10));
-        let sent_at = Instant::now();
-        socket.send_to(b"/cue/1/go\0\0\0,\0\0\0", &places[side]).unwrap();
-        delays[side].push((read_until(&mut masters[side], b"\r").1 - sent_at).as_secs_f64() * 1e3);
-        masters[side].write_all(b"d 01 OK01x").unwrap();
-        if side == 0 {
-            programs[0].after("cue 1 done");
-        }
-    }
-    let [ours, bare] = delays.map(|delays| (percentile(&delays, 50), percentile(&delays, 99)));
-    verdict(
-        ours.1 - bare.1 <= 1.0,
-        &format!(
-            "{:.2} ms against {:.2} ms at the 99th percentile; medians {:.2} and {:.2} ms",
-            ours.1, bare.1, ours.0, bare.0
-        ),
-    );
 }

@@ -1,6 +1,8 @@
 //! Each speed target, as a ratio taken side by side in one run. `docs/performance.md` has the results.
 
 #[cfg(target_os = "linux")]
+mod consoles;
+#[cfg(target_os = "linux")]
 mod links;
 #[cfg(target_os = "linux")]
 mod sets;
@@ -12,20 +14,23 @@ mod tools;
 #[cfg(target_os = "linux")]
 fn main() {
     let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    if let [mode, device] = &words[..]
+    if let [mode, device, micros, midi @ ..] = &words[..]
         && mode == "relay"
     {
-        return links::relay(device);
+        return consoles::relay(device, std::time::Duration::from_micros(micros.parse().unwrap()), midi.first());
     }
     rlimit::increase_nofile_limit(16_384).unwrap();
     type Benchmark = fn(&tools::Desk);
-    let benchmarks: [(&str, Benchmark); 11] = [
+    let benchmarks: [(&str, Benchmark); 14] = [
         ("one-shot", links::one_shot),
         ("queries", links::queries),
         ("sets", sets::sets),
         ("pacing", links::pacing),
         ("fan-out", links::fan_out),
-        ("go", links::go),
+        ("go", consoles::go),
+        ("fader", consoles::fader),
+        ("blackout", consoles::blackout),
+        ("reload", consoles::reload),
         ("go-past-poll", sets::go_past_poll),
         ("every", shows::every),
         ("rehearsal", shows::rehearsal),
