@@ -60,6 +60,11 @@ pub fn explain(source: &Source, error: &ParseError) -> (Diagnostic, Option<Repai
         )
     } else if rest.starts_with('#') && !rest.starts_with("#{") {
         (found("# does not start a comment", "write // instead", at..at), Some((at..at + 1, "//".to_owned())))
+    } else if let Some(brace) = map_without_hash(text, at) {
+        (
+            found("a map needs # before its brace", "write #{ name: value }", brace..brace),
+            Some((brace..brace, "#".to_owned())),
+        )
     } else if let Some(range) =
         single_quoted(text, line_start, at).filter(|_| matches!(kind, ParseErrorType::BadInput(_)))
     {
@@ -87,6 +92,12 @@ pub fn explain(source: &Source, error: &ParseError) -> (Diagnostic, Option<Repai
         let end = end_of_code(text);
         (reword(kind, line).at(if at >= end { Some(source.place(end..end)) } else { place(source, error.1) }), None)
     }
+}
+
+/// Where the brace is, if the error is at the colon of `{ name:`.
+fn map_without_hash(text: &str, at: usize) -> Option<usize> {
+    let before = text[..at].trim_end().strip_suffix(is_word)?.trim_end_matches(is_word).trim_end().strip_suffix('{')?;
+    (text[at..].starts_with(':') && before.trim_end().ends_with([',', '(', '=', ':', '['])).then_some(before.len())
 }
 
 fn reword(kind: &ParseErrorType, line: &str) -> Diagnostic {

@@ -71,6 +71,7 @@ impl Pass<'_> {
         let (is_plain, mut input) = match receiver {
             Some(group @ Known::Handle(_)) if call.name == "each" => (is_ours, group.element()),
             Some(_) => (false, Known::Unknown),
+            None if matches!(call.name.as_str(), "on_fader" | "on_dmx") => (is_ours, Known::Field(Field::Share)),
             None => (is_ours, Known::Unknown),
         };
         let params: Vec<_> = match Function::find(&call.name) {
@@ -151,6 +152,9 @@ impl Pass<'_> {
             Some(function) if !may_be_map => {
                 if receiver.is_none() || name == "each" {
                     self.forgotten_bars(function, call);
+                }
+                if let ("each", Some(Known::Handle(_)), [closure]) = (name, receiver, &call.args[..]) {
+                    self.forgotten_member(closure);
                 }
                 return self.table_call(function, &args, receiver.is_some(), is_rhais, position);
             }

@@ -57,7 +57,9 @@ impl Pass<'_> {
             _ => None,
         };
         let message = match known {
-            Known::Field(Field::Clock | Field::Date | Field::Weekday) if !is_equality && literal.is_string() => {
+            Known::Field(Field::Clock | Field::Date | Field::Weekday | Field::Share)
+                if !is_equality && literal.is_string() =>
+            {
                 "this is compared letter by letter, and will go wrong".to_owned()
             }
             _ => format!("this comparison can never be {}", operator != "!="),
@@ -81,6 +83,8 @@ impl Pass<'_> {
             Field::Weekday => {
                 (!is_equality).then(|| "name the days, as in now().weekday in [\"sat\", \"sun\"]".to_owned())
             }
+            Field::Share => (!is_equality || !text.ends_with('%'))
+                .then(|| "a level is text such as \"75%\"; its number is parse_float(level - \"%\")".to_owned()),
             Field::Number(number) => number_mismatch(number, literal, is_equality),
             Field::ProjectorName if is_equality && !self.facts.connects && !self.plan.is_vacant => {
                 let is_projector = self.plan.variable(&text).is_some_and(|party| party.name == text && !party.is_group);

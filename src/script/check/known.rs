@@ -56,7 +56,7 @@ pub struct Argument {
     pub position: Position,
 }
 
-/// A value with a fixed form, taken from a time or an event.
+/// A value with a fixed form, taken from a time, an event or a fader.
 #[derive(Clone, Copy)]
 pub enum Field {
     Clock,
@@ -64,6 +64,8 @@ pub enum Field {
     Weekday,
     Number(&'static TimeNumber),
     ProjectorName,
+    /// What a handler of `on_fader` or `on_dmx` is given.
+    Share,
     /// An event's `old` or `new`, or a cue's `state`.
     EventValue(Event),
 }

@@ -67,6 +67,18 @@ impl Pass<'_> {
         }
     }
 
+    /// `wall.each(|p| power_on())` would switch the default projector on, once for each member.
+    pub(super) fn forgotten_member(&mut self, expr: &Expr) {
+        let (Some(closure), program) = (closure_in(expr), self.program) else { return };
+        let Some((_, function)) = program.named(&closure.name).next() else { return };
+        let [member] = &function.params[closure.captures..] else { return };
+        let is_member = |node: &ASTNode<'_>| matches!(node, ASTNode::Expr(expr) if variable(expr).is_some_and(|name| name == member));
+        if !member.starts_with('_') && !any_node(&function.body, is_member) {
+            let hint = format!("write {member}. before each call, as in {member}.power_on()");
+            self.warn(function.position(), format!("{member} is never used, so this acts on no member"), hint);
+        }
+    }
+
     fn closure_wanted(&mut self, expr: &Expr) {
         if ends_of_expr(expr).iter().all(|end| self.is_plain(end, CALLS_FOLLOWED)) {
             self.warn(expr.start_position(), AT_ONCE, "put || before it");

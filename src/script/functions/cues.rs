@@ -10,6 +10,10 @@ use crate::text::{fold, quote, suggest};
 
 impl Arguments<'_> {
     pub fn cue_options(&self, index: usize) -> Result<CueOptions> {
+        if self.map(index)?.contains_key("post_wait") {
+            let error = Kind::Invalid.error("there is no option post_wait");
+            return Err(error.hint("auto_continue: 2 starts the next cue 2 s after this one's GO"));
+        }
         let options = self.options(index, &["pre_wait", "auto_follow", "auto_continue", "again", "notes"])?;
         let link = match (options.seconds("auto_follow")?, options.seconds("auto_continue")?) {
             (Some(_), Some(_)) => {

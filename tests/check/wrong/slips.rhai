@@ -10,3 +10,9 @@ on("offline", |e| if e.projector == "Foyer" { print("${e.projector} is gone") })
 on("online", |e| e.projector.power_on());
 left.set("brightness", 0.5);
 help;
+on_dmx(1, 1, |level| if level == 0 || level < "50%" || level == "0%" { });
+wall.each(|p| power_on());
+cue("3", "", { post_wait: 2 }, || 1);
+wall.each(|p| after(1, || p.power_on()));
+wall.each(|p| print(`${p}`));
+wall.each(|p| left.set("input", p.query("input")));
