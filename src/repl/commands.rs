@@ -45,7 +45,7 @@ impl Prompt {
             }
             ("cues", "") => match &self.show.cues()[..] {
                 [] => say("There are no cues. Add one with cue(\"1\", \"Preset\", || power_on())"),
-                cues => say(&tables::cues(cues)),
+                cues => say(&tables::cues(cues, str::to_owned)),
             },
             ("timers", "") => match &self.show.timers()[..] {
                 [] => say("No timer is waiting."),

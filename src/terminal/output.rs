@@ -158,6 +158,8 @@ impl Output {
         match (report, self.style) {
             (_, Style::Json) => to_json(report, &self.time(), &self.line(report)).to_string(),
             (Report::Print(text), _) => text.clone(),
+            // On the cue screen, an excerpt would push the cause out of the few rows that there are.
+            (Report::Failure { .. }, Style::Plain) if self.diversion.lock().is_some() => self.line(report),
             (Report::Failure { origin, diagnostic, .. }, style) if style == Style::Plain || origin.is_empty() => {
                 let mut diagnostic = diagnostic.clone();
                 diagnostic.notes.extend((!origin.is_empty()).then(|| format!("in {origin}")));

@@ -22,6 +22,9 @@ type Line = (Style, String);
 const INDENT: &str = "          ";
 const NOTE_ROWS: usize = 3;
 const BAR: usize = 10;
+/// The columns that a label must leave for its cue's id and countdown.
+const BESIDE_LABEL: usize = 40;
+const LEAST_LABEL: usize = 12;
 
 /// `text` in rows that stay clear of the screen's last column. There is always one.
 fn rows(text: &str, width: usize) -> Vec<String> {
@@ -37,6 +40,13 @@ fn rows(text: &str, width: usize) -> Vec<String> {
     }
     rows.push(row);
     rows
+}
+
+fn cut_short(text: &str, width: usize) -> String {
+    match &rows(&printable(text), width)[..] {
+        [start, _, ..] => format!("{start}…"),
+        whole => whole.concat(),
+    }
 }
 
 pub fn draw(lines: &[Line], width: usize) -> io::Result<()> {
@@ -89,9 +99,10 @@ impl Screen {
         let room = height.saturating_sub(lines.len() + projectors.len() + 2);
         let cue_rows = cues.len().min((room * 2 / 3).max(1));
         let first = standby.unwrap_or(cues.len()).saturating_sub(cue_rows / 2).min(cues.len() - cue_rows);
-        lines.extend(
-            cues.iter().map(cue_style).zip(tables::cues(&cues).lines().map(str::to_owned)).skip(first).take(cue_rows),
-        );
+        let shown = &cues[first..first + cue_rows];
+        let label_room = width.saturating_sub(BESIDE_LABEL).max(LEAST_LABEL);
+        let table = tables::cues(shown, |label| cut_short(label, label_room));
+        lines.extend(shown.iter().map(cue_style).zip(table.lines().map(str::to_owned)));
         lines.extend([blank()].into_iter().chain(projectors).chain([blank()]));
         let room = height.saturating_sub(lines.len());
         // The lock is not held while they are wrapped, since a cue needs it to print.

@@ -92,10 +92,11 @@ pub fn settings(model: &Model) -> String {
     )
 }
 
-/// One line for each cue, with an arrow at the one on stand-by.
-pub fn cues(cues: &[CueView]) -> String {
-    let line =
-        |cue: &CueView| row([if cue.standby { ">" } else { " " }, &cue.id, &cue.label, &state(cue), &timing(cue)]);
+/// One line for each cue, with an arrow at the one on stand-by. `shown` gives as much of a label as there is room for.
+pub fn cues(cues: &[CueView], shown: impl Fn(&str) -> String) -> String {
+    let line = |cue: &CueView| {
+        row([if cue.standby { ">" } else { " " }, &cue.id, &shown(&cue.label), &state(cue), &timing(cue)])
+    };
     table(&cues.iter().map(line).collect::<Vec<_>>())
 }
 

@@ -219,3 +219,12 @@ fn the_operators_screen_shows_notes_countdowns_and_fades_and_takes_a_double_tap_
     let mut terminal = Terminal::open(desk.command(&["run", "two.rhai", "--sim", "--go-guard", "0"]));
     terminal.shows("STAND-BY  1").press(" ").shows("RUNNING   1").press("p ").shows("PAUSED    1   RUNNING 2");
 }
+
+#[test]
+fn a_long_label_hides_no_countdown_and_a_failure_takes_one_line() {
+    let desk = Desk::default();
+    let script = r#"let long = "A"; long.pad(300, "a"); cue("1", long, #{ auto_follow: 9e4 }, || [1][long.len]);
+        cue("2", long, || 1);"#;
+    let mut terminal = Terminal::open(desk.write("show.rhai", script).command(&["run", "show.rhai", "--sim"]));
+    terminal.shows("STAND-BY  1").press(" ").shows("a…  follows in 1 d").shows("error: cue 1: ");
+}
