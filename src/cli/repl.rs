@@ -36,7 +36,7 @@ impl Repl {
         self.operation.apply(&show)?;
         let (is_listening, had_terminal) = (self.remote.is_wanted(), is_interactive());
         let mut listeners = self.remote.bind()?;
-        listeners.start_feedback(&show)?;
+        listeners.prepare(&show)?;
         listeners.serve(&show)?;
         Prompt::new(&show, output, flags.json).run(first)?;
         super::run::end_on_signal(&show);

@@ -78,7 +78,7 @@ impl Run {
         self.operation.apply(&show)?;
         let (is_listening, stays_up) = (self.remote.is_wanted(), self.remote.is_wanted() || self.operation.watch);
         let mut listeners = self.remote.bind()?;
-        listeners.start_feedback(&show)?;
+        listeners.prepare(&show)?;
         let (panel, title) = (listeners.panel(), source.name.clone());
         end_on_signal(&show);
         show.begin(script.top_level(&show, source))?;

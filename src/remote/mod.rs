@@ -133,7 +133,10 @@ impl Listeners {
     }
 
     /// To be called before the script starts, so that its first cue is told of too.
-    pub fn start_feedback(&mut self, show: &Arc<Show>) -> Result<()> {
+    pub fn prepare(&mut self, show: &Arc<Show>) -> Result<()> {
+        if self.sacn.is_none() {
+            show.note_lack_of_dmx();
+        }
         self.feedback.drain(..).try_for_each(|to| feedback::serve(show, to))
     }
 

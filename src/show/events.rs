@@ -9,10 +9,10 @@ use super::handlers::Handler;
 use super::pattern::Pattern;
 use super::{Action, Input, Interest, Show};
 use crate::error::{Kind, Result};
-use crate::report::{CUE_STARTED, Event, Report};
+use crate::report::{CUE_STARTED, Change, Event, Report};
 use crate::send::osc;
 use crate::text::{quote, same_name, suggest};
-use crate::value::Share;
+use crate::value::{Power, Share};
 
 #[derive(PartialEq)]
 pub(super) enum Trigger {
@@ -48,6 +48,14 @@ pub fn parse_event(name: &str) -> Result<Event> {
     Event::ALL.into_iter().find(|event| same_name(event.name(), name)).ok_or_else(unknown)
 }
 
+/// Whether a projector can now take what it could not before.
+fn is_revival(change: &Change) -> bool {
+    match change.event {
+        Event::Power => Power::of(&change.new).is_some_and(|power| power.destination() == Power::On),
+        event => event == Event::Online,
+    }
+}
+
 impl Show {
     pub fn on(self: &Arc<Self>, event: Event, action: Action) -> Result<()> {
         let interest = match event {
@@ -71,12 +79,19 @@ impl Show {
     }
 
     pub fn on_dmx(self: &Arc<Self>, address: DmxAddress, action: Action) -> Result<()> {
+        if self.state.read(|state| state.lacks_dmx) {
+            self.reports().warn_once("on_dmx hears nothing, as beamcue was started without --sacn".to_owned());
+        }
         self.add_handler(
             format!("on_dmx({}, {})", address.universe, address.channel),
             Trigger::Dmx(address),
             None,
             action,
         )
+    }
+
+    pub fn note_lack_of_dmx(&self) {
+        self.state.update(|state| state.lacks_dmx = true);
     }
 
     fn visit_handlers(&self, visit: impl FnMut(&Handler)) {
@@ -95,6 +110,8 @@ impl Show {
         self.visit_handlers(|handler| {
             if handler.trigger == Trigger::Event(event) {
                 handler.deliver(&input);
+            } else if matches!(report, Report::Change(change) if is_revival(change)) {
+                handler.note_new_chance();
             }
         });
     }

@@ -10,7 +10,7 @@ use super::events::Trigger;
 use super::{Action, Forecast, Input, Show, Watch};
 use crate::clock::{Cancel, Moment, Monitor, Stack};
 use crate::error::{Kind, Result};
-use crate::report::{Backlog, Event};
+use crate::report::{Backlog, Ending, Event};
 use crate::value::Share;
 
 const MOST_HANDLERS: usize = 256;
@@ -35,11 +35,42 @@ impl Queue {
     }
 }
 
+/// Of a fader or a channel, only the newest level counts.
+#[derive(Default)]
+struct Level {
+    newest: Option<Share>,
+    /// `None` until the first level has come.
+    run: Option<LevelRun>,
+}
+
+struct LevelRun {
+    share: Share,
+    cancel: Cancel,
+    has_failed: bool,
+    /// A projector has come on or come back since it began.
+    has_new_chance: bool,
+}
+
+impl Level {
+    /// Begins a run if one is due, and ends the one before. A desk holds its shutter channel while the lamps are still
+    /// off, so a level that failed is not forgotten.
+    fn next_run(&mut self) -> Option<(Share, Cancel)> {
+        let share = self.newest?;
+        match &self.run {
+            Some(run) if run.share != share => run.cancel.cancel(),
+            Some(run) if !(run.has_failed && run.has_new_chance) => return None,
+            Some(_) | None => {}
+        }
+        let cancel = Cancel::gentle();
+        self.run = Some(LevelRun { share, cancel: cancel.clone(), has_failed: false, has_new_chance: false });
+        Some((share, cancel))
+    }
+}
+
 #[derive(Clone)]
 enum Inbox {
     Queue(Arc<Monitor<Queue>>),
-    /// Of a fader or a channel, only the newest level counts.
-    Level(Arc<Monitor<Option<Share>>>),
+    Level(Arc<Monitor<Level>>),
 }
 
 pub(super) struct Handler {
@@ -69,10 +100,17 @@ impl Handler {
         match (&self.inbox, input) {
             (Inbox::Queue(queue), _) => queue.update(|queue| queue.backlog.push(input.clone(), input.bytes())),
             // A desk repeats every level many times a second, and that should wake nobody.
-            (Inbox::Level(level), Input::Level(share)) if level.read(|level| *level != Some(*share)) => {
-                level.update(|level| *level = Some(*share));
+            (Inbox::Level(level), Input::Level(share)) if level.read(|level| level.newest != Some(*share)) => {
+                level.update(|level| level.newest = Some(*share));
             }
             (Inbox::Level(_), _) => {}
+        }
+    }
+
+    /// A projector has come on, or has come back.
+    pub fn note_new_chance(&self) {
+        if let Inbox::Level(level) = &self.inbox {
+            level.update(|level| level.run.iter_mut().for_each(|run| run.has_new_chance = true));
         }
     }
 }
@@ -126,22 +164,23 @@ impl Show {
     }
 
     /// Each level ends the run before it, and does not wait for that. So a slow member of a group holds up no other.
-    fn follow_level(self: &Arc<Self>, origin: &str, level: &Monitor<Option<Share>>, action: &Action, life: &Cancel) {
-        let (mut handled, mut last_run) = (None, Cancel::gentle());
+    fn follow_level(self: &Arc<Self>, origin: &str, level: &Arc<Monitor<Level>>, action: &Action, life: &Cancel) {
         let told_at: Arc<Mutex<Option<Moment>>> = Arc::default();
-        while let Ok(share) = level.wait(self.clock(), |level| level.filter(|share| Some(*share) != handled)) {
-            last_run.cancel();
-            (handled, last_run) = (Some(share), Cancel::gentle());
-            let (life, run, name, told_at) = (life.clone(), last_run.clone(), origin.to_owned(), told_at.clone());
+        while let Ok((share, run)) = level.wait(self.clock(), Level::next_run) {
+            let (life, level, name, told_at) = (life.clone(), level.clone(), origin.to_owned(), told_at.clone());
             let job = action.clone().prepare(Input::Level(share));
             let launched = self.launch(Stack::Script, move |show| {
-                show.conclude(&name, life.scope(|| run.scope(job)), |_| {
+                let ending = show.conclude(&name, life.scope(|| run.scope(job)), |_| {
                     let (mut told_at, now) = (told_at.lock(), show.clock().now());
                     let is_repeat = told_at.is_some_and(|at| now < at + FAILURE_PACE);
                     if !is_repeat {
                         *told_at = Some(now);
                     }
                     is_repeat
+                });
+                level.update(|level| match &mut level.run {
+                    Some(latest) if !run.is_cancelled() => latest.has_failed = ending == Ending::Failed,
+                    _ => {}
                 });
             });
             if let Err(error) = launched {

@@ -74,6 +74,8 @@ struct State {
     tasks: usize,
     /// Whether there has ever been a cue, a timer or a handler.
     has_background: bool,
+    /// Nothing listens for sACN, though it could have.
+    lacks_dmx: bool,
     failed: bool,
     /// A rehearsal has reached its time limit.
     has_overrun: bool,

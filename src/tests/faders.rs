@@ -126,3 +126,16 @@ fn a_pattern_gives_the_address_to_a_handler_that_takes_it() {
         assert_eq!(stage.printed(), ["[1.0] /cue/5/fire", "[1.0]"]);
     });
 }
+
+#[test]
+fn a_level_that_failed_in_standby_is_given_again_when_the_lamp_comes_on_and_one_that_worked_is_not() {
+    on_every_protocol(|stage| {
+        if !stage.projector().model().setting("blank").is_ok_and(|blank| blank.is_writable()) {
+            return;
+        }
+        stage.run(r#"on_dmx(1, 1, |level| set("blank", level == "0%")); on_dmx(1, 1, |level| print(level))"#);
+        stage.show.obey(Command::Dmx { universe: 1, levels: vec![0] }).unwrap();
+        stage.run("wait(30); power_on(); wait(60)");
+        assert_eq!((stage.holds("blank"), stage.printed()), (Value::Bool(true), vec!["0%".to_owned()]));
+    });
+}
