@@ -75,6 +75,10 @@ impl SavedScript {
         }
         self.files.lock().clear();
         let source = self.load().map_err(|error| vec![error])?;
+        // A save that is slow or has failed leaves that, and it would cost the operator their place in the list.
+        if source.text.trim().is_empty() {
+            return Err(vec![Diagnostic::error(format!("{} is empty", source.name)).hint("save it again")]);
+        }
         let findings = self.examine(&source).findings.into_iter();
         let (errors, warnings): (Vec<_>, Vec<_>) = findings.partition(|finding| finding.severity == Severity::Error);
         warnings.iter().for_each(|warning| reports.warn(warning.one_line()));

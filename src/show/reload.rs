@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::cues::CueList;
-use super::definitions::{Edition, ScriptId};
+use super::definitions::{Definitions, Edition, ScriptId};
 use super::{Action, Failure, Input, MainScript, Show};
-use crate::clock::{Priority, Stack};
+use crate::clock::{Moment, Priority, Stack};
 use crate::device::Config;
 use crate::error::{Kind, Result};
 use crate::report::Report;
@@ -42,6 +42,25 @@ pub(super) struct Draft {
     /// The rig before its `connect` and `select`.
     rig: Checkpoint,
     verdicts: Vec<Verdict>,
+}
+
+impl Definitions {
+    /// What the operator should be told of, if `old` gives way to an edition with the cues `new`.
+    fn losses(&self, old: &Arc<Edition>, new: &CueList, now: Moment) -> Vec<String> {
+        let mut losses = Vec::new();
+        if let Some((id, cue)) = self.cues.at(self.cues.standby())
+            && cue.script == old.script
+            && new.get(id).is_none()
+        {
+            losses.push(format!("cue {id} was on stand-by and has left the list; see that the right one is now"));
+        }
+        match &self.timers.set_by_cues(old, now)[..] {
+            [] => {}
+            [only] => losses.push(format!("{only}, which a cue had set, is cancelled")),
+            several => losses.push(format!("{} timers that cues had set are cancelled", several.len())),
+        }
+        losses
+    }
 }
 
 impl Show {
@@ -132,6 +151,7 @@ impl Show {
             let defined = &mut state.defined;
             let draft = defined.draft.take_if(|draft| draft.edition.life.is_current())?;
             let old = defined.open(&draft.edition.script);
+            let losses = defined.losses(&old, &draft.cues, self.clock().now());
             let withdrawn = (defined.withdraw(&old), defined.cues.replace(&old.script, draft.cues));
             // A script that connects only on its first run keeps those projectors.
             let mut connected = draft.edition.connected.lock();
@@ -140,13 +160,14 @@ impl Show {
             }
             defined.put_in_force(&draft.edition);
             state.main = main;
-            Some((withdrawn, draft.purpose, draft.verdicts, state.defined.cues.describe()))
+            Some((withdrawn, draft.purpose, draft.verdicts, state.defined.cues.describe(), losses))
         });
-        let Some((withdrawn, purpose, verdicts, summary)) = committed else { return };
+        let Some((withdrawn, purpose, verdicts, summary, losses)) = committed else { return };
         drop(withdrawn);
         if purpose == Purpose::Reload {
             self.reports().send(Report::Reloaded(format!("reloaded: {summary}")));
         }
+        losses.into_iter().for_each(|loss| self.reports().refuse(loss));
         verdicts.into_iter().for_each(|verdict| verdict(Ok(())));
     }
 

@@ -109,6 +109,12 @@ impl Timers {
         self.started
     }
 
+    /// The names of those that are waiting, and that the next edition's top level will not set again.
+    pub fn set_by_cues(&self, edition: &Arc<Edition>, now: Moment) -> Vec<&str> {
+        let own = self.entries.values().filter(|entry| Arc::ptr_eq(&entry.edition, edition));
+        own.filter(|entry| entry.is_from_cue && entry.is_waiting(now)).map(|entry| &*entry.origin).collect()
+    }
+
     pub fn cancel_those_of(&mut self, edition: &Arc<Edition>) {
         self.entries.retain(|_, entry| !Arc::ptr_eq(&entry.edition, edition));
     }

@@ -176,3 +176,17 @@ fn reloads_keep_nothing_of_earlier_editions_and_stop_the_polls_that_those_needed
         assert_eq!((holders(stage), stage.sent().len()), ((before.0 + 1, before.1), 0));
     });
 }
+
+#[test]
+fn a_reload_warns_of_a_lost_standby_and_of_a_cues_timer_and_of_nothing_else() {
+    with_rig("", |stage| {
+        let script = |id: &str| format!(r#"every(9, || 1); cue("1", "", || after(60, || 1)); {} go();"#, cues(id));
+        stage.begin(&script("2"));
+        stage.reload(&script("3"));
+        stage.reload(&script("3"));
+        let told =
+            stage.collect(|_, report| if let Report::Refusal(text) = report { Some(text.clone()) } else { None });
+        assert!(told[0].starts_with("cue 2 was on stand-by") && told[1].starts_with("after(60)"), "{told:?}");
+        assert_eq!(told.len(), 2);
+    });
+}
