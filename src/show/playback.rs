@@ -142,7 +142,7 @@ impl Show {
         let (list, runs) = (&state.defined.cues, &mut state.runs);
         let (id, cue) = list.at(index).expect("the caller has just found it");
         let options = &cue.options;
-        if options.again == Again::Ignore && runs.live(id).next().is_some() {
+        if options.again == Again::Ignore && runs.is_under_way(id) {
             return Ok(Receipt::Ignored(id.clone()));
         } else if runs.iter().filter(|run| run.has_started()).count() >= MOST_RUNNING {
             let error = Kind::Busy.error(format!("{MOST_RUNNING} cues are running already"));

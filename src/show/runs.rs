@@ -74,9 +74,12 @@ impl Runs {
         self.iter().find(|run| run.control.cancel.is_current())
     }
 
-    /// The runs of a cue that have started and have not been stopped.
-    pub fn live<'a>(&'a self, cue: &'a str) -> impl Iterator<Item = &'a Run> {
-        self.iter().filter(move |run| run.cue == cue && run.has_started() && !run.control.cancel.is_cancelled())
+    /// Whether a cue is running, or its follow-on is counting down.
+    pub fn is_under_way(&self, cue: &str) -> bool {
+        self.iter().filter(|run| !run.control.cancel.is_cancelled()).any(|run| match &run.phase {
+            Phase::Started { .. } => run.cue == cue,
+            Phase::Following { after, .. } => after == cue,
+        })
     }
 
     /// Whether a run of the cue has been stopped, and has yet to report that.

@@ -79,6 +79,8 @@ fn a_second_go_overlaps_or_is_ignored_or_restarts() {
     ] {
         assert_eq!(played(&[again], r#"go(); wait(4); go("1")"#), expected);
     }
+    let counting_down = played(&[r#"again: "ignore", auto_follow: 5"#], r#"go(); wait(12); go("1")"#);
+    assert_eq!(counting_down, "0s 1, 10s 1., 15s 2, 25s 2. > 3");
     assert_eq!(played(&[r#"again: "ignore""#], r#"go(); wait(4); stop(); go("1")"#), "0s 1, 4s 1, 14s 1. > 2");
 }
 
