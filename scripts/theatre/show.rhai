@@ -42,4 +42,5 @@ cue("5", "Dusk", #{ auto_follow: 0, notes: "on the last line" }, || wall.fade("b
 cue("5.5", "Curtain", || blackout());
 cue("6", "Lamps off", #{ notes: "when the house is clear" }, || all().power_off());
 
-on_osc("/blackout", || { stop(); blackout(); });
+// A button sends 0 as it comes up.
+on_osc("/blackout", |args| if args != [0] { stop(); blackout(); });

@@ -31,6 +31,7 @@ fn osc_names_cues_and_leaves_a_scripts_own_address_to_it() {
         ("/resume", "my own resume"),
         ("/cue/2.50/stop", "cue 2.50 stopped"),
         ("/go \"9\"", "there is no cue"),
+        ("/stop \"9\"", "/cue/9/stop stops one"),
         ("/projector/lg-cf3d/volume 0.5", "/projector/NAME/volume/fader"),
         ("/projector/lg-cf3d/volume/fader 50", "a number from 0 to 1"),
         ("/projector/lg-cf3d/blank/fader 0.5", "has no range"),
@@ -53,7 +54,8 @@ fn osc_over_tcp_obeys_no_web_page_and_makes_room_for_a_new_client() {
     assert_eq!((&idle[0]).read(&mut [0]).unwrap(), 0);
     writeln!(&idle[39], "/go").unwrap();
     assert_eq!(show.after("cue "), "1 started: One");
-    writeln!(desk_link, "/stop").unwrap();
+    write!(desk_link, "/stop").unwrap();
+    drop(desk_link);
     show.after("cue 1 stopped");
 }
 

@@ -60,7 +60,13 @@ impl Interpreter {
         Ok(Some(match address.split('/').skip(1).collect::<Vec<_>>()[..] {
             ["go"] => Command::Go(named, Sender::Console),
             ["cue", id, "go" | "start"] => Command::Go(Some(id.to_owned()), Sender::Console),
-            ["stop" | "panic"] => Command::Stop(None),
+            ["stop" | "panic"] => {
+                // Desks have been set up to count on that, whatever they send along.
+                if let Some(id) = named {
+                    self.complain_of(address, &format!("it stops every cue; /cue/{id}/stop stops one"));
+                }
+                Command::Stop(None)
+            }
             ["projector", name, setting] => self.set(self.show.rig.find(name)?, setting, arguments)?,
             // Scripts had the addresses below for their own before these had a meaning.
             _ if self.show.has_osc_handler(address) => return Ok(None),

@@ -71,6 +71,11 @@ impl Framer {
         }
     }
 
+    /// The sender has closed the connection, which ends a line of text too.
+    pub fn handle_end(&mut self) -> Option<Vec<u8>> {
+        if self.state == State::Line { self.finish(State::Slip) } else { None }
+    }
+
     fn finish(&mut self, next: State) -> Option<Vec<u8>> {
         self.state = next;
         (!self.packet.is_empty()).then(|| std::mem::take(&mut self.packet))

@@ -76,8 +76,14 @@ fn make_room(seats: &mut Vec<Weak<Seat>>, complaints: &Complaints) {
 
 impl Client {
     fn read_packet(&mut self) -> Result<Option<Vec<u8>>, Broken> {
-        let bytes = self.bytes.iter_mut().flatten().map_while(Result::ok);
-        bytes.filter_map(|byte| self.framer.push(byte).transpose()).next().transpose()
+        for byte in self.bytes.iter_mut().flatten() {
+            // A line that a broken connection has cut short might name another cue.
+            let Ok(byte) = byte else { return Ok(None) };
+            if let Some(packet) = self.framer.push(byte)? {
+                return Ok(Some(packet));
+            }
+        }
+        Ok(self.framer.handle_end())
     }
 }
 
