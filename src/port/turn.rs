@@ -304,6 +304,10 @@ impl<'a> Turn<'a> {
         };
         match self.line.connection.open(caller, limits.deadline, &wait) {
             Err(Failure::Rejected(Rejection::Password, error)) => Err(self.remember_refused_password(error)),
+            Err(silent @ Failure::Silent { .. }) => {
+                self.line.exchange.handle_missing_greeting(request);
+                Err(silent)
+            }
             outcome => outcome,
         }
     }

@@ -141,3 +141,15 @@ fn the_first_poll_of_a_dead_unit_does_not_hold_up_its_neighbour() {
         assert!(took < 0.5, "{}", stage.trace());
     });
 }
+
+#[test]
+fn the_poll_of_a_unit_that_has_stopped_greeting_adds_nothing_to_a_commands_failure() {
+    with_rig("[projector.p]\nmodel = 'pjlink'\nport = 'sim'", |stage| {
+        stage.fault("p", Fault::Silent, 0.0, None);
+        let (_, alone) = stage.timed(r#"try { set("blank", true) } catch { }"#);
+        stage.run("wait(60)");
+        start_poll(stage);
+        let (_, took) = stage.timed(r#"wait(0.1); try { set("blank", true) } catch { }"#);
+        assert!(took < alone + 0.5, "{alone} {took}\n{}", stage.trace());
+    });
+}

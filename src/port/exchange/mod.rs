@@ -286,6 +286,11 @@ impl Exchange {
         }
     }
 
+    /// So that the next poll of that unit gives way at once, as after a request that it has not answered.
+    pub fn handle_missing_greeting(&mut self, request: &Request) {
+        self.pace.set_silent(request.command.id, true);
+    }
+
     /// Nothing of an old connection can reach a new one.
     pub fn forget_connection(&mut self) {
         self.matcher.close_all();
