@@ -68,7 +68,11 @@ pub struct Site {
 impl Site {
     pub fn new(clock: Clock, reports: Reports, staging: Staging) -> Arc<Self> {
         Arc::new(Self {
-            outside: if staging == Staging::Live { Box::new(World::new(&clock)) } else { Box::new(Nowhere) },
+            outside: if staging == Staging::Live {
+                Box::new(World::new(&clock))
+            } else {
+                Box::new(Nowhere(clock.clone()))
+            },
             clock,
             reports,
             staging,

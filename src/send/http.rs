@@ -97,7 +97,7 @@ impl Request {
             return Err(refused("from https to http"));
         }
         // These answer a request that has been dealt with. After the others, a GET in its place would lose the body.
-        if matches!(status, StatusCode::FOUND | StatusCode::SEE_OTHER) {
+        if status == StatusCode::SEE_OTHER || (status == StatusCode::FOUND && self.method == Method::POST) {
             (self.method, self.body) = (Method::GET, Bytes::new());
             self.headers.remove(header::CONTENT_TYPE);
         }

@@ -14,13 +14,15 @@ pub use destination::{Destination, Transport};
 pub use http::{Request, Response};
 pub use network::Datagrams;
 pub use program::{Output, Program};
-pub use url::Url;
+pub use url::{Url, spellings};
 
 use crate::clock::Clock;
 use crate::error::Result;
 
 /// The most that is taken of a web server's answer, or of a program's output.
 const LARGEST_ANSWER: usize = 1 << 20;
+/// What a simulated server or program takes, so that time passes in a loop which waits for nothing else.
+const SIMULATED_TIME: Duration = Duration::from_millis(20);
 pub const TCP_TIME: Duration = Duration::from_secs(5);
 pub const HTTP_TIME: Duration = Duration::from_secs(10);
 pub const PROGRAM_TIME: Duration = Duration::from_secs(30);
@@ -68,7 +70,7 @@ impl Outside for World {
 }
 
 /// Nothing leaves the program, and all succeeds that could.
-pub struct Nowhere;
+pub struct Nowhere(pub Clock);
 
 impl Outside for Nowhere {
     fn send(&self, to: &Destination, bytes: &[u8]) -> Result<()> {
@@ -76,10 +78,12 @@ impl Outside for Nowhere {
     }
 
     fn ask(&self, request: &Request) -> Result<Response> {
+        self.0.sleep(SIMULATED_TIME)?;
         Ok(Response { status: 200, body: request.simulated.clone() })
     }
 
     fn run(&self, program: &Program) -> Result<Output> {
+        self.0.sleep(SIMULATED_TIME)?;
         Ok(Output { status: Some(0), output: program.simulated.clone(), complaints: String::new() })
     }
 

@@ -19,6 +19,7 @@ const UNSAFE: &AsciiSet = &CONTROLS
     .add(b'{')
     .add(b'|')
     .add(b'}');
+const SHORTEST_SECRET_PATH: usize = 10;
 const IN_QUERY: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 const LONGEST: usize = 16 << 10;
 
@@ -110,6 +111,17 @@ impl Url {
     }
 }
 
+/// The forms in which a text may come back in an error: encoded, and if it is an address, without its log-in or its server.
+pub fn spellings(text: &str) -> Vec<String> {
+    let mut forms = vec![text.to_owned(), encode(text), utf8_percent_encode(text, IN_QUERY).to_string()];
+    if text.contains("://") {
+        forms.push(Url::without_login(text.trim()));
+        // A short path, such as `/api`, holds no token.
+        forms.extend(Some(encode(Parts::of(text.trim()).target)).filter(|target| target.len() >= SHORTEST_SECRET_PATH));
+    }
+    forms
+}
+
 /// What is encoded already stays so, and any other `%` is text, as in `level=50%`.
 fn encode(text: &str) -> String {
     let mut pieces = text.split('%');
@@ -127,6 +139,17 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+
+    #[test]
+    fn a_secret_is_known_as_a_server_or_an_error_would_quote_it() {
+        for (secret, quoted) in [
+            ("a/b+c=", "a%2Fb%2Bc%3D"),
+            ("https://me:pw@host:99999/T0KEN", "https://<hidden>@host:99999/T0KEN"),
+            ("https://host/hook/my T0KEN", "/hook/my%20T0KEN"),
+        ] {
+            assert!(spellings(secret).contains(&quoted.to_owned()), "{secret}");
+        }
+    }
 
     #[test]
     fn a_url_is_taken_as_people_write_it() {

@@ -30,6 +30,7 @@ fn usual(path: &str, stream: &mut TcpStream) -> std::io::Result<()> {
     match path.split_once("/to/") {
         Some((_, place)) => return write!(stream, "HTTP/1.1 307 \r\nLocation: http://{place}\r\n\r\n"),
         None if path == "/round" => return write!(stream, "HTTP/1.1 302 \r\nLocation: /round\r\n\r\n"),
+        None if path == "/moved" => return write!(stream, "HTTP/1.1 302 \r\nLocation: /new\r\n\r\n"),
         None => {}
     }
     match path {
@@ -172,6 +173,15 @@ fn a_simulation_shows_each_send_and_sends_nothing() {
 }
 
 #[test]
+fn a_put_that_is_sent_elsewhere_stays_a_put_and_a_post_that_is_answered_is_not_repeated() {
+    let (place, requests) = web_server(usual);
+    for (method, then) in [("PUT", "PUT /new"), ("POST", "GET /new")] {
+        eval(&format!(r#"http_post("http://{place}/moved", "x", #{{ method: "{method}" }})"#));
+        assert!(requests.iter().nth(1).unwrap().starts_with(then));
+    }
+}
+
+#[test]
 fn the_value_of_env_is_sent_but_never_shown() {
     let ((place, requests), desk) = (web_server(usual), Desk::default());
     let script = r#"let hook = env("HOOK"); print(`at ${hook}`); print(env("UNSET", "plain"));
@@ -202,4 +212,12 @@ fn check_judges_literal_addresses_and_options() {
             .run(&["check", "show.rhai", "--sim"])
             .fails(1, words);
     }
+}
+
+#[test]
+fn a_rehearsal_of_a_loop_around_a_program_comes_to_its_end() {
+    let desk = Desk::default();
+    desk.write("show.rhai", r#"loop { run_program("mpv", ["film.mp4"]); }"#);
+    let ran = desk.run(&["rehearse", "show.rhai", "--model", "pjlink", "--for", "2s"]);
+    assert!(ran.status == 0 && (99..=101).contains(&ran.out.matches("program mpv").count()), "{ran:?}");
 }

@@ -7,7 +7,7 @@ use crate::error::{Error, Kind, Result};
 use crate::report::Report;
 use crate::script::errors::{self, Outcome};
 use crate::script::{limits, values};
-use crate::send::{Outside, Request, Url};
+use crate::send::{self, Outside, Request, Url};
 use crate::text::quote;
 
 /// How much of a message's content the log shows.
@@ -120,7 +120,8 @@ pub fn run_program(call: &Call<'_>) -> Outcome {
         Some(status) => format!("it ended with status {status}"),
         None => "it was ended by a signal".to_owned(),
     };
-    let last_line = ended.complaints.trim().lines().last().unwrap_or_default();
+    let complaints = send.hidden(ended.complaints);
+    let last_line = complaints.trim().lines().last().unwrap_or_default();
     send.refusal(problem, last_line, "run it by hand with the same arguments to see why", fields)
 }
 
@@ -129,7 +130,7 @@ pub fn env(call: &Call<'_>) -> Outcome {
     match (std::env::var_os(&name), call.args.get(1)) {
         (Some(value), _) => {
             let value = value.to_string_lossy().into_owned();
-            call.show().reports().keep_secret(&value);
+            send::spellings(&value).iter().for_each(|spelling| call.show().reports().keep_secret(spelling));
             Ok(value.into())
         }
         (None, Some(default)) => Ok(default.clone()),
