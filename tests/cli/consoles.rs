@@ -131,3 +131,18 @@ fn midi_show_control_runs_the_list_from_a_port_that_comes_late_and_is_replugged(
     }
     desk.run(&["run", "show.rhai", "--sim", "--model", "lg-cf3d", "--midi", "show.rhai"]).fails(2, "not a MIDI port");
 }
+
+#[test]
+fn clients_that_have_gone_keep_no_seat_while_their_cues_run() {
+    let desk = Desk::default();
+    let (mut show, place) = start_osc(&desk, &[]);
+    let mut desk_link = TcpStream::connect(&place).unwrap();
+    for _ in 0..40 {
+        let mut once = TcpStream::connect(&place).unwrap();
+        writeln!(once, "/cue/1/go").unwrap();
+        once.shutdown(std::net::Shutdown::Write).unwrap();
+        assert_eq!(once.read(&mut [0]).unwrap(), 0);
+    }
+    writeln!(desk_link, "/resume").unwrap();
+    show.after("my own resume");
+}

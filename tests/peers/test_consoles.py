@@ -7,6 +7,7 @@ import pty
 import queue
 import ssl
 import threading
+import time
 from contextlib import contextmanager
 
 import mido
@@ -123,9 +124,19 @@ def test_a_desks_channel_is_the_shutter(desk):
             override.stop()
         while after(show, "shutter ") != "50.2% false":
             pass
+        backup = source("Backup", 3, 50, 0)
     finally:
         main.stop()
-    assert after(show, '"Main" is lost') == "; the last levels hold"
+    # Both are on one cable, and the backup's last packet is the later.
+    time.sleep(0.4)
+    backup[1].dmx_data = (8, 8, 0)
+    time.sleep(0.1)
+    backup.stop()
+    for line in show.stdout:
+        assert "shutter" not in line
+        if line.endswith('"Backup" is lost; the last levels hold\n'):
+            return
+    raise AssertionError("the loss was not logged")
 
 
 class Echo(http.server.BaseHTTPRequestHandler):

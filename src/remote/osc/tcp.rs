@@ -24,11 +24,15 @@ struct Seat {
     heard_at: Mutex<Option<Instant>>,
 }
 
-struct Client {
+struct Connection {
     seat: Arc<Seat>,
+    bytes: Bytes<BufReader<TcpStream>>,
+}
+
+struct Client {
+    /// `None` once it has ended, though a cue that it has fired may run on.
+    connection: Option<Connection>,
     sender: IpAddr,
-    /// `None` once the connection has ended.
-    bytes: Option<Bytes<BufReader<TcpStream>>>,
     framer: Framer,
     packet: Vec<u8>,
 }
@@ -51,8 +55,8 @@ pub fn serve(interpreter: Interpreter, listener: TcpListener, senders: Senders) 
             make_room(&mut seats, &interpreter.complaints);
             let seat = Arc::new(Seat { stream, heard_at: Mutex::default() });
             seats.push(Arc::downgrade(&seat));
-            let bytes = Some(BufReader::new(reader).bytes());
-            let client = Client { seat, sender, bytes, framer: Framer::default(), packet: Vec::new() };
+            let connection = Some(Connection { seat, bytes: BufReader::new(reader).bytes() });
+            let client = Client { connection, sender, framer: Framer::default(), packet: Vec::new() };
             if let Err(error) = crew::listen(&interpreter.show, Server::new(interpreter.clone(), client)) {
                 interpreter.complaints.refuse(format!("OSC from {sender} cannot be taken: {error}"));
             }
@@ -76,7 +80,7 @@ fn make_room(seats: &mut Vec<Weak<Seat>>, complaints: &Complaints) {
 
 impl Client {
     fn read_packet(&mut self) -> Result<Option<Vec<u8>>, Broken> {
-        for byte in self.bytes.iter_mut().flatten() {
+        for byte in self.connection.iter_mut().flat_map(|connection| &mut connection.bytes) {
             // A line that a broken connection has cut short might name another cue.
             let Ok(byte) = byte else { return Ok(None) };
             if let Some(packet) = self.framer.push(byte)? {
@@ -92,7 +96,8 @@ impl Inlet for Client {
         let (sender, outcome) = (self.sender, self.read_packet());
         let problem = match outcome {
             Ok(Some(packet)) => {
-                (self.packet, *self.seat.heard_at.lock()) = (packet, Some(Instant::now()));
+                *self.connection.as_ref()?.seat.heard_at.lock() = Some(Instant::now());
+                self.packet = packet;
                 return Some((&self.packet, sender));
             }
             Ok(None) => None,
@@ -103,8 +108,7 @@ impl Inlet for Client {
             complaints
                 .mention(&sender.to_string(), format!("a TCP connection from {sender} is closed, as it {problem}"));
         }
-        self.bytes = None;
-        self.seat.stream.shutdown(Shutdown::Both).ok();
+        self.connection.take()?.seat.stream.shutdown(Shutdown::Both).ok();
         None
     }
 }

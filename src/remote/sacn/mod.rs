@@ -134,10 +134,11 @@ impl Receiver {
         }
     }
 
+    /// The levels hold until another source's next packet. It may have been on the same cable, and be lost a moment later.
     fn drop_lost_sources(&mut self, now: Instant) {
         let lost = |(number, universe): (&u16, &mut Universe)| (*number, universe.handle_timeout(now));
         for (number, news) in self.universes.iter_mut().map(lost).collect::<Vec<_>>() {
-            news.into_iter().for_each(|news| self.pass_on(number, Some(news)));
+            news.into_iter().for_each(|news| self.tell(number, news));
         }
     }
 
@@ -153,32 +154,33 @@ impl Receiver {
                 }
                 let Some(universe) = self.universes.get_mut(&packet.universe) else { return };
                 let news = universe.handle_packet(Instant::now(), &packet);
-                self.pass_on(packet.universe, news);
+                // With no source there are no levels, and so the last ones hold.
+                self.show.obey(Command::Dmx { universe: packet.universe, levels: universe.levels() }).ok();
+                if let Some(news) = news {
+                    self.tell(packet.universe, news);
+                }
             }
             Ok(None) => {}
             Err(NotSacn) => self.complaints.mention(&sender.to_string(), format!("a packet from {sender} is not sACN")),
         }
     }
 
-    /// With no source there are no levels, and so the last ones hold.
-    fn pass_on(&self, number: u16, news: Option<News>) {
+    fn tell(&self, number: u16, news: News) {
         let (universe, reports) = (&self.universes[&number], self.show.reports());
-        self.show.obey(Command::Dmx { universe: number, levels: universe.levels() }).ok();
         let gone = |name: &str, how: &str| {
             let then = if universe.has_source() { "its other sources go on" } else { "the last levels hold" };
             reports.refuse(format!("sACN universe {number}: the source {} {how}; {then}", quote(name)));
         };
         match news {
-            Some(News::Arrived(name)) => {
+            News::Arrived(name) => {
                 reports.send(Report::Note(format!("sACN universe {number} comes from {}", quote(&name))))
             }
-            Some(News::Ended(name)) => gone(&name, "has ended its stream, and is lost"),
-            Some(News::Lost(name)) => gone(&name, "is lost"),
-            Some(News::OneTooMany) => {
+            News::Ended(name) => gone(&name, "has ended its stream, and is lost"),
+            News::Lost(name) => gone(&name, "is lost"),
+            News::OneTooMany => {
                 self.complaints
                     .mention("sources", format!("sACN universe {number} has too many sources; a new one is ignored"));
             }
-            None => {}
         }
     }
 }
