@@ -4,24 +4,25 @@ mod directory;
 mod file;
 mod plan;
 mod target;
+mod views;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Once, OnceLock};
 
 use jiff::tz::TimeZone;
-use parking_lot::RwLock;
 
 pub use directory::Sought;
 pub use file::find_rig_file;
 pub use plan::{Member, Party, Plan};
 pub use target::Target;
 
-use crate::clock::Clock;
+use crate::clock::{Cancel, Clock};
 use crate::device::{Config, Options, Projector, Site};
 use crate::error::{Kind, Result};
 use crate::link::Address;
 use crate::model::Catalog;
 use directory::Directory;
+use views::Views;
 
 const MOST_PROJECTORS: usize = 4096;
 
@@ -31,11 +32,8 @@ pub struct Rig {
     /// `None` if the rig names none, and the system's is unknown.
     timezone: OnceLock<Option<TimeZone>>,
     zone_warning: Once,
-    names: RwLock<Names>,
+    names: Views<Names>,
 }
-
-/// The rig's projectors and its default at one time.
-pub struct Checkpoint(Names);
 
 #[derive(Clone, Default)]
 struct Names {
@@ -90,7 +88,7 @@ impl Rig {
             catalog: Arc::new(catalog),
             timezone: OnceLock::new(),
             zone_warning: Once::new(),
-            names: RwLock::default(),
+            names: Views::default(),
         }
     }
 
@@ -184,12 +182,17 @@ impl Rig {
         self.names.write().disconnect(is_meant);
     }
 
-    pub fn checkpoint(&self) -> Checkpoint {
-        Checkpoint(self.names.read().clone())
+    /// From now on, what tasks inside `scope` connect, set aside and select is theirs alone.
+    pub fn begin_trial(&self, scope: &Cancel) {
+        self.names.begin_trial(scope);
     }
 
-    pub fn restore(&self, checkpoint: Checkpoint) {
-        *self.names.write() = checkpoint.0;
+    pub fn keep_trial(&self) {
+        self.names.keep_trial();
+    }
+
+    pub fn drop_trial(&self) {
+        self.names.drop_trial();
     }
 
     pub fn default_target(&self) -> Result<Target> {

@@ -3,14 +3,16 @@
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use rhai::{Caches, Dynamic, EvalAltResult, EvalContext, Expr, GlobalRuntimeState, Position, Scope, Stmt, StmtBlock};
+use rhai::{
+    AST, Caches, Dynamic, EvalAltResult, EvalContext, Expr, GlobalRuntimeState, Position, Scope, Stmt, StmtBlock,
+};
 
 use super::errors::Outcome;
 use super::forecast::{Mentions, Search};
 use super::library::{Origin, Viewpoint};
 use super::runtime::{Mode, Runtime, drop_shadowed_imports};
 use super::sharing::Lineage;
-use super::tree::{is_closure_name, is_endless_loop};
+use super::tree::{is_closure_name, is_endless_loop, possible_main_loop};
 use super::{engine, values};
 use crate::rig::Target;
 use crate::show::{Action, Failure, Input, Job, Runnable, Show};
@@ -81,7 +83,7 @@ impl Session {
         self.state.always_search_scope = self.runtime.mode == Mode::Prompt;
         let runtime = self.runtime.clone();
         let outcome = runtime.sharing.perform(runtime.sharing.queue(), Lineage::new(), || {
-            match self.top_level(file.ast.statements()).map_err(|error| *error) {
+            match self.top_level(&file.ast).map_err(|error| *error) {
                 Ok(value) | Err(EvalAltResult::Return(value, _)) => Ok(Evaluated(value.flatten())),
                 Err(error) => Err(error.into()),
             }
@@ -116,9 +118,21 @@ impl Session {
         latest.into_iter().for_each(|(name, value)| _ = self.scope.push_dynamic(name, value));
     }
 
-    fn top_level(&mut self, statements: &[Stmt]) -> Outcome {
-        let Some(index) = statements.iter().position(is_endless_loop) else { return self.evaluate(statements) };
-        let (opening, rest) = statements.split_at(index);
+    fn top_level(&mut self, file: &AST) -> Outcome {
+        let statements = file.statements();
+        if let Some(index) = statements.iter().position(is_endless_loop) {
+            return self.with_main_loop(statements.split_at(index));
+        } else if self.runtime.show.is_drafting()
+            && let Some(index) = possible_main_loop(file)
+        {
+            _ = self.evaluate(&statements[..index])?;
+            self.runtime.show.note_possible_main_loop();
+            return self.evaluate(&statements[index..]);
+        }
+        self.evaluate(statements)
+    }
+
+    fn with_main_loop(&mut self, (opening, rest): (&[Stmt], &[Stmt])) -> Outcome {
         _ = self.evaluate(opening)?;
         let library = self.runtime.library.read();
         let viewpoint = Viewpoint { library: &library, state: &self.state, scope: Some(&self.scope) };

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use std::collections::HashSet;
+
 use rhai::{AST, ASTFlags, ASTNode, Expr, FnCallExpr, FnPtr, ImmutableString, Module, Position, ScriptFuncDef, Stmt};
 
 pub fn call_of<'a>(node: &ASTNode<'a>) -> Option<(&'a FnCallExpr, Position)> {
@@ -182,6 +184,35 @@ pub fn any_below<'a>(node: ASTNode<'a>, test: &mut impl FnMut(&ASTNode<'a>) -> b
 
 pub fn any_node<'a>(statements: &'a [Stmt], mut test: impl FnMut(&ASTNode<'a>) -> bool) -> bool {
     statements.iter().any(|statement| any_below(ASTNode::Stmt(statement), &mut test))
+}
+
+/// Whether a node of the statement, or of a function of the file's that it calls, passes the test.
+fn leads_to(file: &AST, statement: &Stmt, test: fn(&ASTNode<'_>) -> bool) -> bool {
+    let (mut ahead, mut seen) = (vec![vec![statement.clone()]], HashSet::new());
+    while let Some(body) = ahead.pop() {
+        let follow_and_test = |node: &ASTNode<'_>| {
+            if let Some((call, _)) = call_of(node)
+                && seen.insert(call.name.clone())
+            {
+                let namesakes = file.iter_fn_def().filter(|function| function.name == call.name);
+                ahead.extend(namesakes.map(body_of));
+            }
+            test(node)
+        };
+        if any_node(&body, follow_and_test) {
+            return true;
+        }
+    }
+    false
+}
+
+/// The first statement after the last `cue` and `connect` that leads to a `while`, `loop` or `do`.
+pub fn possible_main_loop(file: &AST) -> Option<usize> {
+    let defines = |node: &ASTNode<'_>| call_of(node).is_some_and(|(call, _)| matches!(&*call.name, "cue" | "connect"));
+    let loops = |node: &ASTNode<'_>| matches!(node, ASTNode::Stmt(Stmt::While(..) | Stmt::Do(..)));
+    let statements = file.statements();
+    let start = statements.iter().rposition(|statement| leads_to(file, statement, defines)).map_or(0, |last| last + 1);
+    (start..statements.len()).find(|index| leads_to(file, &statements[*index], loops))
 }
 
 /// `loop` or `while true`, with no `break` of its own.

@@ -13,7 +13,7 @@ use super::reload::{Draft, Script};
 use super::runs::Phase;
 use super::timers::Timers;
 use super::{Action, State};
-use crate::clock::{Cancel, Cancelled, Clock, Monitor, check_cancelled};
+use crate::clock::{Cancel, Cancelled, Clock, Moment, Monitor, check_cancelled};
 use crate::rig::Target;
 
 /// Which script something comes from. The default is for a show's only one, and for what is typed at the prompt.
@@ -46,6 +46,11 @@ impl Edition {
 
     pub fn is_draft(&self) -> bool {
         self.is_draft.read(|is_draft| *is_draft)
+    }
+
+    /// Waits until `deadline` at most, and says whether it is still on its way to taking over.
+    pub fn is_draft_until(&self, clock: &Clock, deadline: Moment) -> bool {
+        self.is_draft.wait_until(clock, deadline, |is_draft| (!*is_draft).then_some(())) == Ok(None)
     }
 
     pub fn await_taking_over(&self, clock: &Clock) -> Result<(), Cancelled> {

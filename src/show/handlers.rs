@@ -43,10 +43,12 @@ struct Level {
     run: Option<LevelRun>,
 }
 
+#[derive(Clone)]
 struct LevelRun {
     share: Share,
     cancel: Cancel,
-    has_failed: bool,
+    /// `None` while it is under way.
+    ending: Option<Ending>,
     /// A projector has come on or come back since it began.
     has_new_chance: bool,
 }
@@ -58,11 +60,11 @@ impl Level {
         let share = self.newest?;
         match &self.run {
             Some(run) if run.share != share => run.cancel.cancel(),
-            Some(run) if !(run.has_failed && run.has_new_chance) => return None,
+            Some(run) if !(run.ending == Some(Ending::Failed) && run.has_new_chance) => return None,
             Some(_) | None => {}
         }
         let cancel = Cancel::gentle();
-        self.run = Some(LevelRun { share, cancel: cancel.clone(), has_failed: false, has_new_chance: false });
+        self.run = Some(LevelRun { share, cancel: cancel.clone(), ending: None, has_new_chance: false });
         Some((share, cancel))
     }
 }
@@ -104,6 +106,16 @@ impl Handler {
                 level.update(|level| level.newest = Some(*share));
             }
             (Inbox::Level(_), _) => {}
+        }
+    }
+
+    /// For a reload. A channel that has not moved must not fire again, and a run that the reload cut short is made good.
+    pub fn take_level_from(&self, replaced: &[Self]) {
+        let forerunner = replaced.iter().find(|old| old.trigger == self.trigger).map(|old| &old.inbox);
+        if let (Inbox::Level(own), Some(Inbox::Level(old))) = (&self.inbox, forerunner) {
+            let has_ended = |run: &LevelRun| matches!(run.ending, Some(Ending::Done | Ending::Failed));
+            let level = old.read(|old| Level { newest: old.newest, run: old.run.clone().filter(has_ended) });
+            own.update(|own| *own = level);
         }
     }
 
@@ -179,7 +191,7 @@ impl Show {
                     is_repeat
                 });
                 level.update(|level| match &mut level.run {
-                    Some(latest) if !run.is_cancelled() => latest.has_failed = ending == Ending::Failed,
+                    Some(latest) if !run.is_cancelled() => latest.ending = Some(ending),
                     _ => {}
                 });
             });

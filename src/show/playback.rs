@@ -39,6 +39,14 @@ struct FollowOn {
     due: Moment,
 }
 
+/// How a follow-on's countdown ends.
+enum Arrival {
+    Due(Result<Receipt<Fired>>),
+    Stopped,
+    /// A reload has taken the cue out of the list.
+    Gone,
+}
+
 /// What starts a cue.
 enum Cause<'a> {
     Go,
@@ -92,9 +100,11 @@ impl Show {
 
     /// Starts a cue, or else the one on stand-by, and moves the pointer past it.
     pub fn go(self: &Arc<Self>, id: Option<&str>) -> Result<Receipt> {
-        if !self.may_operate("go") {
+        if self.leaves_out("go") {
             return Ok(Receipt::Taken);
-        } else if id.is_none() {
+        }
+        self.commit_loaded_file();
+        if id.is_none() {
             self.forget_first_cue();
         }
         self.start(self.fire(id, None)?)
@@ -120,6 +130,11 @@ impl Show {
         let receipt = self.change_list(|state| {
             if let Some(sender) = sender {
                 state.go_guard.admit(self.clock(), sender)?;
+                if let (None, Some(first)) = (id, &state.first_cue) {
+                    let error =
+                        Kind::Busy.error(format!("the script has not yet come to cue {first}, which --standby names"));
+                    return Err(error.hint("wait for it, or name a cue"));
+                }
             }
             let index = state.defined.cues.wanted_by_go(id)?;
             let receipt = self.begin_run(state, index, &Cause::Go)?;
@@ -149,11 +164,13 @@ impl Show {
             return Err(error.hint("wait for one to end, or stop them"));
         }
         for run in runs.meant_by(Some(id)) {
-            let is_ended = match (run.has_started() || run.cue != *id, cause) {
-                (true, _) => options.again == Again::Restart,
+            let is_counting_down_to_it = !run.has_started() && run.cue == *id;
+            let is_ended = match cause {
                 // The operator has gone early, and the countdown must not fire the cue a second time.
-                (false, Cause::Go) => true,
-                (false, Cause::FollowOn(_)) => false,
+                Cause::Go if is_counting_down_to_it => true,
+                Cause::FollowOn(_) if is_counting_down_to_it => false,
+                // An earlier run of this cue, or the follow-on of one.
+                Cause::Go | Cause::FollowOn(_) => options.again == Again::Restart,
             };
             if is_ended {
                 run.control.cancel.cancel();
@@ -246,30 +263,38 @@ impl Show {
     fn count_down(&self, follow_on: &FollowOn) -> Option<Fired> {
         let FollowOn { number, control, id, due } = follow_on;
         let waited = control.cancel.scope(|| control.stopwatch.sleep_until(*due));
-        let receipt = self.state.update(|state| {
-            let receipt = match state.defined.cues.position(id) {
-                _ if waited.is_err() || control.cancel.is_cancelled() => Ok(Receipt::Taken),
-                Some(index) => self.begin_run(state, index, &Cause::FollowOn(follow_on)),
-                None => Ok(Receipt::Unheard),
+        let arrival = self.change_list(|state| {
+            let arrival = match state.defined.cues.position(id) {
+                _ if waited.is_err() || control.cancel.is_cancelled() => Arrival::Stopped,
+                Some(index) => {
+                    // A reload has made the chain longer than it was at its GO.
+                    if state.defined.cues.standby() == index {
+                        state.defined.cues.stand_by_after(index);
+                    }
+                    Arrival::Due(self.begin_run(state, index, &Cause::FollowOn(follow_on)))
+                }
+                None => Arrival::Gone,
             };
-            if !matches!(receipt, Ok(Receipt::Fired(_))) {
+            if !matches!(arrival, Arrival::Due(Ok(Receipt::Fired(_)))) {
                 state.runs.remove(*number);
             }
-            receipt
+            arrival
         });
-        match receipt {
-            Ok(Receipt::Fired(fired)) => return Some(fired),
-            Ok(Receipt::Unheard) => self.reports().warn(format!("cue {id} was to follow on, but has left the list")),
-            Ok(receipt) => self.note_if_ignored(&receipt),
-            Err(error) => self.fail(&format!("cue {id}"), error.into(), false),
+        match arrival {
+            Arrival::Due(Ok(Receipt::Fired(fired))) => return Some(fired),
+            Arrival::Due(Ok(receipt)) => self.note_if_ignored(&receipt),
+            Arrival::Due(Err(error)) => self.fail(&format!("cue {id}"), error.into(), false),
+            Arrival::Gone => self.reports().warn(format!("cue {id} was to follow on, but has left the list")),
+            Arrival::Stopped => {}
         }
         None
     }
 
     pub fn standby(&self, id: &str) -> Result<()> {
-        if !self.may_operate("standby") {
+        if self.leaves_out("standby") {
             return Ok(());
         }
+        self.commit_loaded_file();
         self.change_list(|state| state.defined.cues.find(id).map(|index| state.defined.cues.put_on_standby(index)))
     }
 
@@ -292,6 +317,9 @@ impl Show {
     }
 
     pub fn stop(&self, id: Option<&str>) -> Result<()> {
+        if self.leaves_out("stop") {
+            return Ok(());
+        }
         let stop = |control: &Control| {
             control.cancel.cancel();
             true
@@ -305,10 +333,16 @@ impl Show {
 
     /// Holds waits, fades and countdowns. A command that is on its way to a projector is seen through.
     pub fn pause(&self, id: Option<&str>) -> Result<()> {
+        if self.leaves_out("pause") {
+            return Ok(());
+        }
         self.control(id, |control| control.stopwatch.pause()).map(|ids| self.note_cues("paused", &ids))
     }
 
     pub fn resume(&self, id: Option<&str>) -> Result<()> {
+        if self.leaves_out("resume") {
+            return Ok(());
+        }
         self.control(id, |control| control.stopwatch.resume()).map(|ids| self.note_cues("resumed", &ids))
     }
 

@@ -4,17 +4,21 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::cues::CueList;
+use super::cues::{Cue, CueList};
 use super::definitions::{Definitions, Edition, ScriptId};
-use super::{Action, Failure, Input, MainScript, Show};
+use super::{Action, Failure, Input, MainScript, Show, State};
 use crate::clock::{Moment, Priority, Stack};
 use crate::device::Config;
 use crate::error::{Kind, Result};
 use crate::report::Report;
-use crate::rig::{Checkpoint, Target};
+use crate::rig::Target;
 use crate::text::Diagnostic;
 
 const WATCH_PACE: Duration = Duration::from_millis(200);
+/// A loop at the end of a script counts as its main one once it has gone on so long.
+const MAIN_LOOP_AGE: Duration = Duration::from_secs(1);
+/// A reload that takes longer is mentioned.
+const SLOW_RELOAD: Duration = Duration::from_secs(5);
 
 /// A script that can be read again.
 pub trait Script: Send + Sync {
@@ -39,9 +43,16 @@ pub(super) struct Draft {
     pub edition: Arc<Edition>,
     pub cues: CueList,
     purpose: Purpose,
-    /// The rig before its `connect` and `select`.
-    rig: Checkpoint,
     verdicts: Vec<Verdict>,
+}
+
+/// What is left to do of a takeover, outside the show's lock.
+struct Takeover {
+    withdrawn: (Definitions, Vec<Cue>),
+    purpose: Purpose,
+    verdicts: Vec<Verdict>,
+    summary: String,
+    losses: Vec<String>,
 }
 
 impl Definitions {
@@ -94,7 +105,12 @@ impl Show {
         };
         let edition = self.open_draft(script.id(), Purpose::Reload, vec![verdict]);
         drop(turn);
+        self.after_in_draft(&edition, SLOW_RELOAD, |show| {
+            show.reports()
+                .refuse("the reload waits for the script's top level to end, and the old show goes on".to_owned());
+        });
         let outcome = self.run_draft(&edition, top_level.prepare(Input::Nothing));
+        let verdicts = self.discard_draft(&edition);
         let error = match outcome {
             // Its main loop has ended, long after the reload.
             outcome if !edition.is_draft() => {
@@ -107,7 +123,6 @@ impl Show {
                 Some(Diagnostic::error("the script called exit").hint("write if !reloading() { exit() }"))
             }
         };
-        let verdicts = self.discard_draft(&edition);
         if let Some(error) = error {
             self.report_failed_reload(&[error], verdicts);
         }
@@ -127,9 +142,12 @@ impl Show {
         if let Some(older) = self.state.read(|state| Some(state.defined.draft.as_ref()?.edition.clone())) {
             verdicts.extend(self.discard_draft(&older));
         }
-        let (edition, rig) = (Edition::draft(script), self.rig.checkpoint());
-        let draft = Draft { edition: edition.clone(), cues: CueList::default(), purpose, rig, verdicts };
-        self.state.update(|state| state.defined.draft = Some(draft));
+        let edition = Edition::draft(script);
+        let draft = Draft { edition: edition.clone(), cues: CueList::default(), purpose, verdicts };
+        self.state.update(|state| {
+            self.rig.begin_trial(&edition.life);
+            state.defined.draft = Some(draft);
+        });
         edition
     }
 
@@ -145,37 +163,71 @@ impl Show {
         outcome
     }
 
+    /// Has a task of the draft's do `work` after a while, unless the draft is settled by then.
+    fn after_in_draft(self: &Arc<Self>, edition: &Arc<Edition>, delay: Duration, work: fn(&Self)) {
+        let edition = edition.clone();
+        let task = move |show: &Arc<Self>| {
+            edition.life.scope(|| {
+                if edition.is_draft_until(show.clock(), show.clock().now() + delay) {
+                    work(show);
+                }
+            });
+        };
+        if let Err(error) = self.launch(Stack::Small, task) {
+            self.reports().warn(error.to_string());
+        }
+    }
+
+    /// Notes that a draft has defined its cues, and has come to a loop that it may never leave. Its old edition must not
+    /// go on beside that.
+    pub fn note_possible_main_loop(self: &Arc<Self>) {
+        let Some(edition) = self.state.read(|state| Some(state.defined.own_draft()?.edition.clone())) else { return };
+        match self.state.read(State::has_no_script) {
+            true => self.after_in_draft(&edition, MAIN_LOOP_AGE, |show| show.commit_draft(MainScript::Running)),
+            false => self.commit_draft(MainScript::Running),
+        }
+    }
+
     /// Puts the present task's draft in force, if it has one. `main` is what its top level does from here on.
     pub(super) fn commit_draft(&self, main: MainScript) {
-        let committed = self.change_list(|state| {
-            let defined = &mut state.defined;
-            let draft = defined.draft.take_if(|draft| draft.edition.life.is_current())?;
-            let old = defined.open(&draft.edition.script);
-            let losses = defined.losses(&old, &draft.cues, self.clock().now());
-            let withdrawn = (defined.withdraw(&old), defined.cues.replace(&old.script, draft.cues));
-            // A script that connects only on its first run keeps those projectors.
-            let mut connected = draft.edition.connected.lock();
-            if connected.is_empty() {
-                *connected = old.connected.lock().clone();
-            }
-            defined.put_in_force(&draft.edition);
-            state.main = main;
-            Some((withdrawn, draft.purpose, draft.verdicts, state.defined.cues.describe(), losses))
-        });
-        let Some((withdrawn, purpose, verdicts, summary, losses)) = committed else { return };
-        drop(withdrawn);
-        if purpose == Purpose::Reload {
-            self.reports().send(Report::Reloaded(format!("reloaded: {summary}")));
+        let Some(takeover) = self.change_list(|state| self.take_over(state, main)) else { return };
+        drop(takeover.withdrawn);
+        if takeover.purpose == Purpose::Reload {
+            self.reports().send(Report::Reloaded(format!("reloaded: {}", takeover.summary)));
         }
-        losses.into_iter().for_each(|loss| self.reports().refuse(loss));
-        verdicts.into_iter().for_each(|verdict| verdict(Ok(())));
+        takeover.losses.into_iter().for_each(|loss| self.reports().refuse(loss));
+        takeover.verdicts.into_iter().for_each(|verdict| verdict(Ok(())));
+    }
+
+    fn take_over(&self, state: &mut State, main: MainScript) -> Option<Takeover> {
+        let defined = &mut state.defined;
+        let Draft { edition, cues, purpose, verdicts } =
+            defined.draft.take_if(|draft| draft.edition.life.is_current())?;
+        let old = defined.open(&edition.script);
+        let mut losses = defined.losses(&old, &cues, self.clock().now());
+        if matches!(state.main, MainScript::Running) && !matches!(main, MainScript::Running) {
+            losses.push("the old script's top level was cut short; what it had yet to do is left undone".to_owned());
+        }
+        let withdrawn = (defined.withdraw(&old), defined.cues.replace(&old.script, cues));
+        for handler in defined.handlers.iter().filter(|handler| Arc::ptr_eq(&handler.edition, &edition)) {
+            handler.take_level_from(&withdrawn.0.handlers);
+        }
+        // A script that connects only on its first run keeps those projectors.
+        let mut connected = edition.connected.lock();
+        if connected.is_empty() {
+            *connected = old.connected.lock().clone();
+        }
+        self.rig.keep_trial();
+        defined.put_in_force(&edition);
+        state.main = main;
+        Some(Takeover { withdrawn, purpose, verdicts, summary: state.defined.cues.describe(), losses })
     }
 
     /// Gives those who wait for it, unless a newer draft has taken them over.
     fn discard_draft(&self, edition: &Arc<Edition>) -> Vec<Verdict> {
         let discarded = self.state.update(|state| {
             let draft = state.defined.draft.take_if(|draft| Arc::ptr_eq(&draft.edition, edition))?;
-            self.rig.restore(draft.rig);
+            self.rig.drop_trial();
             Some((state.defined.withdraw(edition), draft.cues, draft.verdicts))
         });
         discarded.map(|(.., verdicts)| verdicts).unwrap_or_default()
@@ -204,17 +256,20 @@ impl Show {
         self.state.read(|state| state.defined.own_draft().map(|draft| draft.purpose))
     }
 
-    /// Whether the present task may fire a cue or move the stand-by. Saving a file in a rehearsal must do neither.
-    pub(super) fn may_operate(&self, function: &str) -> bool {
-        match self.own_purpose() {
-            Some(Purpose::Reload) => {
-                self.reports().send(Report::Note(format!("the script's {function}() is left out in a reload")));
-                return false;
-            }
-            Some(Purpose::Load) => self.commit_draft(MainScript::Absent),
-            None => {}
+    /// True, with a note, if the present task is the top level of a reload. Saving a file must not operate the cues.
+    pub(super) fn leaves_out(&self, function: &str) -> bool {
+        let is_reloading = self.is_reloading();
+        if is_reloading {
+            self.reports().send(Report::Note(format!("the script's {function}() is left out in a reload")));
         }
-        true
+        is_reloading
+    }
+
+    /// A file that is loaded again and uses its list means its new cues, so those take over here.
+    pub(super) fn commit_loaded_file(&self) {
+        if self.own_purpose() == Some(Purpose::Load) {
+            self.commit_draft(MainScript::Absent);
+        }
     }
 
     /// Adds a projector. A draft starts from a rig without the old edition's, and takes up those that are unchanged.

@@ -160,7 +160,8 @@ impl Show {
             self.state.read(|state| Some(state.defined.timers.that_fire_cues().find(is_follow_on)?.origin.clone()));
         if let Some(origin) = found {
             self.reports().refuse(format!(
-                "{origin} is a timer, and may still fire a cue; a stop ends only a follow-on that is written with auto_follow"
+                "{origin} is a timer, and may still fire a cue; a stop ends only a follow-on that is written with \
+                 auto_follow"
             ));
         }
     }
@@ -233,10 +234,12 @@ impl Show {
             self.reports().warn(format!("{origin} is in the past, and will not fire"));
         }
         let name = origin.clone();
+        // Until a draft takes over, the times are its old edition's.
+        let mut awaits_takeover = self.is_drafting();
         let next = move |show: &Self| loop {
             let (clock, zone) = (show.clock(), show.rig.timezone());
             let now = clock.date();
-            if done.duration_since(now) > LONGEST_REPEAT {
+            if std::mem::take(&mut awaits_takeover) || done.duration_since(now) > LONGEST_REPEAT {
                 done = now;
             }
             let Some(due) = when.next(done, zone) else { return Ok(false) };

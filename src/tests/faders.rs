@@ -12,7 +12,7 @@ fn osc(stage: &Stage, address: &str, position: f64) -> crate::error::Result<()> 
 }
 
 #[test]
-fn a_projector_follows_a_moving_fader_and_has_its_last_value_within_one_exchange() {
+fn a_projector_follows_a_moving_fader_and_is_sent_its_last_value_within_one_exchange() {
     on_every_protocol(|stage| {
         let model = stage.projector().model().clone();
         let is_direct = |setting: &&Arc<crate::model::Setting>| setting.range().is_some() && setting.set.is_some();

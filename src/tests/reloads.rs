@@ -45,6 +45,10 @@ impl Stage {
     }
 }
 
+fn refusals(stage: &Stage) -> Vec<String> {
+    stage.collect(|_, report| if let Report::Refusal(text) = report { Some(text.clone()) } else { None })
+}
+
 fn cues(ids: &str) -> String {
     ids.chars().map(|id| format!(r#"cue("{id}", "", || 1);"#)).collect()
 }
@@ -184,9 +188,105 @@ fn a_reload_warns_of_a_lost_standby_and_of_a_cues_timer_and_of_nothing_else() {
         stage.begin(&script("2"));
         stage.reload(&script("3"));
         stage.reload(&script("3"));
-        let told =
-            stage.collect(|_, report| if let Report::Refusal(text) = report { Some(text.clone()) } else { None });
+        let told = refusals(stage);
         assert!(told[0].starts_with("cue 2 was on stand-by") && told[1].starts_with("after(60)"), "{told:?}");
         assert_eq!(told.len(), 2);
+    });
+}
+
+#[test]
+fn a_channel_that_has_not_moved_fires_nothing_at_a_reload_unless_its_run_was_cut_short() {
+    for (length, expected) in [(0, "1 100%, 2 0%"), (9, "1 100%, 2 100%, 2 0%")] {
+        with_rig("", move |stage| {
+            let script =
+                |edition: u32| format!("on_dmx(1, 1, |level| {{ print(`{edition} ${{level}}`); wait({length}) }})");
+            let send = |stage: &Stage, level: u8| {
+                stage.show.obey(Command::Dmx { universe: 1, levels: vec![level] }).unwrap();
+                stage.pass(1.0);
+            };
+            stage.begin(&script(1));
+            send(stage, 255);
+            stage.reload(&script(2));
+            [255, 0].into_iter().for_each(|level| send(stage, level));
+            assert_eq!(stage.printed().join(", "), expected);
+        });
+    }
+}
+
+#[test]
+fn a_main_loop_is_replaced_however_it_is_written() {
+    for tail in ["fn main() { loop { tick() } } main(); print(1)", "let go_on = true; while go_on { tick() }"] {
+        for first_tail in [tail, ""] {
+            with_rig("", move |stage| {
+                let script =
+                    |id: &str, tail: &str| format!(r#"fn tick() {{ wait(2); print("{id}") }} {} {tail}"#, cues(id));
+                stage.begin(&script("a", first_tail));
+                stage.reload(&script("b", tail));
+                stage.pass(5.0);
+                assert_eq!((stage.list(), stage.printed().concat()), (">b".to_owned(), "bb".to_owned()));
+            });
+        }
+    }
+}
+
+#[test]
+fn a_slow_reload_and_a_top_level_that_is_cut_short_are_mentioned() {
+    with_rig("", |stage| {
+        stage.begin("wait(60)");
+        stage.reload("wait(6)");
+        stage.pass(7.0);
+        assert!(matches!(&refusals(stage)[..], [slow, cut] if slow.contains("waits for") && cut.contains("cut short")));
+    });
+}
+
+#[test]
+fn a_time_that_passes_during_a_reload_fires_once() {
+    with_rig("", |stage| {
+        let script = r#"at("* * * * *", || print("minute")); if reloading() { wait(70) }"#;
+        stage.begin(script);
+        stage.forget();
+        stage.reload(script);
+        stage.pass(125.0);
+        assert_eq!(stage.printed().len(), 2);
+    });
+}
+
+#[test]
+fn a_reload_that_is_under_way_leaves_the_rig_and_the_running_cues_alone() {
+    with_rig("", |stage| {
+        let script = |middle: &str| {
+            let cue = r#"cue("1", "", || loop { print(`${all().members} ${supports("lamp")}`); wait(2) }); go();"#;
+            format!(r#"let a = connect("lg-cf3d", "sim"); {middle} connect("tilde", "sim"); {cue}"#)
+        };
+        stage.begin(&script(""));
+        stage.reload(&script(r#"select(connect("benq", "sim")); pause(); stop(); wait(3); throw 1;"#));
+        stage.pass(4.0);
+        assert_eq!(stage.printed(), ["[lg-cf3d, tilde] false"; 3]);
+    });
+}
+
+#[test]
+fn a_chain_that_a_reload_makes_longer_takes_the_standby_along() {
+    with_rig("", |stage| {
+        let script = |options: &str| {
+            let first = r#"cue("1", "", #{ auto_follow: 5 }, || 1);"#;
+            format!(r#"{first} cue("2", "", #{{ {options} }}, || 1); {} go()"#, cues("34"))
+        };
+        stage.begin(&script(""));
+        stage.reload(&script("auto_follow: 0"));
+        stage.pass(9.0);
+        assert_eq!(stage.list(), "123>4");
+    });
+}
+
+#[test]
+fn a_go_waits_for_the_cue_that_the_list_is_to_start_at() {
+    with_rig("", |stage| {
+        stage.show.start_at("b".to_owned());
+        stage.begin(&format!("{} wait(2); {}", cues("a"), cues("bc")));
+        let go = |stage: &Stage| stage.show.obey(Command::Go(None, crate::show::Sender::Console)).is_ok();
+        assert!(!go(stage));
+        stage.pass(2.0);
+        assert_eq!((go(stage), stage.list().as_str()), (true, "ab>c"));
     });
 }
