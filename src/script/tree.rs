@@ -206,9 +206,11 @@ fn leads_to(file: &AST, statement: &Stmt, test: fn(&ASTNode<'_>) -> bool) -> boo
     false
 }
 
-/// The first statement after the last `cue` and `connect` that leads to a `while`, `loop` or `do`.
+/// The first statement after the last cue, schedule, handler and `connect` that leads to a `while`, `loop` or `do`.
 pub fn possible_main_loop(file: &AST) -> Option<usize> {
-    let defines = |node: &ASTNode<'_>| call_of(node).is_some_and(|(call, _)| matches!(&*call.name, "cue" | "connect"));
+    // Not `after`, which a main loop may well use.
+    const DEFINING: [&str; 9] = ["cue", "connect", "at", "every", "on", "on_osc", "on_fader", "on_dmx", "on_exit"];
+    let defines = |node: &ASTNode<'_>| call_of(node).is_some_and(|(call, _)| DEFINING.contains(&&*call.name));
     let loops = |node: &ASTNode<'_>| matches!(node, ASTNode::Stmt(Stmt::While(..) | Stmt::Do(..)));
     let statements = file.statements();
     let start = statements.iter().rposition(|statement| leads_to(file, statement, defines)).map_or(0, |last| last + 1);

@@ -290,3 +290,13 @@ fn a_go_waits_for_the_cue_that_the_list_is_to_start_at() {
         assert_eq!((go(stage), stage.list().as_str()), (true, "ab>c"));
     });
 }
+
+#[test]
+fn a_slow_loop_before_a_schedule_is_no_main_loop() {
+    with_rig("", |stage| {
+        stage.begin(&cues("a"));
+        let verdict = stage.reload("let n = 0; while n < 3 { wait(1); n += 1 } every(1, || 1); throw 1");
+        stage.pass(4.0);
+        assert_eq!((stage.list().as_str(), *verdict.lock()), (">a", Some(false)));
+    });
+}
