@@ -6,6 +6,7 @@ pub mod failure;
 mod ports;
 mod serial;
 mod tcp;
+mod volley;
 
 use std::io::{self, Write};
 use std::time::Duration;
@@ -15,6 +16,7 @@ pub use connector::{Connector, OpenError, RealConnector};
 pub use ports::{PortInfo, list_ports};
 pub use serial::Serial;
 pub use tcp::Tcp;
+pub use volley::{Ticket, Volley};
 
 use crate::clock::{Clock, Moment};
 

@@ -7,12 +7,12 @@ use std::time::Duration;
 
 use socket2::{Domain, Socket, Type};
 
-use super::{Link, OpenError, WRITE_TIMEOUT, read_some, slice, write_spaced};
+use super::{Link, OpenError, WRITE_TIMEOUT, read_some, slice, volley, write_spaced};
 use crate::clock::{Clock, Moment, Monitor, Stack};
 use crate::error::{Error, Kind, Result};
 
 pub struct Tcp {
-    stream: TcpStream,
+    stream: Arc<TcpStream>,
     clock: Clock,
 }
 
@@ -46,13 +46,18 @@ impl Tcp {
         stream.set_nonblocking(false)?;
         stream.set_nodelay(true)?;
         stream.set_write_timeout(Some(WRITE_TIMEOUT))?;
-        Ok(Self { stream, clock: clock.clone() })
+        Ok(Self { stream: Arc::new(stream), clock: clock.clone() })
     }
 }
 
 impl Link for Tcp {
     fn write(&mut self, bytes: &[u8], spacing: Duration) -> io::Result<()> {
-        write_spaced(&mut self.stream, bytes, spacing)
+        if spacing.is_zero()
+            && let Some(outcome) = volley::join(&self.stream, bytes)
+        {
+            return outcome;
+        }
+        write_spaced(&mut &*self.stream, bytes, spacing)
     }
 
     fn read(&mut self, input: &mut Vec<u8>, until: Moment) -> io::Result<()> {
@@ -61,11 +66,11 @@ impl Link for Tcp {
         let wait = slice(&self.clock, until);
         if wait > TICK * 2 {
             self.stream.set_read_timeout(Some(wait - TICK))?;
-            return read_some(&mut self.stream, input);
+            return read_some(&mut &*self.stream, input);
         }
         std::thread::sleep(wait.min(Duration::from_millis(1)));
         self.stream.set_nonblocking(true)?;
-        read_some(&mut self.stream, input).and(self.stream.set_nonblocking(false))
+        read_some(&mut &*self.stream, input).and(self.stream.set_nonblocking(false))
     }
 }
 

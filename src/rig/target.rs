@@ -7,6 +7,10 @@ use indexmap::IndexMap;
 use crate::clock::{Clock, Stack};
 use crate::device::Projector;
 use crate::error::{Error, Kind, Result};
+use crate::link::{Ticket, Volley};
+
+/// Fewer are close enough together as they are.
+const SMALLEST_VOLLEY: usize = 16;
 
 /// What a command is given to.
 #[derive(Clone)]
@@ -50,10 +54,16 @@ impl Target {
         let work = Arc::new(work);
         let outcomes = match self.members() {
             [only] => vec![Ok(work(only))],
-            members => clock.parallel(
-                Stack::Small,
-                members.iter().map(|member| (member.clone(), work.clone())).map(|(member, work)| move || work(&member)),
-            ),
+            members => {
+                let job = |(member, ticket): (&Arc<Projector>, Option<Ticket>)| {
+                    let (member, work) = (member.clone(), work.clone());
+                    move || match ticket {
+                        Some(ticket) => ticket.scope(|| work(&member)),
+                        None => work(&member),
+                    }
+                };
+                clock.parallel(Stack::Small, members.iter().zip(volley_tickets(members)).map(job))
+            }
         };
         let name = |(member, outcome): (&Arc<Projector>, Result<Result<T>>)| {
             (member.name().to_owned(), outcome.flatten().map_err(|error| error.on(member.name())))
@@ -77,4 +87,13 @@ impl Target {
                 .on(self.name()),
         )
     }
+}
+
+/// For each member, its place in a volley. One that keeps a gap has none, since the wait would come off that gap.
+fn volley_tickets(members: &[Arc<Projector>]) -> Vec<Option<Ticket>> {
+    let can_join =
+        |member: &Projector| member.config.address.is_socket() && member.config.gap.is_zero() && !member.is_simulated();
+    let count = members.iter().filter(|member| can_join(member)).count();
+    let mut tickets = Volley::tickets(if count >= SMALLEST_VOLLEY { count } else { 0 });
+    members.iter().map(|member| if can_join(member) { tickets.pop() } else { None }).collect()
 }
