@@ -4,20 +4,32 @@
 use std::io;
 use std::sync::Arc;
 use std::thread::{self, Thread};
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
 use super::{Stack, cancel};
 
+/// A thread that nobody has asked to be kept ends after so long without work, and so gives its memory back.
+const PATIENCE: Duration = Duration::from_secs(10);
+
 type Work = Box<dyn FnOnce() + Send>;
+type Inbox = Arc<Mutex<Option<Work>>>;
 
 struct Idle {
     thread: Thread,
-    inbox: Arc<Mutex<Option<Work>>>,
+    inbox: Inbox,
 }
 
-/// For each size of stack. The last to have worked goes first, as its memory is still at hand.
-static IDLE: [Mutex<Vec<Idle>>; 2] = [const { Mutex::new(Vec::new()) }; 2];
+struct Pool {
+    /// The last to have worked goes first, as its memory is still at hand.
+    idle: Vec<Idle>,
+    /// So many wait for ever.
+    kept: usize,
+}
+
+/// For each size of stack.
+static POOLS: [Mutex<Pool>; 2] = [const { Mutex::new(Pool { idle: Vec::new(), kept: 0 }) }; 2];
 
 impl Stack {
     /// A thread keeps as much of its stack as it has ever used, which for a script can be much.
@@ -30,41 +42,66 @@ impl Stack {
 }
 
 pub(super) fn run(stack: Stack, work: Work) -> io::Result<()> {
-    let Some(idle) = IDLE[stack as usize].lock().pop() else { return start(stack, work) };
+    let Some(idle) = POOLS[stack as usize].lock().idle.pop() else { return start(stack, work) };
     *idle.inbox.lock() = Some(work);
     idle.thread.unpark();
     Ok(())
 }
 
-/// Has about that many wait for work.
+/// Has about that many wait for work from now on.
 pub(super) fn prepare(stack: Stack, count: usize) {
-    let idle = IDLE[stack as usize].lock().len();
-    for _ in idle..count.min(stack.most_idle()) {
+    let mut pool = POOLS[stack as usize].lock();
+    pool.kept = count.min(stack.most_idle());
+    let missing = pool.kept.saturating_sub(pool.idle.len());
+    drop(pool);
+    for _ in 0..missing {
         start(stack, Box::new(|| {})).ok();
     }
 }
 
 fn start(stack: Stack, first: Work) -> io::Result<()> {
-    thread::Builder::new().stack_size(stack.bytes()).spawn(move || serve(stack, first)).map(drop)
+    let serve = move || {
+        let (inbox, mut next) = (Inbox::default(), Some(first));
+        while let Some(work) = next {
+            work();
+            cancel::swap_scopes(Vec::new());
+            next = await_work(stack, &inbox);
+        }
+    };
+    thread::Builder::new().stack_size(stack.bytes()).spawn(serve).map(drop)
 }
 
-fn serve(stack: Stack, mut work: Work) {
-    let inbox = Arc::new(Mutex::new(None));
+/// `None` if this thread is not needed.
+fn await_work(stack: Stack, inbox: &Inbox) -> Option<Work> {
+    let pool = &POOLS[stack as usize];
+    match &mut pool.lock().idle {
+        idle if idle.len() >= stack.most_idle() => return None,
+        idle => idle.push(Idle { thread: thread::current(), inbox: inbox.clone() }),
+    }
+    let mut leaves_at = Some(Instant::now() + PATIENCE);
     loop {
-        work();
-        cancel::swap_scopes(Vec::new());
-        let mut idle = IDLE[stack as usize].lock();
-        if idle.len() >= stack.most_idle() {
-            return;
+        if let Some(work) = inbox.lock().take() {
+            return Some(work);
         }
-        idle.push(Idle { thread: thread::current(), inbox: inbox.clone() });
-        drop(idle);
-        work = loop {
-            let next = inbox.lock().take();
-            match next {
-                Some(work) => break work,
-                None => thread::park(),
+        match leaves_at.map(|at| at.saturating_duration_since(Instant::now())) {
+            None => thread::park(),
+            Some(Duration::ZERO) if pool.lock().dismiss(inbox) => return None,
+            Some(Duration::ZERO) => leaves_at = None,
+            Some(left) => thread::park_timeout(left),
+        }
+    }
+}
+
+impl Pool {
+    /// False if the thread is to be kept, or has just been given work.
+    fn dismiss(&mut self, inbox: &Inbox) -> bool {
+        let place = self.idle.iter().position(|idle| Arc::ptr_eq(&idle.inbox, inbox));
+        match place {
+            Some(index) if self.idle.len() > self.kept => {
+                self.idle.remove(index);
+                true
             }
-        };
+            Some(_) | None => false,
+        }
     }
 }
