@@ -182,7 +182,8 @@ pub fn reload(desk: &Desk) {
         cues + r#"let f; f = || f.call(); every(60, f); on("power", || 1); on_fader("/f", || 1); connect("lg-cf3d", "sim");"#
     };
     desk.write("show.rhai", &script(0));
-    let mut show = desk.start(BEAMCUE, &["run", "show.rhai", "--http", "0"]);
+    // Otherwise glibc's arenas, which new threads take in turn and which keep what is freed, would hide a small leak.
+    let mut show = desk.start("env", &["MALLOC_ARENA_MAX=1", BEAMCUE, "run", "show.rhai", "--http", "0"]);
     let place = show.after("http://").replace('/', "");
     let mut after_reloads = |editions: std::ops::Range<usize>| {
         let (began, count) = (Instant::now(), editions.len());
@@ -193,10 +194,11 @@ pub fn reload(desk: &Desk) {
             show.after("reloaded: 200 cues");
         }
         let each = millis(began.elapsed()) / count as f64;
-        sleep(Duration::from_secs(1));
+        // Until the spare threads have gone.
+        sleep(Duration::from_secs(12));
         (each, show.status("VmRSS").unwrap(), show.entries("task").len(), show.entries("fd").len())
     };
-    let (first, last) = (after_reloads(1..201), after_reloads(201..1201));
+    let (first, last) = (after_reloads(1..1001), after_reloads(1001..2001));
     let figures = format!(
         "{:.0} ms each; after a thousand more: {} to {} KiB, {} to {} threads, {} to {} files",
         last.0, first.1, last.1, first.2, last.2, first.3, last.3

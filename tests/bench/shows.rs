@@ -109,7 +109,7 @@ pub fn endurance(desk: &Desk) {
             }
         }
         cue("1", "", || wait(9999)); go(); at("03:00", || 1); on("power", || 1);
-        for rounds in [50, 4950] { work(rounds); print("resting"); wait(32); }"#;
+        for rounds in [50, 4950] { work(rounds); print("resting"); wait(43); }"#;
     desk.write("show.rhai", script);
     let mut show = desk.start(
         BEAMCUE,
@@ -117,14 +117,16 @@ pub fn endurance(desk: &Desk) {
     );
     let rest = |show: &mut Process| {
         show.after("resting");
-        std::thread::sleep(Duration::from_secs(1));
+        // Until the spare threads have gone, whose time would drop out of the sum.
+        std::thread::sleep(Duration::from_secs(12));
         let (before, began) = (show.cpu_seconds(), Instant::now());
         std::thread::sleep(Duration::from_secs(30));
         let load = (show.cpu_seconds() - before) / began.elapsed().as_secs_f64() * 100.0;
         (load, show.status("VmRSS").unwrap(), show.entries("task").len(), show.entries("fd").len())
     };
     let (first, last) = (rest(&mut show), rest(&mut show));
-    verdict(first.0.max(last.0) < 0.1, &format!("idle: {:.4}% of a core, and {:.4}% afterwards", first.0, last.0));
+    let is_idle = [first.0, last.0].iter().all(|load| (0.0..0.1).contains(load));
+    verdict(is_idle, &format!("idle: {:.4}% of a core, and {:.4}% afterwards", first.0, last.0));
     let figures = format!(
         "after a million commands: {} to {} KiB, {} to {} threads, {} to {} files",
         first.1, last.1, first.2, last.2, first.3, last.3
