@@ -110,6 +110,14 @@ impl Definitions {
     pub fn own_draft(&self) -> Option<&Draft> {
         self.draft.as_ref().filter(|draft| draft.edition.life.is_current())
     }
+
+    pub fn take_own_draft(&mut self) -> Option<Draft> {
+        match self.own_draft() {
+            Some(_) => self.draft.take(),
+            // There is none, or a newer reload has put its own in the place of this task's.
+            None => None,
+        }
+    }
 }
 
 impl State {

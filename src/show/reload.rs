@@ -48,7 +48,8 @@ pub(super) struct Draft {
 
 /// What is left to do of a takeover, outside the show's lock.
 struct Takeover {
-    withdrawn: (Definitions, Vec<Cue>),
+    withdrawn: Definitions,
+    old_cues: Vec<Cue>,
     purpose: Purpose,
     verdicts: Vec<Verdict>,
     summary: String,
@@ -191,7 +192,7 @@ impl Show {
     /// Puts the present task's draft in force, if it has one. `main` is what its top level does from here on.
     pub(super) fn commit_draft(&self, main: MainScript) {
         let Some(takeover) = self.change_list(|state| self.take_over(state, main)) else { return };
-        drop(takeover.withdrawn);
+        drop((takeover.withdrawn, takeover.old_cues));
         if takeover.purpose == Purpose::Reload {
             self.reports().send(Report::Reloaded(format!("reloaded: {}", takeover.summary)));
         }
@@ -201,16 +202,16 @@ impl Show {
 
     fn take_over(&self, state: &mut State, main: MainScript) -> Option<Takeover> {
         let defined = &mut state.defined;
-        let Draft { edition, cues, purpose, verdicts } =
-            defined.draft.take_if(|draft| draft.edition.life.is_current())?;
+        let Draft { edition, cues, purpose, verdicts } = defined.take_own_draft()?;
         let old = defined.open(&edition.script);
         let mut losses = defined.losses(&old, &cues, self.clock().now());
         if matches!(state.main, MainScript::Running) && !matches!(main, MainScript::Running) {
             losses.push("the old script's top level was cut short; what it had yet to do is left undone".to_owned());
         }
-        let withdrawn = (defined.withdraw(&old), defined.cues.replace(&old.script, cues));
+        let withdrawn = defined.withdraw(&old);
+        let old_cues = defined.cues.replace(&old.script, cues);
         for handler in defined.handlers.iter().filter(|handler| Arc::ptr_eq(&handler.edition, &edition)) {
-            handler.take_level_from(&withdrawn.0.handlers);
+            handler.take_level_from(&withdrawn.handlers);
         }
         // A script that connects only on its first run keeps those projectors.
         let mut connected = edition.connected.lock();
@@ -220,7 +221,7 @@ impl Show {
         self.rig.keep_trial();
         defined.put_in_force(&edition);
         state.main = main;
-        Some(Takeover { withdrawn, purpose, verdicts, summary: state.defined.cues.describe(), losses })
+        Some(Takeover { withdrawn, old_cues, purpose, verdicts, summary: state.defined.cues.describe(), losses })
     }
 
     /// Gives those who wait for it, unless a newer draft has taken them over.

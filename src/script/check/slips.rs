@@ -72,7 +72,10 @@ impl Pass<'_> {
         let (Some(closure), program) = (closure_in(expr), self.program) else { return };
         let Some((_, function)) = program.named(&closure.name).next() else { return };
         let [member] = &function.params[closure.captures..] else { return };
-        let is_member = |node: &ASTNode<'_>| matches!(node, ASTNode::Expr(expr) if variable(expr).is_some_and(|name| name == member));
+        let is_member = |node: &ASTNode<'_>| match node {
+            ASTNode::Expr(expr) => variable(expr).is_some_and(|name| name == member),
+            _ => false,
+        };
         if !member.starts_with('_') && !any_node(&function.body, is_member) {
             let hint = format!("write {member}. before each call, as in {member}.power_on()");
             self.warn(function.position(), format!("{member} is never used, so this acts on no member"), hint);
