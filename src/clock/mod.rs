@@ -4,8 +4,10 @@
 //! virtual one. A task blocks only in [`Clock::sleep_until`], a [`Monitor`] or a [`Turnstile`],
 //! and holds no ordinary lock while it does.
 
+mod alarm;
 mod baton;
 mod cancel;
+pub mod hush;
 mod pause;
 mod scheduler;
 mod sync;
@@ -293,10 +295,10 @@ enum Waker {
 }
 
 impl Waker {
-    fn wake(&self) {
+    fn wake(self) {
         match self {
-            Self::Thread(thread) => thread.unpark(),
-            Self::Coroutine(id) => scheduler::wake(*id),
+            Self::Thread(thread) => hush::wake(move || thread.unpark()),
+            Self::Coroutine(id) => scheduler::wake(id),
         }
     }
 }
@@ -329,6 +331,6 @@ impl Waiters {
 
     fn wake_all(&mut self) {
         self.gaps = 0;
-        self.parked.drain(..).filter_map(|(_, waker)| waker).for_each(|waker| waker.wake());
+        self.parked.drain(..).filter_map(|(_, waker)| waker).for_each(Waker::wake);
     }
 }

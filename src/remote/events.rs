@@ -13,6 +13,7 @@ use tokio::sync::Notify;
 use tokio::time::timeout;
 
 use super::views;
+use crate::clock::hush;
 use crate::error::{Kind, Result};
 use crate::report::{Backlog, Report};
 use crate::show::{Interest, Show, Watch};
@@ -64,7 +65,7 @@ impl Audience {
         let item = Item::new(data["event"].as_str().unwrap_or_default(), &data);
         for seat in seats {
             seat.backlog.lock().push(item.clone(), item.data.len());
-            seat.has_news.notify_one();
+            hush::wake(move || seat.has_news.notify_one());
         }
     }
 

@@ -3,6 +3,7 @@
 mod api;
 mod complaints;
 mod crew;
+mod doorbell;
 mod events;
 mod feedback;
 mod guard;

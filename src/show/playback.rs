@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::cues::{Again, Link, NewCue};
 use super::runs::{Control, Phase, RunNumber};
 use super::{Action, Input, Job, Receipt, Sender, Show, State};
-use crate::clock::{Cancelled, Moment, Stack, Stopwatch};
+use crate::clock::{Cancelled, Moment, Stack, Stopwatch, hush};
 use crate::error::{Kind, Result};
 use crate::report::{Ending, Report};
 
@@ -66,8 +66,15 @@ impl Show {
     /// For whatever may put another cue on stand-by.
     pub(super) fn change_list<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
         let outcome = self.state.update(change);
-        self.reports().send(Report::StandbyMoved);
+        self.announce(Report::StandbyMoved);
         outcome
+    }
+
+    /// For news that may come just before a cue's first command, and whose readers must not get in its way.
+    fn announce(&self, report: Report) {
+        let send = || self.reports().send(report);
+        // A program that is ending may not last until they are woken.
+        if self.has_ended() { send() } else { hush::during(send) }
     }
 
     pub fn add_cue(&self, cue: NewCue, replace: bool) -> Result<()> {
@@ -224,7 +231,7 @@ impl Show {
             let has_ended = |state: &mut State| (!state.runs.is_winding_up(&id)).then_some(());
             control.cancel.scope(|| self.state.wait(self.clock(), has_ended)).ok();
         }
-        self.reports().send(Report::CueBegan { id: id.clone(), label: label.clone() });
+        self.announce(Report::CueBegan { id: id.clone(), label: label.clone() });
         if let Some((Link::Continue(delay), next)) = &link
             && let Some(follow_on) = self.state.update(|state| follow_on(state, next, began + *delay))
         {
@@ -234,12 +241,7 @@ impl Show {
             Ok(job) => self.perform(&format!("cue {id}"), job, &mut None),
             Err(Cancelled) => Ending::Stopped,
         });
-        self.reports().send(Report::CueEnded {
-            id: id.clone(),
-            label,
-            length: control.stopwatch.now() - began,
-            ending,
-        });
+        self.announce(Report::CueEnded { id: id.clone(), label, length: control.stopwatch.now() - began, ending });
         self.state.update(|state| {
             state.runs.remove(number);
             state.defined.cues.note_ending(&id, ending);

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 use parking_lot::{Condvar, Mutex};
 
+use crate::clock::hush;
 use crate::report::Backlog;
 
 pub const CAPACITY: usize = 8 << 20;
@@ -120,7 +121,7 @@ impl Outlet {
             // If it cannot be started now, the next line tries again.
             state.has_thread = std::thread::Builder::new().spawn(|| self.work()).is_ok();
         }
-        self.changed.notify_all();
+        hush::wake(|| _ = self.changed.notify_all());
     }
 
     /// Waits until no more than `bytes` are queued. `has_patience` is told how long nothing has been read.

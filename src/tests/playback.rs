@@ -201,3 +201,23 @@ fn a_stop_says_that_a_timer_may_still_fire_a_cue() {
         });
     }
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn no_reader_of_reports_is_woken_between_a_go_and_the_first_command_of_its_chain() {
+    use crate::clock::hush;
+    hush::prepare();
+    with_lit("lg-cf3d", |stage| {
+        stage.run(r#"cue("1", "", #{ auto_follow: 0 }, || 1); cue("2", "", || set("blank", true))"#);
+        let (sender, wakers) = std::sync::mpsc::channel();
+        stage.show.reports().listen(move |report| {
+            let (sender, is_command) = (sender.clone(), matches!(report, Report::Bytes { .. }));
+            let reporter = std::thread::current().id();
+            hush::wake(move || _ = sender.send((is_command, std::thread::current().id() == reporter)));
+        });
+        stage.run("go(); wait(1)");
+        let at_once: Vec<bool> =
+            wakers.try_iter().filter(|(_, at_once)| *at_once).map(|(is_command, _)| is_command).collect();
+        assert_eq!(at_once.first(), Some(&true));
+    });
+}

@@ -42,6 +42,25 @@ fn osc_names_cues_and_leaves_a_scripts_own_address_to_it() {
 }
 
 #[test]
+fn a_stop_is_heard_while_a_cue_runs_whether_it_comes_with_the_go_or_after_it() {
+    let desk = Desk::default();
+    let (mut show, place) = start_osc(&desk, &[]);
+    let (udp, tcp) = (UdpSocket::bind("127.0.0.1:0").unwrap(), TcpStream::connect(&place).unwrap());
+    let by_udp = |lines: &str| _ = udp.send_to(lines.as_bytes(), &place).unwrap();
+    let by_tcp = |lines: &str| (&tcp).write_all(lines.as_bytes()).unwrap();
+    for send in [&by_udp as &dyn Fn(&str), &by_tcp].repeat(5) {
+        send("/cue/1/go\n/stop\n");
+        show.after("cue 1 stopped");
+        send("/cue/1/go\n");
+        send("/cue/2.50/go\n");
+        send("/cue/1/stop\n");
+        show.after("cue 1 stopped");
+        send("/stop\n");
+        show.after("cue 2.50 stopped");
+    }
+}
+
+#[test]
 fn osc_over_tcp_obeys_no_web_page_and_makes_room_for_a_new_client() {
     let desk = Desk::default();
     let (mut show, place) = start_osc(&desk, &[]);
@@ -106,7 +125,7 @@ fn midi_show_control_runs_the_list_from_a_port_that_comes_late_and_is_replugged(
     show.after("ready");
     let message =
         |device: u8, command: u8, data: &str| [&[0xF0, 0x7F, device, 2, 1, command], data.as_bytes(), &[0xF7]].concat();
-    for _ in 0..2 {
+    for is_unplugged_in_a_cue in [false, true] {
         let (mut port, other_end) = TTYPort::pair().unwrap();
         std::os::unix::fs::symlink(other_end.name().unwrap(), desk.path("desk")).unwrap();
         show.after("MIDI is on desk");
@@ -119,11 +138,17 @@ fn midi_show_control_runs_the_list_from_a_port_that_comes_late_and_is_replugged(
             (message(1, 0x0A, ""), "1 stopped"),
             ([message(1, 0x11, ""), message(1, 0x11, ""), message(1, 1, "")].concat(), "a b started"),
             (Vec::new(), "a b done"),
+            ([message(1, 1, "1"), message(1, 8, "")].concat(), "1 started"),
+            (Vec::new(), "1 stopped"),
         ] {
             port.write_all(&bytes).unwrap();
             let line =
                 std::iter::repeat_with(|| show.after("cue ")).find(|line| !line.contains("does not have")).unwrap();
             assert!(line.starts_with(logged), "{line} in place of {logged}");
+        }
+        if is_unplugged_in_a_cue {
+            port.write_all(&message(1, 1, "1")).unwrap();
+            show.after("cue 1 started");
         }
         std::fs::remove_file(desk.path("desk")).unwrap();
         drop((port, other_end));

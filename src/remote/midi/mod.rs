@@ -11,9 +11,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use ports::list;
+use ports::{Port, open};
 
 use super::complaints::Complaints;
 use super::crew::{self, Listener};
+use super::doorbell::Needed;
 use crate::error::Result;
 use crate::report::Report;
 use crate::show::{Command, Fired, Receipt, Sender, Show};
@@ -22,17 +24,11 @@ use msc::{ALL_DEVICES, Action, Message, Parser};
 
 const REOPEN_PACE: Duration = Duration::from_millis(250);
 
-type Port = Box<dyn Read + Send>;
-
 pub struct Input {
     name: String,
     /// `None` takes the messages for every device.
     device: Option<u8>,
     port: io::Result<Port>,
-}
-
-fn open(name: &str) -> io::Result<Port> {
-    Ok(Box::new(ports::open(name)?))
 }
 
 impl Input {
@@ -74,6 +70,13 @@ impl Listener for Server {
             }
         }
         None
+    }
+
+    fn needed(&self) -> Needed<'_> {
+        match &self.input.port {
+            Ok(port) if self.waiting.is_empty() => Needed::OnInput(port),
+            Ok(_) | Err(_) => Needed::Now,
+        }
     }
 }
 

@@ -10,6 +10,8 @@ use rustix::termios::{OptionalActions, tcgetattr, tcsetattr};
 
 use crate::link::PortInfo;
 
+pub type Port = File;
+
 pub fn list() -> Vec<PortInfo> {
     list_under(Path::new("/"))
 }
@@ -35,7 +37,7 @@ fn list_under(root: &Path) -> Vec<PortInfo> {
     ports
 }
 
-pub fn open(port: &str) -> io::Result<File> {
+pub fn open(port: &str) -> io::Result<Port> {
     let is_meant = |known: &PortInfo| known.stable_name.as_ref().is_some_and(|name| name.eq_ignore_ascii_case(port));
     let path = list().into_iter().find(is_meant).map_or_else(|| port.to_owned(), |known| known.device);
     let kind = fs::metadata(&path)?.file_type();

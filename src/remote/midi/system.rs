@@ -20,24 +20,24 @@ pub fn list() -> Vec<PortInfo> {
     names.map(|device| PortInfo { device, stable_name: None, description: String::new() }).collect()
 }
 
-pub struct Connection {
+pub struct Port {
     name: String,
     messages: Receiver<Vec<u8>>,
     unread: VecDeque<u8>,
     _open: MidiInputConnection<()>,
 }
 
-pub fn open(name: &str) -> io::Result<Connection> {
+pub fn open(name: &str) -> io::Result<Port> {
     let input = MidiInput::new(CLIENT).map_err(io::Error::other)?;
     let is_meant = |port: &_| input.port_name(port).is_ok_and(|known| known.eq_ignore_ascii_case(name));
     let port = input.ports().into_iter().find(is_meant).ok_or(io::ErrorKind::NotFound)?;
     let (sender, messages) = sync_channel(MOST_WAITING);
     let connection = input.connect(&port, CLIENT, move |_, bytes, ()| drop(sender.try_send(bytes.to_vec())), ());
     let _open = connection.map_err(|cause| io::Error::other(cause.to_string()))?;
-    Ok(Connection { name: name.to_owned(), messages, unread: VecDeque::new(), _open })
+    Ok(Port { name: name.to_owned(), messages, unread: VecDeque::new(), _open })
 }
 
-impl Read for Connection {
+impl Read for Port {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.unread.is_empty() {
             match self.messages.recv_timeout(LOOK_PACE) {

@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 use super::complaints::Complaints;
 use super::crew::{self, Listener};
+use super::doorbell::Needed;
 use super::senders::Senders;
 use crate::error::Result;
 use crate::report::Report;
@@ -63,6 +64,9 @@ impl Sockets {
 trait Inlet: Send + 'static {
     /// Waits for a packet, and gives it with its sender. `None` once no more can come.
     fn receive(&mut self, complaints: &Complaints) -> Option<(&[u8], IpAddr)>;
+
+    /// When [`Self::receive`] will have more to do.
+    fn needed(&self) -> Needed<'_>;
 }
 
 struct Udp {
@@ -80,6 +84,10 @@ impl Inlet for Udp {
                 return Some((&self.packet[..length], sender));
             }
         }
+    }
+
+    fn needed(&self) -> Needed<'_> {
+        Needed::OnInput(&self.socket)
     }
 }
 
@@ -128,5 +136,9 @@ impl<I: Inlet> Listener for Server<I> {
             }
         }
         None
+    }
+
+    fn needed(&self) -> Needed<'_> {
+        if self.waiting.is_empty() { self.inlet.needed() } else { Needed::Now }
     }
 }

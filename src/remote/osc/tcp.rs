@@ -1,6 +1,6 @@
 //! The clients that send OSC over TCP.
 
-use std::io::{BufReader, Bytes, Read};
+use std::io::{BufReader, Read};
 use std::net::{IpAddr, Shutdown, TcpListener, TcpStream};
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
@@ -14,6 +14,7 @@ use crate::clock::Stack;
 use crate::error::Result;
 use crate::remote::complaints::Complaints;
 use crate::remote::crew;
+use crate::remote::doorbell::Needed;
 use crate::remote::senders::Senders;
 
 const MOST_CLIENTS: usize = 32;
@@ -26,7 +27,7 @@ struct Seat {
 
 struct Connection {
     seat: Arc<Seat>,
-    bytes: Bytes<BufReader<TcpStream>>,
+    reader: BufReader<TcpStream>,
 }
 
 struct Client {
@@ -55,7 +56,7 @@ pub fn serve(interpreter: Interpreter, listener: TcpListener, senders: Senders) 
             make_room(&mut seats, &interpreter.complaints);
             let seat = Arc::new(Seat { stream, heard_at: Mutex::default() });
             seats.push(Arc::downgrade(&seat));
-            let connection = Some(Connection { seat, bytes: BufReader::new(reader).bytes() });
+            let connection = Some(Connection { seat, reader: BufReader::new(reader) });
             let client = Client { connection, sender, framer: Framer::default(), packet: Vec::new() };
             if let Err(error) = crew::listen(&interpreter.show, Server::new(interpreter.clone(), client)) {
                 interpreter.complaints.refuse(format!("OSC from {sender} cannot be taken: {error}"));
@@ -80,7 +81,7 @@ fn make_room(seats: &mut Vec<Weak<Seat>>, complaints: &Complaints) {
 
 impl Client {
     fn read_packet(&mut self) -> Result<Option<Vec<u8>>, Broken> {
-        for byte in self.connection.iter_mut().flat_map(|connection| &mut connection.bytes) {
+        for byte in self.connection.iter_mut().flat_map(|connection| connection.reader.by_ref().bytes()) {
             // A line that a broken connection has cut short might name another cue.
             let Ok(byte) = byte else { return Ok(None) };
             if let Some(packet) = self.framer.push(byte)? {
@@ -110,5 +111,12 @@ impl Inlet for Client {
         }
         self.connection.take()?.seat.stream.shutdown(Shutdown::Both).ok();
         None
+    }
+
+    fn needed(&self) -> Needed<'_> {
+        match &self.connection {
+            Some(Connection { reader, .. }) if reader.buffer().is_empty() => Needed::OnInput(reader.get_ref()),
+            Some(_) | None => Needed::Now,
+        }
     }
 }
