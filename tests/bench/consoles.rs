@@ -1,6 +1,5 @@
 //! Benchmarks of what a console sends, on its way to the projectors.
 
-use std::fs::File;
 use std::io::{Read, Write};
 use std::net::{TcpListener, UdpSocket};
 use std::sync::mpsc::{Sender, channel};
@@ -10,72 +9,13 @@ use std::time::{Duration, Instant};
 use serialport::TTYPort;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 
-use crate::links::{PATIENCE, pty, read_until};
+use crate::links::pty;
 use crate::tools::{BEAMCUE, Desk, percentile, verdict};
 
-const OSC_GO: &[u8] = b"/cue/1/go\0\0\0,\0\0\0";
-const MIDI_GO: &[u8] = b"\xf0\x7f\x01\x02\x01\x011\xf7";
+pub const OSC_GO: &[u8] = b"/cue/1/go\0\0\0,\0\0\0";
 
-fn millis(span: Duration) -> f64 {
+pub fn millis(span: Duration) -> f64 {
     span.as_secs_f64() * 1e3
-}
-
-/// The least that any program could do: a packet or a MIDI message in, `work` on the processor, and a command out.
-pub fn relay(device: &str, work: Duration, midi: Option<&String>) {
-    let (socket, mut port) =
-        (UdpSocket::bind("127.0.0.1:0").unwrap(), serialport::new(device, 9600).timeout(PATIENCE).open().unwrap());
-    let mut midi = midi.map(|device| File::open(device).unwrap());
-    println!("it is on udp://{}", socket.local_addr().unwrap());
-    while midi.as_mut().map_or_else(|| socket.recv(&mut [0; 64]), |midi| midi.read(&mut [0; 64])).is_ok() {
-        let began = Instant::now();
-        while began.elapsed() < work {}
-        port.write_all(b"kd 01 01\r").unwrap();
-        read_until(&mut port, b"x");
-    }
-}
-
-pub fn go(desk: &Desk) {
-    for source in ["OSC", "MIDI"] {
-        let [ours, bare, busy] =
-            go_delays(desk, source == "MIDI").map(|delays| (percentile(&delays, 50), percentile(&delays, 99)));
-        let figures = format!(
-            "{source}: {:.2} ms against {:.2} ms at the 99th percentile; medians {:.2} and {:.2} ms",
-            ours.1, bare.1, ours.0, bare.0
-        );
-        verdict(ours.1 - bare.1 <= 1.0, &figures);
-        // On a virtual machine, the longer the far end has slept, the more its waking depends on the host.
-        println!("         a relay that computes for 0.2 ms: {:.2} ms; median {:.2} ms", busy.1, busy.0);
-    }
-}
-
-/// Ours, the bare relay's and the busy one's, taken in turn.
-fn go_delays(desk: &Desk, by_midi: bool) -> [Vec<f64>; 3] {
-    let (mut units, mut desks) = ([pty(), pty(), pty()], [pty(), pty(), pty()]);
-    desk.write("rig.toml", &format!("[projector.p]\nmodel = 'lg-cf3d'\nport = '{}'\nverify = false", units[0].2));
-    desk.write(
-        "show.rhai",
-        r#"for i in 0..20 { cue(`w${i}`, "", || wait(9999)); go(); } cue("1", "", || set("blank", true));"#,
-    );
-    let our_flags = if by_midi { ["--midi", &*desks[0].2] } else { ["--osc", "0"] };
-    let start_relay = |side: usize, micros: &str| {
-        let words = ["relay", &*units[side].2, micros, &*desks[side].2];
-        desk.start(std::env::current_exe().unwrap().to_str().unwrap(), if by_midi { &words } else { &words[..3] })
-    };
-    let ours = desk.start(BEAMCUE, &[["run", "show.rhai"], our_flags].concat());
-    let mut programs = [ours, start_relay(1, "0"), start_relay(2, "200")];
-    let places = programs.each_mut().map(|program| program.after(" is on ").replace("udp://", ""));
-    let (socket, mut delays) = (UdpSocket::bind("127.0.0.1:0").unwrap(), [const { Vec::new() }; 3]);
-    for side in [0, 1, 2].repeat(1000) {
-        sleep(Duration::from_millis(10));
-        let sent_at = Instant::now();
-        if by_midi { desks[side].0.write(MIDI_GO) } else { socket.send_to(OSC_GO, &places[side]) }.unwrap();
-        delays[side].push(millis(read_until(&mut units[side].0, b"\r").1 - sent_at));
-        units[side].0.write_all(b"d 01 OK01x").unwrap();
-        if side == 0 {
-            programs[0].after("cue 1 done");
-        }
-    }
-    delays
 }
 
 /// An LG that takes `pace` over each command, one after the other. It tells when it begins on each value.

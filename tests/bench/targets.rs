@@ -3,6 +3,8 @@
 #[cfg(target_os = "linux")]
 mod consoles;
 #[cfg(target_os = "linux")]
+mod go;
+#[cfg(target_os = "linux")]
 mod links;
 #[cfg(target_os = "linux")]
 mod sets;
@@ -14,10 +16,10 @@ mod tools;
 #[cfg(target_os = "linux")]
 fn main() {
     let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    if let [mode, device, micros, midi @ ..] = &words[..]
+    if let [mode, device, midi @ ..] = &words[..]
         && mode == "relay"
     {
-        return consoles::relay(device, std::time::Duration::from_micros(micros.parse().unwrap()), midi.first());
+        return go::relay(device, midi.first());
     }
     rlimit::increase_nofile_limit(16_384).unwrap();
     type Benchmark = fn(&tools::Desk);
@@ -27,7 +29,7 @@ fn main() {
         ("sets", sets::sets),
         ("pacing", links::pacing),
         ("fan-out", links::fan_out),
-        ("go", consoles::go),
+        ("go", go::go),
         ("fader", consoles::fader),
         ("blackout", consoles::blackout),
         ("reload", consoles::reload),
