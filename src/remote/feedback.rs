@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use rosc::OscType;
 
-use crate::clock::{Monitor, Stack};
+use crate::clock::{Monitor, Stack, uncancelled};
 use crate::error::Result;
-use crate::report::{Backlog, CUE_STARTED, Change, Event, Report};
+use crate::report::{Backlog, CUE_STARTED, Change, Ending, Event, Report};
 use crate::send::{Datagrams, Destination, Transport, osc};
 use crate::show::{Interest, Show};
 use crate::value::Value;
@@ -15,15 +15,45 @@ use crate::value::Value;
 const BACKLOG: usize = 1 << 20;
 
 enum News {
-    Cue { id: String, state: &'static str },
+    StandbyMoved,
+    CueBegan(String),
+    CueEnded(String, Ending),
     Setting { projector: String, setting: String, value: Value },
     Offline(String),
+    Dropped(u64),
 }
 
 struct Inbox {
     news: Backlog<News>,
     /// Only the latest stand-by matters, so loading a thousand cues does not queue a thousand messages.
     has_standby_moved: bool,
+    running_cues: usize,
+}
+
+impl Inbox {
+    fn put(&mut self, news: News) {
+        match news {
+            News::StandbyMoved => return self.has_standby_moved = true,
+            News::CueBegan(_) => self.running_cues += 1,
+            News::CueEnded(..) => self.running_cues = self.running_cues.saturating_sub(1),
+            News::Setting { .. } | News::Offline(_) | News::Dropped(_) => {}
+        }
+        self.news.push(news, 0);
+    }
+
+    fn take(&mut self) -> Option<News> {
+        if std::mem::take(&mut self.has_standby_moved) {
+            return Some(News::StandbyMoved);
+        }
+        match self.news.take_dropped() {
+            0 => self.news.pop(),
+            count => Some(News::Dropped(count)),
+        }
+    }
+
+    fn expects_more(&self) -> bool {
+        self.running_cues > 0 || !self.news.is_empty()
+    }
 }
 
 impl News {
@@ -34,8 +64,9 @@ impl News {
             value: value.clone(),
         };
         Some(match report {
-            Report::CueBegan { id, .. } => Self::Cue { id: id.clone(), state: CUE_STARTED },
-            Report::CueEnded { id, ending, .. } => Self::Cue { id: id.clone(), state: ending.name() },
+            Report::StandbyMoved => Self::StandbyMoved,
+            Report::CueBegan { id, .. } => Self::CueBegan(id.clone()),
+            Report::CueEnded { id, ending, .. } => Self::CueEnded(id.clone(), *ending),
             Report::Seen { projector, setting: name, value } => setting(projector, name, value),
             // These two may also come unasked.
             Report::Change(Change { event: Event::Power, projector, new, .. }) => setting(projector, "power", new),
@@ -48,31 +79,29 @@ impl News {
 
 /// One for each console, so that a name which cannot be found holds up no other.
 pub fn serve(show: &Arc<Show>, to: Destination) -> Result<()> {
-    let inbox = Arc::new(Monitor::new(Inbox { news: Backlog::new(BACKLOG), has_standby_moved: true }));
+    let inbox = Arc::new(Monitor::new(Inbox { news: Backlog::new(BACKLOG), has_standby_moved: true, running_cues: 0 }));
     let filled = inbox.clone();
     show.reports().want_values();
-    show.reports().listen(move |report| match News::of(report) {
-        Some(news) => filled.update(|inbox| inbox.news.push(news, 0)),
-        None if matches!(report, Report::StandbyMoved) => filled.update(|inbox| inbox.has_standby_moved = true),
-        None => {}
+    show.reports().listen(move |report| {
+        if let Some(news) = News::of(report) {
+            filled.update(|inbox| inbox.put(news));
+        }
     });
     let mut teller =
         Teller { show: show.clone(), to, datagrams: Datagrams::default(), standby: None, values: HashMap::new() };
     show.launch(Stack::Small, move |show| {
         let _watch = show.watch(Interest::Display);
-        let next = |inbox: &mut Inbox| match std::mem::take(&mut inbox.has_standby_moved) {
-            true => Some((None, 0)),
-            false => inbox.news.pop().map(|news| (Some(news), inbox.news.take_dropped())),
-        };
-        while let Ok((news, dropped)) = inbox.wait(show.clock(), next) {
-            if dropped > 0 {
-                show.reports().warn(format!("OSC feedback has fallen behind, and {dropped} messages were dropped"));
-            }
-            match news {
-                Some(news) => teller.tell(news),
-                None => teller.tell_standby(),
-            }
+        while let Ok(news) = inbox.wait(show.clock(), Inbox::take) {
+            teller.tell(news);
         }
+        // The show is ending, and a console's button must not stay lit for a cue that ends with it.
+        uncancelled(|| {
+            while inbox.read(Inbox::expects_more)
+                && let Ok(news) = inbox.wait(show.clock(), Inbox::take)
+            {
+                teller.tell(news);
+            }
+        });
     })
 }
 
@@ -98,7 +127,9 @@ impl Teller {
 
     fn tell(&mut self, news: News) {
         match news {
-            News::Cue { id, state } => self.send(&["cue", &id], vec![text(state)]),
+            News::StandbyMoved => self.tell_standby(),
+            News::CueBegan(id) => self.send(&["cue", &id], vec![text(CUE_STARTED)]),
+            News::CueEnded(id, ending) => self.send(&["cue", &id], vec![text(ending.name())]),
             News::Setting { projector, setting, value } => {
                 let known = self.values.entry(projector.clone()).or_default();
                 if known.insert(setting.clone(), value.clone()).as_ref() != Some(&value) {
@@ -109,6 +140,9 @@ impl Teller {
                 // All is told afresh when it is back.
                 self.values.remove(&projector);
                 self.send(&["projector", &projector, "power"], vec![text("offline")]);
+            }
+            News::Dropped(count) => {
+                self.show.reports().warn(format!("OSC feedback has fallen behind, and {count} messages were dropped"));
             }
         }
     }

@@ -88,22 +88,61 @@ fn osc_goes_on_over_udp_if_its_tcp_port_is_taken_and_heeds_the_allow_list_on_bot
     desk.run(&["run", "show.rhai", "--sim", "--sacn", "0.0.0.0:0"]).fails(2, "--sacn-allow");
 }
 
-#[test]
-fn feedback_tells_each_change_once() {
-    let (desk, console) = (Desk::default(), UdpSocket::bind("127.0.0.1:0").unwrap());
-    let (_show, place) = start_osc(&desk, &["--osc-feedback", &console.local_addr().unwrap().to_string()]);
-    let mut told = Vec::new();
-    let mut after_sending = |lines: &str, awaited: &str| {
-        console.send_to(lines.as_bytes(), &place).unwrap();
-        while !told.iter().any(|message| message == awaited) {
+/// A console that keeps the feedback that it has been sent.
+struct Console {
+    socket: UdpSocket,
+    told: Vec<String>,
+}
+
+impl Console {
+    fn new() -> Self {
+        let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+        socket.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
+        Self { socket, told: Vec::new() }
+    }
+
+    fn place(&self) -> String {
+        self.socket.local_addr().unwrap().to_string()
+    }
+
+    #[track_caller]
+    fn exchange(&mut self, show: &str, lines: &str, awaited: &str) {
+        self.socket.send_to(lines.as_bytes(), show).unwrap();
+        self.hear(awaited);
+    }
+
+    #[track_caller]
+    fn hear(&mut self, awaited: &str) {
+        while !self.told.iter().any(|message| message == awaited) {
             let mut packet = [0; 256];
-            let length = console.recv(&mut packet).unwrap();
+            let Ok(length) = self.socket.recv(&mut packet) else { panic!("no {awaited} in {:?}", self.told) };
             let (_, rosc::OscPacket::Message(message)) = rosc::decoder::decode_udp(&packet[..length]).unwrap() else {
                 panic!()
             };
-            told.push(format!("{} {:?}", message.addr.trim_start_matches("/beamcue"), message.args));
+            self.told.push(format!("{} {:?}", message.addr.trim_start_matches("/beamcue"), message.args));
         }
-    };
+    }
+}
+
+#[test]
+fn feedback_tells_how_each_cue_ends_when_the_show_does() {
+    let (desk, mut console) = (Desk::default(), Console::new());
+    desk.write("show.rhai", r#"cue("1", "", || wait(9999)); cue("2", "", || exit()); print("ready")"#);
+    let args = ["run", "show.rhai", "--sim", "--osc", "0", "--osc-feedback", &console.place()];
+    let mut show = Running::start(desk.command(&args));
+    let place = show.after("udp://");
+    console.exchange(&place, "/go", r#"/cue/1 [String("started")]"#);
+    console.exchange(&place, "/go", r#"/cue/2 [String("started")]"#);
+    console.hear(r#"/cue/2 [String("done")]"#);
+    console.hear(r#"/cue/1 [String("stopped")]"#);
+    assert!(show.child.wait().unwrap().success());
+}
+
+#[test]
+fn feedback_tells_each_change_once() {
+    let (desk, mut console) = (Desk::default(), Console::new());
+    let (_show, place) = start_osc(&desk, &["--osc-feedback", &console.place()]);
+    let mut after_sending = |lines: &str, awaited: &str| console.exchange(&place, lines, awaited);
     after_sending("", r#"/standby [String("1"), String("One")]"#);
     after_sending("/go", r#"/standby [String("2.50"), String("Two")]"#);
     after_sending("/stop", r#"/cue/1 [String("stopped")]"#);
@@ -111,6 +150,7 @@ fn feedback_tells_each_change_once() {
     after_sending("/projector/lg-cf3d/volume/fader 0.37", "/projector/lg-cf3d/volume [Int(37)]");
     after_sending("/projector/lg-cf3d/volume 37\n/projector/lg-cf3d/blank 1", "/projector/lg-cf3d/blank [Bool(true)]");
     for once in ["volume [Int(37)]", r#"power [String("on")]"#, r#"standby [String(""), String("")]"#] {
+        let told = &console.told;
         assert_eq!(told.iter().filter(|message| message.ends_with(once)).count(), 1, "{once} {told:?}");
     }
 }
