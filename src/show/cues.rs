@@ -77,6 +77,10 @@ impl CueList {
         self.cues.get(id)
     }
 
+    pub fn id_after(&self, id: &str) -> Option<&String> {
+        Some(self.at(self.position(id)? + 1)?.0)
+    }
+
     pub fn standby(&self) -> usize {
         self.standby
     }

@@ -36,6 +36,8 @@ struct FollowOn {
     number: RunNumber,
     control: Control,
     id: String,
+    /// The cue that it follows on from.
+    leader: String,
     due: Moment,
 }
 
@@ -224,7 +226,7 @@ impl Show {
             let (control, phase) =
                 (Control::new(control.stopwatch.fork()), Phase::Following { after: id.clone(), due });
             let number = state.runs.add(next, phase, control.clone(), Some(number));
-            Some(FollowOn { number, control, id: next.to_owned(), due })
+            Some(FollowOn { number, control, id: next.to_owned(), leader: id.clone(), due })
         };
         if let Body::Delayed { .. } = body {
             // The end of a run that this one restarts is told before this one's start.
@@ -263,7 +265,7 @@ impl Show {
 
     /// Fires the cue when it is due, unless it is stopped first.
     fn count_down(&self, follow_on: &FollowOn) -> Option<Fired> {
-        let FollowOn { number, control, id, due } = follow_on;
+        let FollowOn { number, control, id, due, .. } = follow_on;
         let waited = control.cancel.scope(|| control.stopwatch.sleep_until(*due));
         let arrival = self.change_list(|state| {
             let arrival = match state.defined.cues.position(id) {
@@ -283,13 +285,28 @@ impl Show {
             arrival
         });
         match arrival {
-            Arrival::Due(Ok(Receipt::Fired(fired))) => return Some(fired),
+            Arrival::Due(Ok(Receipt::Fired(fired))) => {
+                self.warn_if_chain_has_changed(follow_on);
+                return Some(fired);
+            }
             Arrival::Due(Ok(receipt)) => self.note_if_ignored(&receipt),
             Arrival::Due(Err(error)) => self.fail(&format!("cue {id}"), error.into(), false),
             Arrival::Gone => self.reports().warn(format!("cue {id} was to follow on, but has left the list")),
             Arrival::Stopped => {}
         }
         None
+    }
+
+    /// A GO settles which cue follows on, and a reload may have put another in its place since.
+    fn warn_if_chain_has_changed(&self, FollowOn { id, leader, .. }: &FollowOn) {
+        let next = self.state.read(|state| state.defined.cues.id_after(leader).cloned());
+        if let Some(next) = next
+            && !next.eq_ignore_ascii_case(id)
+        {
+            self.reports().refuse(format!(
+                "cue {id} follows on in place of cue {next}, since the list has changed after cue {leader}'s GO"
+            ));
+        }
     }
 
     pub fn standby(&self, id: &str) -> Result<()> {

@@ -141,6 +141,22 @@ fn a_follow_on_that_is_counting_down_plays_the_new_cue() {
         stage.reload(&script("new"));
         stage.pass(9.0);
         assert_eq!(stage.timed_prints(), ["5.0 new"]);
+        assert_eq!(refusals(stage), [""; 0]);
+    });
+}
+
+#[test]
+fn a_cue_that_is_put_into_a_running_chain_is_passed_over_with_a_warning() {
+    let script = |rest: &str| format!(r#"cue("1", "", #{{ auto_follow: 5 }}, || 1); {} go()"#, cues(rest));
+    with_rig("", move |stage| {
+        stage.begin(&script("23"));
+        stage.reload(&script("x23"));
+        stage.pass(9.0);
+        assert_eq!(stage.list(), "1x2>3");
+        assert_eq!(
+            refusals(stage),
+            ["cue 2 follows on in place of cue x, since the list has changed after cue 1's GO"]
+        );
     });
 }
 
