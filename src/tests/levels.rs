@@ -136,3 +136,18 @@ fn a_level_that_snaps_moves_one_step_and_does_not_pass_for_its_neighbour() {
         assert_eq!(stage.outcome(r#"set("volume", 0)"#), "refused");
     });
 }
+
+#[test]
+fn a_fade_that_is_stopped_tells_how_far_it_came() {
+    with_lit("lg-cf3d", |stage| {
+        stage.show.reports().want_values();
+        stage.run(r#"set("volume", 0); cue("1", "", || fade("volume", 100, 10)); go(); wait(5.05); stop(); wait(1)"#);
+        let told = stage.collect(|_, report| match report {
+            Report::Seen { setting, value, .. } if setting == "volume" => value.as_int(),
+            _ => None,
+        });
+        let held = stage.holds("volume").as_int().unwrap();
+        assert!((45..=55).contains(&held), "{held}");
+        assert_eq!(told.last(), Some(&held));
+    });
+}

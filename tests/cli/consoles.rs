@@ -88,6 +88,18 @@ fn osc_goes_on_over_udp_if_its_tcp_port_is_taken_and_heeds_the_allow_list_on_bot
     desk.run(&["run", "show.rhai", "--sim", "--sacn", "0.0.0.0:0"]).fails(2, "--sacn-allow");
 }
 
+#[test]
+fn a_script_that_listens_to_dmx_is_told_if_nothing_receives_it() {
+    let desk = Desk::default();
+    desk.write("show.rhai", "on_dmx(1, 1, || 1); exit()");
+    let warns = |flags: &[&str]| {
+        let ran = desk.run(&[&["run", "show.rhai", "--sim"], flags].concat());
+        assert_eq!(ran.status, 0, "{ran:?}");
+        ran.err.contains("started without --sacn")
+    };
+    assert_eq!([warns(&[]), warns(&["--sacn", "127.0.0.1:0"])], [true, false]);
+}
+
 /// A console that keeps the feedback that it has been sent.
 struct Console {
     socket: UdpSocket,

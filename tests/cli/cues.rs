@@ -41,6 +41,8 @@ fn a_show_is_reloaded_over_http_and_when_an_import_is_saved() {
     show.after("did you mean input?");
     let (status, body) = http(&place, "POST /api/reload", "", "");
     assert_eq!((status, &json(&body)["error"]["findings"][0]["line"]), (400, &1.into()));
+    desk.write("show.rhai", " \n");
+    show.after("show.rhai is empty");
     http(&place, "POST /api/go", "", "");
     show.after("new");
 }
