@@ -25,7 +25,7 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 use parking_lot::Mutex;
 
-pub use baton::{Baton, Place};
+pub use baton::{Baton, Place, about_to_wait};
 pub use cancel::{Cancel, Cancelled, check_cancelled, may_be_superseded, uncancelled, undisturbed};
 pub use pause::Stopwatch;
 pub use sync::{Monitor, Priority, Turn, Turnstile};
@@ -244,10 +244,10 @@ impl Clock {
     {
         let start = |job: F| {
             let slot = Arc::new(Monitor::new(None));
-            let (filled, scopes) = (slot.clone(), cancel::current_scopes());
+            let (filled, scopes, place) = (slot.clone(), cancel::current_scopes(), baton::kept());
             self.spawn(stack, move || {
                 cancel::swap_scopes(scopes);
-                let outcome = catch_unwind(AssertUnwindSafe(job));
+                let outcome = catch_unwind(AssertUnwindSafe(|| baton::keep(place, job)));
                 filled.update(|slot| *slot = Some(outcome));
             })
             .map(|()| slot)
@@ -273,6 +273,7 @@ impl Clock {
     }
 
     fn park_regardless(&self, deadline: Option<Moment>) {
+        about_to_wait();
         match (&*self.0, deadline) {
             (Form::Virtual { .. }, _) => scheduler::park(deadline),
             (_, Some(moment)) => thread::park_timeout(self.real_time_until(moment)),

@@ -22,7 +22,7 @@ pub use request::{Answer, CallId, Codec, Expect, Failure, Limits, Request, Resen
 use turn::Line;
 pub use turn::Turn;
 
-use crate::clock::{Cancelled, Clock, Moment, Priority, Turnstile};
+use crate::clock::{Cancelled, Clock, Moment, Priority, Turnstile, about_to_wait};
 use crate::link::Connector;
 use crate::model::{LineSettings, Notice, ProtocolName};
 use crate::protocol::{Credentials, Dialect};
@@ -78,6 +78,7 @@ impl Port {
         let priority = if caller.standing == Standing::Poll { Priority::Poll } else { Priority::User };
         loop {
             let line = self.0.enter(clock, priority)?;
+            about_to_wait();
             let free_at = line.exchange.free_at();
             if priority == Priority::User || free_at <= clock.now() {
                 return Ok(Turn::new(self, line, caller));

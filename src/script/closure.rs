@@ -14,7 +14,7 @@ use super::library::Viewpoint;
 use super::runtime::{Mode, Runtime, drop_shadowed_imports};
 use super::sharing::Lineage;
 use super::values;
-use crate::clock::{Place, Stack, with_script_stack};
+use crate::clock::{Place, Stack, about_to_wait, with_script_stack};
 use crate::error::{Kind, Result};
 use crate::show::{Action, Failure, Forecast, Input, Job, Runnable, Show};
 
@@ -166,12 +166,16 @@ fn run_side_by_side(runtime: &Runtime, calls: Vec<(Arc<Closure>, Vec<Dynamic>)>)
     let has_room = SIDE_BY_SIDE.fetch_add(count, Ordering::Relaxed) + count <= MOST_SIDE_BY_SIDE;
     let outcomes = has_room.then(|| {
         let (sharing, lineage) = (&runtime.sharing, runtime.sharing.lineage());
-        let job = |(closure, arguments): (Arc<Closure>, Vec<Dynamic>)| {
-            let (place, lineage) = (sharing.queue(), lineage.clone());
+        let job = |((closure, arguments), place): ((Arc<Closure>, Vec<Dynamic>), Place)| {
+            let lineage = lineage.clone();
             move || closure.call(place, lineage, arguments)
         };
-        // Each takes its place as its task is started, so that none holds the others up before it can run.
-        sharing.aside(|| runtime.show.clock().parallel(Stack::Script, calls.into_iter().map(job)))
+        let jobs = calls.into_iter().zip(sharing.queue_next(count)).map(job);
+        sharing.aside(|| {
+            // They have their places, so the first can begin while the others' tasks are being started.
+            about_to_wait();
+            runtime.show.clock().parallel(Stack::Script, jobs)
+        })
     });
     SIDE_BY_SIDE.fetch_sub(count, Ordering::Relaxed);
     let too_many =

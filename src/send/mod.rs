@@ -16,7 +16,7 @@ pub use network::Datagrams;
 pub use program::{Output, Program};
 pub use url::{Url, spellings};
 
-use crate::clock::Clock;
+use crate::clock::{Clock, about_to_wait};
 use crate::error::Result;
 
 /// The most that is taken of a web server's answer, or of a program's output.
@@ -57,10 +57,12 @@ impl Outside for World {
     }
 
     fn ask(&self, request: &Request) -> Result<Response> {
+        about_to_wait();
         http::ask(request)
     }
 
     fn run(&self, program: &Program) -> Result<Output> {
+        about_to_wait();
         program.run(&self.clock)
     }
 

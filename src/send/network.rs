@@ -11,7 +11,7 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 
 use super::{Destination, TCP_TIME};
-use crate::clock::check_cancelled;
+use crate::clock::{about_to_wait, check_cancelled};
 use crate::error::{Error, Kind, Result};
 use crate::text::span;
 
@@ -23,6 +23,7 @@ const MOST_SOCKETS: usize = 64;
 
 /// Sees `work` through on the present task. `limit` is real time, which is what other machines keep.
 pub(super) fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
+    about_to_wait();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     let runtime =
         runtime.map_err(|cause| Kind::Busy.error(format!("the system cannot start another send: {cause}")))?;

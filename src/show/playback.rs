@@ -1,6 +1,7 @@
 //! Playing cues: GO, pre-waits, follow-ons, stop and pause.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::cues::{Again, Link, NewCue};
 use super::runs::{Control, Phase, RunNumber};
@@ -27,8 +28,10 @@ pub struct Fired {
 enum Body {
     /// It has its place among the runs of script code, so that cues begin in the order of their GOs.
     Ready(Job),
-    /// It has something to wait for first, and must not hold the others up meanwhile.
+    /// It has a pre-wait, and must not hold the others up meanwhile.
     Delayed { action: Action, due: Moment },
+    /// An earlier run of it has been stopped, and the end of that is to be told before this one's start.
+    Restarting { action: Action, due: Moment },
 }
 
 /// A cue that is counting down to follow on.
@@ -122,8 +125,14 @@ impl Show {
     /// Gives a cue that has been fired a task of its own.
     pub(super) fn start(self: &Arc<Self>, receipt: Receipt<Fired>) -> Result<Receipt> {
         receipt.try_map(|fired| {
-            let (id, number) = (fired.id.clone(), fired.number);
+            let (id, label, number) = (fired.id.clone(), fired.label.clone(), fired.number);
             self.launch(Stack::Script, move |show| show.play(fired)).inspect_err(|_| {
+                self.announce(Report::CueEnded {
+                    id: id.clone(),
+                    label,
+                    length: Duration::ZERO,
+                    ending: Ending::Failed,
+                });
                 self.state.update(|state| {
                     state.runs.remove(number);
                     state.defined.cues.note_ending(&id, Ending::Failed);
@@ -153,12 +162,19 @@ impl Show {
             }
             Ok(receipt)
         });
-        receipt.inspect(|receipt| self.note_if_ignored(receipt))
+        receipt.inspect(|receipt| self.tell_of(receipt))
     }
 
-    fn note_if_ignored(&self, receipt: &Receipt<Fired>) {
-        if let Receipt::Ignored(id) = receipt {
-            self.reports().send(Report::Note(format!("cue {id} is running already, and is not started again")));
+    /// On the task that has fired the cue, so that the starts of a console's cues are told in the order of its GOs.
+    fn tell_of(&self, receipt: &Receipt<Fired>) {
+        match receipt {
+            Receipt::Fired(Fired { body: Body::Ready(_) | Body::Delayed { .. }, id, label, .. }) => {
+                self.announce(Report::CueBegan { id: id.clone(), label: label.clone() });
+            }
+            Receipt::Ignored(id) => {
+                self.reports().send(Report::Note(format!("cue {id} is running already, and is not started again")));
+            }
+            Receipt::Fired(Fired { body: Body::Restarting { .. }, .. }) | Receipt::Taken | Receipt::Unheard => {}
         }
     }
 
@@ -191,9 +207,12 @@ impl Show {
         };
         let at = control.stopwatch.now();
         let (action, due) = (cue.action.clone(), at + options.pre_wait);
-        let body = match options.pre_wait.is_zero() && !runs.is_winding_up(id) {
-            true => Body::Ready(action.prepare(Input::Nothing)),
-            false => Body::Delayed { action, due },
+        let body = if runs.is_winding_up(id) {
+            Body::Restarting { action, due }
+        } else if options.pre_wait.is_zero() {
+            Body::Ready(action.prepare(Input::Nothing))
+        } else {
+            Body::Delayed { action, due }
         };
         let phase = Phase::Started { at, body_due: due, script: cue.script.clone() };
         let number = match cause {
@@ -228,12 +247,11 @@ impl Show {
             let number = state.runs.add(next, phase, control.clone(), Some(number));
             Some(FollowOn { number, control, id: next.to_owned(), leader: id.clone(), due })
         };
-        if let Body::Delayed { .. } = body {
-            // The end of a run that this one restarts is told before this one's start.
+        if let Body::Restarting { .. } = body {
             let has_ended = |state: &mut State| (!state.runs.is_winding_up(&id)).then_some(());
             control.cancel.scope(|| self.state.wait(self.clock(), has_ended)).ok();
+            self.announce(Report::CueBegan { id: id.clone(), label: label.clone() });
         }
-        self.announce(Report::CueBegan { id: id.clone(), label: label.clone() });
         if let Some((Link::Continue(delay), next)) = &link
             && let Some(follow_on) = self.state.update(|state| follow_on(state, next, began + *delay))
         {
@@ -285,11 +303,13 @@ impl Show {
             arrival
         });
         match arrival {
-            Arrival::Due(Ok(Receipt::Fired(fired))) => {
+            Arrival::Due(Ok(receipt)) => {
                 self.warn_if_chain_has_changed(follow_on);
-                return Some(fired);
+                self.tell_of(&receipt);
+                if let Receipt::Fired(fired) = receipt {
+                    return Some(fired);
+                }
             }
-            Arrival::Due(Ok(receipt)) => self.note_if_ignored(&receipt),
             Arrival::Due(Err(error)) => self.fail(&format!("cue {id}"), error.into(), false),
             Arrival::Gone => self.reports().warn(format!("cue {id} was to follow on, but has left the list")),
             Arrival::Stopped => {}
@@ -380,7 +400,9 @@ impl Body {
     fn into_job(self, stopwatch: &Stopwatch) -> Result<Job, Cancelled> {
         match self {
             Self::Ready(job) => Ok(job),
-            Self::Delayed { action, due } => stopwatch.sleep_until(due).map(|()| action.prepare(Input::Nothing)),
+            Self::Delayed { action, due } | Self::Restarting { action, due } => {
+                stopwatch.sleep_until(due).map(|()| action.prepare(Input::Nothing))
+            }
         }
     }
 }

@@ -221,3 +221,30 @@ fn no_reader_of_reports_is_woken_between_a_go_and_the_first_command_of_its_chain
         assert_eq!(at_once.first(), Some(&true));
     });
 }
+
+#[test]
+fn of_two_cues_that_start_together_the_later_has_the_last_word() {
+    const RIG: &str =
+        "[projector.a]\nmodel = 'lg-cf3d'\nport = 'COM1'\n[projector.b]\nmodel = 'lg-cf3d'\nport = 'COM2'";
+    let firsts = [
+        r#"a.set("volume", 10)"#,
+        r#"all().set("volume", 10)"#,
+        r#"all().fade("volume", 10, 5)"#,
+        r#"all().each(|p| p.set("volume", 10))"#,
+        r#"parallel([|| b.set("volume", 10), || all().set("volume", 10)])"#,
+        "all().power_on()",
+    ];
+    for (first, (options, operator)) in
+        firsts.into_iter().flat_map(|first| [("auto_continue: 0", "go()"), ("", "go(); go()")].map(|way| (first, way)))
+    {
+        with_rig(RIG, move |stage| {
+            let (second, setting, expected) = match first.contains("power") {
+                true => ("a.power_off()", "power", Power::Off.into()),
+                false => (r#"a.set("volume", 20)"#, "volume", Value::Int(20)),
+            };
+            let cues = format!(r#"cue("1", "", #{{ {options} }}, || {first}); cue("2", "", || {second});"#);
+            stage.lit().run(&format!("{cues} {operator}; wait(400)"));
+            assert_eq!(stage.holds(setting), expected, "{first}, by {options}{operator}");
+        });
+    }
+}

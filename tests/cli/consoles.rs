@@ -61,6 +61,30 @@ fn a_stop_is_heard_while_a_cue_runs_whether_it_comes_with_the_go_or_after_it() {
 }
 
 #[test]
+fn a_burst_of_gos_is_logged_and_sent_on_in_its_order() {
+    let (desk, server) = (Desk::default(), UdpSocket::bind("127.0.0.1:0").unwrap());
+    let place = server.local_addr().unwrap();
+    desk.write(
+        "show.rhai",
+        format!(r#"for i in 0..50 {{ cue(`${{i}}`, "", || send_udp("{place}", [i].to_string())) }}"#),
+    );
+    let mut show = Running::start(desk.command(&["run", "show.rhai", "--osc", "0"]));
+    let mut console = TcpStream::connect(show.after("udp://")).unwrap();
+    server.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
+    for _ in 0..10 {
+        console.write_all((0..50).map(|id| format!("/cue/{id}/go\n")).collect::<String>().as_bytes()).unwrap();
+        let lines: Vec<String> = (0..100).map(|_| show.after("cue ")).collect();
+        let started = lines.iter().filter_map(|line| line.split_once(" started")?.0.parse::<usize>().ok());
+        assert!(started.eq(0..50), "{lines:?}");
+        for id in 0..50 {
+            let mut packet = [0; 8];
+            let length = server.recv(&mut packet).unwrap();
+            assert_eq!(String::from_utf8_lossy(&packet[..length]), format!("[{id}]"));
+        }
+    }
+}
+
+#[test]
 fn osc_over_tcp_obeys_no_web_page_and_makes_room_for_a_new_client() {
     let desk = Desk::default();
     let (mut show, place) = start_osc(&desk, &[]);

@@ -65,6 +65,11 @@ impl Sharing {
         self.baton.queue()
     }
 
+    /// Places for the closures that the present run plays side by side. They go before the runs that are waiting.
+    pub fn queue_next(&self, count: usize) -> Vec<Place> {
+        self.baton.queue_next(count)
+    }
+
     /// The lineage of the run that calls.
     pub fn lineage(&self) -> Lineage {
         self.run.lock().lineage.clone()
@@ -82,12 +87,15 @@ impl Sharing {
             work()
         });
         let returned = self.return_loans(|_| true);
-        drop(self.suspend());
+        let (run, place) = self.suspend();
+        // What the run has held may take long to free.
+        drop((place, run));
         let value = outcome??;
         Ok(returned.map(|()| value)?)
     }
 
-    /// Lets the other runs go on while `work` waits. It must touch no variable.
+    /// Lets the other runs go on once `work` waits, and no sooner, so that commands keep the order of their calls. It
+    /// must touch no variable.
     pub fn aside<T>(&self, work: impl FnOnce() -> T) -> T {
         // A value that has grown too large ends the run at its next step.
         self.return_loans(Loan::has_served).ok();
@@ -100,18 +108,21 @@ impl Sharing {
     }
 
     fn without_baton<T>(&self, work: impl FnOnce() -> T) -> T {
-        let run = self.suspend();
+        let (run, place) = self.suspend();
         // Rhai tidies its scopes as a panic passes, and needs the baton for that too.
-        let outcome = catch_unwind(AssertUnwindSafe(work));
+        let outcome = catch_unwind(AssertUnwindSafe(|| match place {
+            Some(place) => place.keep_until_waiting(work),
+            None => work(),
+        }));
         self.resume(self.baton.queue(), run);
         outcome.unwrap_or_else(|panic| resume_unwind(panic))
     }
 
-    fn suspend(&self) -> Run {
+    fn suspend(&self) -> (Run, Option<Place>) {
         let mut run = std::mem::take(&mut *self.run.lock());
         self.show.clock().charge(run.steps());
-        drop(run.end_turn());
-        run
+        let place = run.end_turn();
+        (run, place)
     }
 
     fn resume(&self, place: Place, mut run: Run) {
