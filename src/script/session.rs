@@ -12,10 +12,10 @@ use super::forecast::{Mentions, Search};
 use super::library::{Origin, Viewpoint};
 use super::runtime::{Mode, Runtime, drop_shadowed_imports};
 use super::sharing::Lineage;
-use super::tree::{is_closure_name, is_endless_loop, possible_main_loop};
+use super::tree::{is_closure_name, is_endless_loop, possible_main_loops};
 use super::{engine, values};
 use crate::rig::Target;
-use crate::show::{Action, Failure, Input, Job, Runnable, Show};
+use crate::show::{Action, Failure, Input, Job, LoopPlace, Runnable, Show};
 use crate::text::Source;
 
 /// An engine that works on one show.
@@ -122,14 +122,25 @@ impl Session {
         let statements = file.statements();
         if let Some(index) = statements.iter().position(is_endless_loop) {
             return self.with_main_loop(statements.split_at(index));
-        } else if self.runtime.show.is_drafting()
-            && let Some(index) = possible_main_loop(file)
-        {
-            _ = self.evaluate(&statements[..index])?;
-            self.runtime.show.note_possible_main_loop();
-            return self.evaluate(&statements[index..]);
+        } else if self.runtime.show.is_drafting() {
+            return self.with_possible_main_loops(statements, &possible_main_loops(file));
         }
         self.evaluate(statements)
+    }
+
+    fn with_possible_main_loops(&mut self, statements: &[Stmt], loops: &[usize]) -> Outcome {
+        let show = self.runtime.show.clone();
+        let (mut done, mut value) = (0, Dynamic::UNIT);
+        for &index in loops {
+            _ = show.as_set_up(|| self.evaluate(&statements[done..index]))?;
+            let place = if Some(&index) == loops.last() { LoopPlace::Last } else { LoopPlace::BeforeAnother };
+            value = show.as_possible_main_loop(place, || self.evaluate(&statements[index..=index]))?;
+            done = index + 1;
+        }
+        match &statements[done..] {
+            [] => Ok(value),
+            rest => show.as_set_up(|| self.evaluate(rest)),
+        }
     }
 
     fn with_main_loop(&mut self, (opening, rest): (&[Stmt], &[Stmt])) -> Outcome {

@@ -205,15 +205,29 @@ fn leads_to(file: &AST, statement: &Stmt, test: fn(&ASTNode<'_>) -> bool) -> boo
     false
 }
 
-/// The first statement after the last cue, schedule, handler and `connect` that leads to a `while`, `loop` or `do`.
-pub fn possible_main_loop(file: &AST) -> Option<usize> {
-    // Not `after`, which a main loop may well use.
-    const DEFINING: [&str; 9] = ["cue", "connect", "at", "every", "on", "on_osc", "on_fader", "on_dmx", "on_exit"];
-    let defines = |node: &ASTNode<'_>| call_of(node).is_some_and(|(call, _)| DEFINING.contains(&&*call.name));
+/// The statements that lead to a `while`, `loop` or `do`, and come after all cues, schedules, handlers and `connect`s.
+pub fn possible_main_loops(file: &AST) -> Vec<usize> {
+    fn calls(node: &ASTNode<'_>, names: &[&str]) -> bool {
+        call_of(node).is_some_and(|(call, _)| names.contains(&&*call.name))
+    }
+    let defines =
+        |node: &ASTNode<'_>| calls(node, &["cue", "connect", "on", "on_osc", "on_fader", "on_dmx", "on_exit"]);
+    let schedules = |node: &ASTNode<'_>| calls(node, &["at", "every"]);
     let loops = |node: &ASTNode<'_>| matches!(node, ASTNode::Stmt(Stmt::While(..) | Stmt::Do(..)));
-    let statements = file.statements();
-    let start = statements.iter().rposition(|statement| leads_to(file, statement, defines)).map_or(0, |last| last + 1);
-    (start..statements.len()).find(|index| leads_to(file, &statements[*index], loops))
+    let mut found = Vec::new();
+    for (index, statement) in file.statements().iter().enumerate().rev() {
+        if leads_to(file, statement, defines) {
+            break;
+        }
+        if leads_to(file, statement, loops) {
+            // A main loop may well set timers itself.
+            found.push(index);
+        } else if leads_to(file, statement, schedules) {
+            break;
+        }
+    }
+    found.reverse();
+    found
 }
 
 /// `loop` or `while true`, with no `break` of its own.

@@ -33,6 +33,8 @@ pub(super) struct Edition {
     pub script: ScriptId,
     /// Its top level, timers and handlers run inside this scope. Its cues do not, and so finish when it is replaced.
     pub life: Cancel,
+    /// If a reload has made it, the scope that its top level is in while that is in no main loop. It is never cancelled.
+    pub reloading: Option<Cancel>,
     /// Until it takes over, its timers and handlers lie still.
     is_draft: Monitor<bool>,
     /// The projectors that it has connected, by name.
@@ -40,8 +42,8 @@ pub(super) struct Edition {
 }
 
 impl Edition {
-    pub fn draft(script: ScriptId) -> Arc<Self> {
-        Arc::new(Self { script, is_draft: Monitor::new(true), ..Self::default() })
+    pub fn draft(script: ScriptId, reloading: Option<Cancel>) -> Arc<Self> {
+        Arc::new(Self { script, reloading, is_draft: Monitor::new(true), ..Self::default() })
     }
 
     pub fn is_draft(&self) -> bool {
@@ -106,6 +108,12 @@ impl Definitions {
         }
     }
 
+    /// The edition whose top level, timer or handler the present task is.
+    pub fn own_edition(&self) -> Option<&Arc<Edition>> {
+        let mut editions = self.draft.iter().map(|draft| &draft.edition).chain(&self.editions);
+        editions.find(|edition| edition.life.is_current())
+    }
+
     /// The draft, if the present task is its top level.
     pub fn own_draft(&self) -> Option<&Draft> {
         self.draft.as_ref().filter(|draft| draft.edition.life.is_current())
@@ -126,8 +134,7 @@ impl State {
     pub(super) fn author(&mut self) -> Result<Arc<Edition>, Cancelled> {
         check_cancelled()?;
         let defined = &mut self.defined;
-        let mut editions = defined.draft.iter().map(|draft| &draft.edition).chain(&defined.editions);
-        if let Some(edition) = editions.find(|edition| edition.life.is_current()) {
+        if let Some(edition) = defined.own_edition() {
             return Ok(edition.clone());
         }
         Ok(match self.runs.current().map(|run| &run.phase) {

@@ -97,6 +97,13 @@ impl Handler {
         matches!(&self.inbox, Inbox::Queue(queue) if queue.read(|queue| queue.is_running || !queue.backlog.is_empty()))
     }
 
+    pub fn waiting_events(&self) -> usize {
+        match &self.inbox {
+            Inbox::Queue(queue) => queue.read(|queue| queue.backlog.iter().len()),
+            Inbox::Level(_) => 0,
+        }
+    }
+
     /// One that has fallen far behind loses its oldest input.
     pub fn deliver(&self, input: &Input) {
         match (&self.inbox, input) {

@@ -29,7 +29,7 @@ pub use events::{DmxAddress, fader_share, parse_event};
 pub use go_guard::Sender;
 pub use orders::{Delivery, Order};
 pub use playback::Fired;
-pub use reload::{Script, Verdict};
+pub use reload::{LoopPlace, Script, Verdict};
 pub use timers::{Timer, TimerView, check_period};
 pub use view::{Activity, CueView};
 pub use watch::{Interest, Watch};

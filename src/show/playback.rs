@@ -323,9 +323,8 @@ impl Show {
         if let Some(next) = next
             && !next.eq_ignore_ascii_case(id)
         {
-            self.reports().refuse(format!(
-                "cue {id} follows on in place of cue {next}, since the list has changed after cue {leader}'s GO"
-            ));
+            self.reports()
+                .refuse(format!("cue {next} is passed over, since cue {id} was next in the list at cue {leader}'s GO"));
         }
     }
 

@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use super::cues::{Cue, CueList};
 use super::definitions::{Definitions, Edition, ScriptId};
+use super::handlers::Handler;
 use super::{Action, Failure, Input, MainScript, Show, State};
-use crate::clock::{Moment, Priority, Stack};
+use crate::clock::{Cancel, Moment, Priority, Stack};
 use crate::device::Config;
 use crate::error::{Kind, Result};
 use crate::report::Report;
@@ -37,6 +38,13 @@ enum Purpose {
     Reload,
     /// `:load`, whose script may play its cues as it did the first time.
     Load,
+}
+
+/// Where a loop stands among those that may be a script's main one.
+#[derive(Clone, Copy, PartialEq)]
+pub enum LoopPlace {
+    BeforeAnother,
+    Last,
 }
 
 pub(super) struct Draft {
@@ -106,7 +114,7 @@ impl Show {
         };
         let edition = self.open_draft(script.id(), Purpose::Reload, vec![verdict]);
         drop(turn);
-        self.after_in_draft(&edition, SLOW_RELOAD, |show| {
+        self.after_in_draft(&edition, SLOW_RELOAD, &Cancel::default(), |show| {
             show.reports()
                 .refuse("the reload waits for the script's top level to end, and the old show goes on".to_owned());
         });
@@ -143,7 +151,7 @@ impl Show {
         if let Some(older) = self.state.read(|state| Some(state.defined.draft.as_ref()?.edition.clone())) {
             verdicts.extend(self.discard_draft(&older));
         }
-        let edition = Edition::draft(script);
+        let edition = Edition::draft(script, (purpose == Purpose::Reload).then(Cancel::default));
         let draft = Draft { edition: edition.clone(), cues: CueList::default(), purpose, verdicts };
         self.state.update(|state| {
             self.rig.begin_trial(&edition.life);
@@ -164,12 +172,12 @@ impl Show {
         outcome
     }
 
-    /// Has a task of the draft's do `work` after a while, unless the draft is settled by then.
-    fn after_in_draft(self: &Arc<Self>, edition: &Arc<Edition>, delay: Duration, work: fn(&Self)) {
-        let edition = edition.clone();
+    /// Has a task of the draft's do `work` after a while, unless the draft is settled or `need` cancelled by then.
+    fn after_in_draft(self: &Arc<Self>, edition: &Arc<Edition>, delay: Duration, need: &Cancel, work: fn(&Self)) {
+        let (edition, need) = (edition.clone(), need.clone());
         let task = move |show: &Arc<Self>| {
             edition.life.scope(|| {
-                if edition.is_draft_until(show.clock(), show.clock().now() + delay) {
+                if need.scope(|| edition.is_draft_until(show.clock(), show.clock().now() + delay)) {
                     work(show);
                 }
             });
@@ -179,13 +187,28 @@ impl Show {
         }
     }
 
-    /// Notes that a draft has defined its cues, and has come to a loop that it may never leave. Its old edition must not
-    /// go on beside that.
-    pub fn note_possible_main_loop(self: &Arc<Self>) {
-        let Some(edition) = self.state.read(|state| Some(state.defined.own_draft()?.edition.clone())) else { return };
-        match self.state.read(State::has_no_script) {
-            true => self.after_in_draft(&edition, MAIN_LOOP_AGE, |show| show.commit_draft(MainScript::Running)),
-            false => self.commit_draft(MainScript::Running),
+    /// Runs a loop that a draft, which has defined its cues, may never leave. Its old edition must not go on beside that.
+    pub fn as_possible_main_loop<T>(self: &Arc<Self>, place: LoopPlace, run_loop: impl FnOnce() -> T) -> T {
+        let looping = Cancel::default();
+        if let Some(edition) = self.state.read(|state| Some(state.defined.own_draft()?.edition.clone())) {
+            let is_old_one_running = !self.state.read(State::has_no_script);
+            if is_old_one_running && place == LoopPlace::Last {
+                self.commit_draft(MainScript::Running);
+            } else {
+                self.after_in_draft(&edition, MAIN_LOOP_AGE, &looping, |show| show.commit_draft(MainScript::Running));
+            }
+        }
+        let outcome = run_loop();
+        looping.cancel();
+        outcome
+    }
+
+    /// Runs a part of a top level that is no main loop. It counts as part of a reload even if the edition has taken
+    /// over, in a loop that has ended after all.
+    pub fn as_set_up<T>(&self, work: impl FnOnce() -> T) -> T {
+        match self.state.read(|state| state.defined.own_edition()?.reloading.clone()) {
+            Some(reloading) => reloading.scope(work),
+            None => work(),
         }
     }
 
@@ -209,6 +232,11 @@ impl Show {
             losses.push("the old script's top level was cut short; what it had yet to do is left undone".to_owned());
         }
         let withdrawn = defined.withdraw(&old);
+        match withdrawn.handlers.iter().map(Handler::waiting_events).sum() {
+            0 => {}
+            1 => losses.push("an event that a handler had yet to take is dropped".to_owned()),
+            count => losses.push(format!("{count} events that handlers had yet to take are dropped")),
+        }
         let old_cues = defined.cues.replace(&old.script, cues);
         for handler in defined.handlers.iter().filter(|handler| Arc::ptr_eq(&handler.edition, &edition)) {
             handler.take_level_from(&withdrawn.handlers);
@@ -250,7 +278,9 @@ impl Show {
 
     /// Whether the present task is the top level of a reload.
     pub fn is_reloading(&self) -> bool {
+        let is_setting_up = |edition: &Arc<Edition>| edition.reloading.as_ref().is_some_and(Cancel::is_current);
         self.own_purpose() == Some(Purpose::Reload)
+            || self.state.read(|state| state.defined.own_edition().is_some_and(is_setting_up))
     }
 
     fn own_purpose(&self) -> Option<Purpose> {

@@ -153,10 +153,7 @@ fn a_cue_that_is_put_into_a_running_chain_is_passed_over_with_a_warning() {
         stage.reload(&script("x23"));
         stage.pass(9.0);
         assert_eq!(stage.list(), "1x2>3");
-        assert_eq!(
-            refusals(stage),
-            ["cue 2 follows on in place of cue x, since the list has changed after cue 1's GO"]
-        );
+        assert_eq!(refusals(stage), ["cue x is passed over, since cue 2 was next in the list at cue 1's GO"]);
     });
 }
 
@@ -231,7 +228,12 @@ fn a_channel_that_has_not_moved_fires_nothing_at_a_reload_unless_its_run_was_cut
 
 #[test]
 fn a_main_loop_is_replaced_however_it_is_written() {
-    for tail in ["fn main() { loop { tick() } } main(); print(1)", "let go_on = true; while go_on { tick() }"] {
+    for tail in [
+        "fn main() { loop { tick() } } main(); print(1)",
+        "let go_on = true; while go_on { tick() }",
+        "let go_on = true; while go_on { let timer = every(9, || 1); tick(); timer.cancel() }",
+        "let n = 0; while n < 3 { n += 1 } while n > 0 { tick() } while n < 9 { n += 1 }",
+    ] {
         for first_tail in [tail, ""] {
             with_rig("", move |stage| {
                 let script =
@@ -314,5 +316,46 @@ fn a_slow_loop_before_a_schedule_is_no_main_loop() {
         let verdict = stage.reload("let n = 0; while n < 3 { wait(1); n += 1 } every(1, || 1); throw 1");
         stage.pass(4.0);
         assert_eq!((stage.list().as_str(), *verdict.lock()), (">a", Some(false)));
+    });
+}
+
+#[test]
+fn what_follows_a_loop_that_has_ended_is_still_part_of_the_reload() {
+    with_rig("", |stage| {
+        let rest = r#"let n = 0; while n < 3 { n += 1; wait(0.5) } if !reloading() { print("first") } go()"#;
+        let script = format!("{} {rest}", cues("abc"));
+        stage.begin(&script);
+        stage.pass(5.0);
+        stage.forget();
+        stage.reload(&script);
+        stage.pass(5.0);
+        assert_eq!((stage.list(), stage.printed()), ("a>bc".to_owned(), Vec::new()));
+    });
+}
+
+#[test]
+fn a_quick_loop_before_the_main_one_does_not_let_a_failing_script_take_over() {
+    with_rig("", |stage| {
+        let script = |id: &str, middle: &str| {
+            format!(
+                r#"{} let n = 0; while n < 3 {{ n += 1 }} {middle} while n > 0 {{ wait(2); print("{id}") }}"#,
+                cues(id)
+            )
+        };
+        stage.begin(&script("a", ""));
+        let verdict = stage.reload(&script("b", "wait(2); if n > 0 { throw 1 }"));
+        stage.pass(4.0);
+        assert_eq!((stage.list(), stage.printed().concat()), (">a".to_owned(), "aa".to_owned()));
+        assert_eq!(*verdict.lock(), Some(false));
+    });
+}
+
+#[test]
+fn a_reload_tells_of_the_events_that_it_drops() {
+    with_rig("", |stage| {
+        let script = format!(r#"on("cue", || wait(9)); {} go(); go()"#, cues("ab"));
+        stage.begin(&script);
+        stage.reload(&script);
+        assert_eq!(refusals(stage), ["3 events that handlers had yet to take are dropped"]);
     });
 }
