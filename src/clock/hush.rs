@@ -54,7 +54,8 @@ pub fn wake(wake: impl FnOnce() + Send + 'static) {
     {
         let mut put_off = PUT_OFF.lock();
         if !put_off.is_empty() || alarm.set(LENGTH).is_ok() {
-            return put_off.push(Box::new(wake));
+            put_off.push(Box::new(wake));
+            return;
         }
     }
     wake();

@@ -51,8 +51,10 @@ pub(super) fn run(stack: Stack, work: Work) -> io::Result<()> {
 /// Has about that many wait for work from now on.
 pub(super) fn prepare(stack: Stack, count: usize) {
     let mut pool = POOLS[stack as usize].lock();
+    // Those of an earlier call may still be starting.
+    let present = pool.idle.len().max(pool.kept);
     pool.kept = count.min(stack.most_idle());
-    let missing = pool.kept.saturating_sub(pool.idle.len());
+    let missing = pool.kept.saturating_sub(present);
     drop(pool);
     for _ in 0..missing {
         start(stack, Box::new(|| {})).ok();
@@ -85,8 +87,12 @@ fn await_work(stack: Stack, inbox: &Inbox) -> Option<Work> {
         }
         match leaves_at.map(|at| at.saturating_duration_since(Instant::now())) {
             None => thread::park(),
-            Some(Duration::ZERO) if pool.lock().dismiss(inbox) => return None,
-            Some(Duration::ZERO) => leaves_at = None,
+            Some(Duration::ZERO) => {
+                if pool.lock().dismiss(inbox) {
+                    return None;
+                }
+                leaves_at = None;
+            }
             Some(left) => thread::park_timeout(left),
         }
     }

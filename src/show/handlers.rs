@@ -148,6 +148,9 @@ impl Show {
                 Inbox::Queue(Arc::new(Monitor::new(Queue { backlog: Backlog::new(BACKLOG), is_running: false })))
             }
         };
+        if !matches!(trigger, Trigger::Event(_)) {
+            self.prepare_for_operator();
+        }
         let forecast = self.forecast(&action);
         let life = self.state.update(|state| {
             let edition = state.author()?;

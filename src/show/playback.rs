@@ -82,11 +82,17 @@ impl Show {
         if self.has_ended() { send() } else { hush::during(send) }
     }
 
-    pub fn add_cue(&self, cue: NewCue, replace: bool) -> Result<()> {
-        // So that the first blackout is as even as the later ones.
-        if self.state.read(|state| state.defined.cues.is_empty()) {
-            self.clock().prepare(Stack::Small, self.rig.projectors().len());
+    /// Keeps a task ready for each projector, so that a blackout after a long rest is as even as any other.
+    pub(super) fn prepare_for_operator(&self) {
+        let count = self.rig.projectors().len();
+        if self.state.read(|state| state.prepared_for < count) {
+            self.state.update(|state| state.prepared_for = count);
+            self.clock().prepare(Stack::Small, count);
         }
+    }
+
+    pub fn add_cue(&self, cue: NewCue, replace: bool) -> Result<()> {
+        self.prepare_for_operator();
         self.change_list(|state| {
             state.has_background = true;
             let author = state.author()?;

@@ -204,7 +204,7 @@ fn a_stop_says_that_a_timer_may_still_fire_a_cue() {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn no_reader_of_reports_is_woken_between_a_go_and_the_first_command_of_its_chain() {
+fn all_that_is_reported_between_a_go_and_the_first_command_of_its_chain_is_hushed() {
     use crate::clock::hush;
     hush::prepare();
     with_lit("lg-cf3d", |stage| {

@@ -24,6 +24,8 @@ enum Setup {
     Midi,
     /// With `--osc-feedback`, a client of the event stream and an `on("cue")`.
     WatchedOsc,
+    /// Each timed GO comes while the console's last cue is still running.
+    OverlappingOsc,
 }
 
 /// A program between a console and a projector.
@@ -33,9 +35,14 @@ struct Side {
     projector: TTYPort,
     /// A pty hangs up when nobody has its other end open.
     _other_ends: [File; 2],
-    /// What it says when it is ready for the next GO.
-    last_words: Option<&'static str>,
+    role: Role,
     delays: Vec<f64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    Ours(Setup),
+    Relay,
 }
 
 enum Console {
@@ -48,7 +55,10 @@ pub fn relay(device: &str, midi: Option<&String>) {
     let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
     let mut port = serialport::new(device, 9600).timeout(PATIENCE).open().unwrap();
     let mut midi = midi.map(|device| File::open(device).unwrap());
-    println!("{} is on udp://{}", if midi.is_some() { "MIDI" } else { "OSC" }, socket.local_addr().unwrap());
+    match midi {
+        Some(_) => println!("MIDI is on its port"),
+        None => println!("OSC is on udp://{}", socket.local_addr().unwrap()),
+    }
     while midi.as_mut().map_or_else(|| socket.recv(&mut [0; 64]), |midi| midi.read(&mut [0; 64])).is_ok() {
         port.write_all(b"kd 01 01\r").unwrap();
         read_until(&mut port, b"x");
@@ -56,7 +66,12 @@ pub fn relay(device: &str, midi: Option<&String>) {
 }
 
 pub fn go(desk: &Desk) {
-    for (name, setup) in [("OSC", Setup::Osc), ("MIDI", Setup::Midi), ("OSC, watched", Setup::WatchedOsc)] {
+    for (name, setup) in [
+        ("OSC", Setup::Osc),
+        ("MIDI", Setup::Midi),
+        ("OSC, watched", Setup::WatchedOsc),
+        ("OSC, during a cue", Setup::OverlappingOsc),
+    ] {
         let mut sides = [Side::ours(desk, setup), Side::relay(desk, setup), Side::relay(desk, setup)];
         let (mut random, mut order) = (fastrand::Rng::with_seed(1), [0, 1, 2]);
         for _ in 0..ROUNDS {
@@ -76,7 +91,7 @@ pub fn go(desk: &Desk) {
 
 impl Side {
     /// `launch` is told the devices of the projector and of the MIDI port.
-    fn start(setup: Setup, last_words: Option<&'static str>, launch: impl FnOnce(&str, &str) -> Process) -> Self {
+    fn start(setup: Setup, role: Role, launch: impl FnOnce(&str, &str) -> Process) -> Self {
         let ((projector, projector_end, device), (midi, midi_end, midi_device)) = (pty(), pty());
         let mut program = launch(&device, &midi_device);
         let console = match setup {
@@ -84,38 +99,41 @@ impl Side {
                 program.after("MIDI is on ");
                 Console::Midi(midi)
             }
-            Setup::Osc | Setup::WatchedOsc => {
+            Setup::Osc | Setup::WatchedOsc | Setup::OverlappingOsc => {
                 let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
                 socket.connect(program.after("OSC is on udp://")).unwrap();
                 Console::Osc(socket)
             }
         };
-        Self { program, console, projector, _other_ends: [projector_end, midi_end], last_words, delays: Vec::new() }
+        Self { program, console, projector, _other_ends: [projector_end, midi_end], role, delays: Vec::new() }
     }
 
     fn relay(desk: &Desk, setup: Setup) -> Self {
         let program = std::env::current_exe().unwrap();
-        Self::start(setup, None, |device, midi| match setup {
+        Self::start(setup, Role::Relay, |device, midi| match setup {
             Setup::Midi => desk.start(program.to_str().unwrap(), &["relay", device, midi]),
-            Setup::Osc | Setup::WatchedOsc => desk.start(program.to_str().unwrap(), &["relay", device]),
+            Setup::Osc | Setup::WatchedOsc | Setup::OverlappingOsc => {
+                desk.start(program.to_str().unwrap(), &["relay", device])
+            }
         })
     }
 
     fn ours(desk: &Desk, setup: Setup) -> Self {
         let feedback = UdpSocket::bind("127.0.0.1:0").unwrap();
         let feedback_place = feedback.local_addr().unwrap().to_string();
-        let mut side = Self::start(setup, Some("cue 1 done"), |device, midi| {
+        let mut side = Self::start(setup, Role::Ours(setup), |device, midi| {
             // The stand-in answers nothing but the cue's command. `go-past-poll` measures a GO that meets a poll.
             let rig = format!("[projector.p]\nmodel = 'lg-cf3d'\nport = '{device}'\nverify = false\npoll = 0");
-            let (flags, handler): (&[&str], &str) = match setup {
+            let (flags, more_script): (&[&str], &str) = match setup {
                 Setup::Osc => (&["--osc", "0"], ""),
+                Setup::OverlappingOsc => (&["--osc", "0"], r#"cue("long", "", || wait(9999));"#),
                 Setup::Midi => (&["--midi", midi], ""),
                 Setup::WatchedOsc => {
                     (&["--osc", "0", "--osc-feedback", &feedback_place, "--http", "0"], r#"on("cue", || 1);"#)
                 }
             };
             desk.write("rig.toml", &rig);
-            desk.write("show.rhai", &format!("{SHOW} {handler}"));
+            desk.write("show.rhai", &format!("{SHOW} {more_script}"));
             desk.start(BEAMCUE, &[&["run", "show.rhai"], flags].concat())
         });
         if setup == Setup::WatchedOsc {
@@ -134,16 +152,35 @@ impl Side {
     }
 
     fn time_one_go(&mut self) {
+        let overlaps = self.role == Role::Ours(Setup::OverlappingOsc);
+        if overlaps {
+            self.operate(b"/cue/long/go", "cue long started");
+        }
         sleep(PAUSE);
+        let go = if matches!(self.console, Console::Midi(_)) { MIDI_GO } else { OSC_GO };
         let sent_at = Instant::now();
-        match &mut self.console {
-            Console::Osc(socket) => socket.send(OSC_GO).unwrap(),
-            Console::Midi(port) => port.write(MIDI_GO).unwrap(),
-        };
+        self.console.send(go);
         self.delays.push(millis(read_until(&mut self.projector, b"\r").1 - sent_at));
         self.projector.write_all(b"d 01 OK01x").unwrap();
-        if let Some(words) = self.last_words {
-            self.program.after(words);
+        if self.role != Role::Relay {
+            self.program.after("cue 1 done");
         }
+        if overlaps {
+            self.operate(b"/cue/long/stop", "cue long stopped");
+        }
+    }
+
+    fn operate(&mut self, message: &[u8], logged: &str) {
+        self.console.send(message);
+        self.program.after(logged);
+    }
+}
+
+impl Console {
+    fn send(&mut self, message: &[u8]) {
+        match self {
+            Self::Osc(socket) => socket.send(message).unwrap(),
+            Self::Midi(port) => port.write(message).unwrap(),
+        };
     }
 }
