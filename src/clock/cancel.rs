@@ -88,22 +88,14 @@ pub fn may_be_superseded() -> bool {
 
 /// Runs `work` out of reach of the gentle scopes.
 pub fn undisturbed<T>(work: impl FnOnce() -> T) -> T {
-    only_within(current_scopes().into_iter().filter(|scope| !scope.0.is_gentle).collect(), work)
-}
-
-/// Runs `work` out of reach of every scope: for the last words of a task that has been cancelled.
-pub fn uncancelled<T>(work: impl FnOnce() -> T) -> T {
-    only_within(Vec::new(), work)
-}
-
-fn only_within<T>(scopes: Vec<Cancel>, work: impl FnOnce() -> T) -> T {
     struct Restore(Vec<Cancel>);
     impl Drop for Restore {
         fn drop(&mut self) {
             swap_scopes(std::mem::take(&mut self.0));
         }
     }
-    let _restore = Restore(swap_scopes(scopes));
+    let firm = current_scopes().into_iter().filter(|scope| !scope.0.is_gentle).collect();
+    let _restore = Restore(swap_scopes(firm));
     work()
 }
 

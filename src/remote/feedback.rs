@@ -2,57 +2,53 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use rosc::OscType;
 
-use crate::clock::{Monitor, Stack, uncancelled};
+use crate::clock::{Monitor, Stack};
 use crate::error::Result;
-use crate::report::{Backlog, CUE_STARTED, Change, Ending, Event, Report};
+use crate::report::{Backlog, CUE_STARTED, Change, Event, Report};
 use crate::send::{Datagrams, Destination, Transport, osc};
 use crate::show::{Interest, Show};
 use crate::value::Value;
 
 const BACKLOG: usize = 1 << 20;
+/// How long the end of a show waits for the last messages to leave. Only the look-up of a name can take so long.
+const PARTING: Duration = Duration::from_millis(500);
 
 enum News {
     StandbyMoved,
-    CueBegan(String),
-    CueEnded(String, Ending),
+    Cue { id: String, state: &'static str },
     Setting { projector: String, setting: String, value: Value },
     Offline(String),
-    Dropped(u64),
 }
 
 struct Inbox {
     news: Backlog<News>,
     /// Only the latest stand-by matters, so loading a thousand cues does not queue a thousand messages.
     has_standby_moved: bool,
-    running_cues: usize,
+    /// Some news has been taken out, and has yet to leave.
+    is_telling: bool,
 }
 
 impl Inbox {
     fn put(&mut self, news: News) {
         match news {
-            News::StandbyMoved => return self.has_standby_moved = true,
-            News::CueBegan(_) => self.running_cues += 1,
-            News::CueEnded(..) => self.running_cues = self.running_cues.saturating_sub(1),
-            News::Setting { .. } | News::Offline(_) | News::Dropped(_) => {}
-        }
-        self.news.push(news, 0);
-    }
-
-    fn take(&mut self) -> Option<News> {
-        if std::mem::take(&mut self.has_standby_moved) {
-            return Some(News::StandbyMoved);
-        }
-        match self.news.take_dropped() {
-            0 => self.news.pop(),
-            count => Some(News::Dropped(count)),
+            News::StandbyMoved => self.has_standby_moved = true,
+            news => self.news.push(news, 0),
         }
     }
 
-    fn expects_more(&self) -> bool {
-        self.running_cues > 0 || !self.news.is_empty()
+    /// The next news, and how many before it were dropped.
+    fn take(&mut self) -> Option<(News, u64)> {
+        let news = if std::mem::take(&mut self.has_standby_moved) { News::StandbyMoved } else { self.news.pop()? };
+        self.is_telling = true;
+        Some((news, self.news.take_dropped()))
+    }
+
+    fn is_all_told(&self) -> bool {
+        self.news.is_empty() && !self.is_telling
     }
 }
 
@@ -65,8 +61,8 @@ impl News {
         };
         Some(match report {
             Report::StandbyMoved => Self::StandbyMoved,
-            Report::CueBegan { id, .. } => Self::CueBegan(id.clone()),
-            Report::CueEnded { id, ending, .. } => Self::CueEnded(id.clone(), *ending),
+            Report::CueBegan { id, .. } => Self::Cue { id: id.clone(), state: CUE_STARTED },
+            Report::CueEnded { id, ending, .. } => Self::Cue { id: id.clone(), state: ending.name() },
             Report::Seen { projector, setting: name, value } => setting(projector, name, value),
             // These two may also come unasked.
             Report::Change(Change { event: Event::Power, projector, new, .. }) => setting(projector, "power", new),
@@ -79,7 +75,8 @@ impl News {
 
 /// One for each console, so that a name which cannot be found holds up no other.
 pub fn serve(show: &Arc<Show>, to: Destination) -> Result<()> {
-    let inbox = Arc::new(Monitor::new(Inbox { news: Backlog::new(BACKLOG), has_standby_moved: true, running_cues: 0 }));
+    let inbox =
+        Arc::new(Monitor::new(Inbox { news: Backlog::new(BACKLOG), has_standby_moved: true, is_telling: false }));
     let filled = inbox.clone();
     show.reports().want_values();
     show.reports().listen(move |report| {
@@ -89,19 +86,22 @@ pub fn serve(show: &Arc<Show>, to: Destination) -> Result<()> {
     });
     let mut teller =
         Teller { show: show.clone(), to, datagrams: Datagrams::default(), standby: None, values: HashMap::new() };
-    show.launch(Stack::Small, move |show| {
+    let (awaited, clock) = (inbox.clone(), show.clock().clone());
+    show.before_leaving(Box::new(move || {
+        let deadline = clock.now() + clock.span_of_real(PARTING);
+        awaited.wait_until(&clock, deadline, |inbox| inbox.is_all_told().then_some(())).ok();
+    }));
+    // It outlasts the show's own tasks, so as to tell how the last cues end and what `on_exit` does.
+    show.clock().spawn(Stack::Small, move || {
+        let show = teller.show.clone();
         let _watch = show.watch(Interest::Display);
-        while let Ok(news) = inbox.wait(show.clock(), Inbox::take) {
-            teller.tell(news);
-        }
-        // The show is ending, and a console's button must not stay lit for a cue that ends with it.
-        uncancelled(|| {
-            while inbox.read(Inbox::expects_more)
-                && let Ok(news) = inbox.wait(show.clock(), Inbox::take)
-            {
-                teller.tell(news);
+        while let Ok((news, dropped)) = inbox.wait(show.clock(), Inbox::take) {
+            if dropped > 0 {
+                show.reports().warn(format!("OSC feedback has fallen behind, and {dropped} messages were dropped"));
             }
-        });
+            teller.tell(news);
+            inbox.update(|inbox| inbox.is_telling = false);
+        }
     })
 }
 
@@ -128,8 +128,7 @@ impl Teller {
     fn tell(&mut self, news: News) {
         match news {
             News::StandbyMoved => self.tell_standby(),
-            News::CueBegan(id) => self.send(&["cue", &id], vec![text(CUE_STARTED)]),
-            News::CueEnded(id, ending) => self.send(&["cue", &id], vec![text(ending.name())]),
+            News::Cue { id, state } => self.send(&["cue", &id], vec![text(state)]),
             News::Setting { projector, setting, value } => {
                 let known = self.values.entry(projector.clone()).or_default();
                 if known.insert(setting.clone(), value.clone()).as_ref() != Some(&value) {
@@ -140,9 +139,6 @@ impl Teller {
                 // All is told afresh when it is back.
                 self.values.remove(&projector);
                 self.send(&["projector", &projector, "power"], vec![text("offline")]);
-            }
-            News::Dropped(count) => {
-                self.show.reports().warn(format!("OSC feedback has fallen behind, and {count} messages were dropped"));
             }
         }
     }

@@ -81,6 +81,7 @@ struct State {
     failed: bool,
     /// A rehearsal has reached its time limit.
     has_overrun: bool,
+    last_jobs: Vec<Box<dyn FnOnce() + Send>>,
 }
 
 #[derive(Default)]
@@ -325,6 +326,11 @@ impl Show {
         Ok(self.state.update(|state| state.author().map(|author| state.defined.exit_actions.push((author, action))))?)
     }
 
+    /// Has [`Self::finish`] do this after the exit handlers, and before the cue list goes.
+    pub fn before_leaving(&self, job: Box<dyn FnOnce() + Send>) {
+        self.state.update(|state| state.last_jobs.push(job));
+    }
+
     /// Ends the show, runs the exit handlers in order, and says whether anything has failed.
     pub fn finish(self: &Arc<Self>) -> bool {
         self.end();
@@ -336,6 +342,7 @@ impl Show {
         for (_, action) in exit_actions.iter().filter(|(edition, _)| !edition.is_draft()) {
             self.perform_apart("on_exit", action, Input::Nothing, &mut None);
         }
+        self.state.update(|state| std::mem::take(&mut state.last_jobs)).into_iter().for_each(|job| job());
         // They are dropped outside the lock, since ending a handler takes others.
         drop(self.state.update(|state| std::mem::take(&mut state.defined)));
         self.state.read(|state| state.failed)

@@ -161,16 +161,29 @@ impl Console {
 }
 
 #[test]
-fn feedback_tells_how_each_cue_ends_when_the_show_does() {
+fn feedback_tells_how_each_cue_ends_with_the_show_and_what_on_exit_does() {
     let (desk, mut console) = (Desk::default(), Console::new());
-    desk.write("show.rhai", r#"cue("1", "", || wait(9999)); cue("2", "", || exit()); print("ready")"#);
-    let args = ["run", "show.rhai", "--sim", "--osc", "0", "--osc-feedback", &console.place()];
+    desk.write("show.rhai", r#"cue("1", "", || wait(9999)); cue("2", "", || exit()); on_exit(|| power_on())"#);
+    let args = [
+        "run",
+        "show.rhai",
+        "--sim",
+        "--model",
+        "tilde-hdmi",
+        "--speed",
+        "20",
+        "--osc",
+        "0",
+        "--osc-feedback",
+        &console.place(),
+    ];
     let mut show = Running::start(desk.command(&args));
     let place = show.after("udp://");
     console.exchange(&place, "/go", r#"/cue/1 [String("started")]"#);
     console.exchange(&place, "/go", r#"/cue/2 [String("started")]"#);
     console.hear(r#"/cue/2 [String("done")]"#);
     console.hear(r#"/cue/1 [String("stopped")]"#);
+    console.hear(r#"/projector/tilde-hdmi/power [String("on")]"#);
     assert!(show.child.wait().unwrap().success());
 }
 
