@@ -30,6 +30,8 @@ pub(super) struct State {
     pub quiet_until: Moment,
     pub power: Tracker,
     pub goal: Option<Goal>,
+    /// How many power calls are under way.
+    pub switching: usize,
     pub abilities: Abilities,
     pub fades: Fades,
     /// How many of its bus's rumours it has been polled for.

@@ -116,7 +116,10 @@ impl Projector {
 
     /// Brings the snapshot up to date, unless that would mean waiting out a power change.
     pub fn refresh(&self, names: &[&str]) {
-        let is_changing = self.state.lock().power.is_command_unseen();
+        let is_changing = {
+            let state = self.state.lock();
+            state.switching > 0 || state.power.is_command_unseen()
+        };
         if !(self.is_starting() || (is_changing && self.bus().port.is_taken())) {
             self.poll(names);
         }

@@ -153,3 +153,14 @@ fn the_poll_of_a_unit_that_has_stopped_greeting_adds_nothing_to_a_commands_failu
         assert!(took < alone + 0.5, "{alone} {took}\n{}", stage.trace());
     });
 }
+
+#[test]
+fn a_refresh_does_not_wait_out_a_power_call_on_a_silent_unit() {
+    on_every_protocol(|stage| {
+        stage.fault("p", Fault::Silent, 0.0, None);
+        stage.run("after(0, || { try { power_on() } catch { } }); wait(1)");
+        let began = stage.seconds();
+        stage.projector().refresh(&[]);
+        assert!(stage.seconds() - began < 15.0, "{}", stage.seconds() - began);
+    });
+}

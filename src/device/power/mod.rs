@@ -48,7 +48,10 @@ impl Projector {
             };
             let what = format!("power-{}", goal.name());
             let mut driver = Driver::new(self, setting, goal, if wait { Until::Done } else { Until::Taken });
-            match self.set_goal(goal).scope(|| driver.run()) {
+            self.state.lock().switching += 1;
+            let outcome = self.set_goal(goal).scope(|| driver.run());
+            self.state.lock().switching -= 1;
+            match outcome {
                 Ok(reached) => {
                     self.conclude(&what, reached);
                     Ok(())
