@@ -154,7 +154,6 @@ impl Receiver {
                 }
                 let Some(universe) = self.universes.get_mut(&packet.universe) else { return };
                 let news = universe.handle_packet(Instant::now(), &packet);
-                // With no source there are no levels, and so the last ones hold.
                 self.show.obey(Command::Dmx { universe: packet.universe, levels: universe.levels() }).ok();
                 if let Some(news) = news {
                     self.tell(packet.universe, news);

@@ -28,6 +28,8 @@ pub enum News {
 #[derive(Default)]
 pub struct Universe {
     sources: Vec<Source>,
+    /// They change only when a source sends levels. When one goes, the others may be about to go too.
+    levels: Vec<u8>,
 }
 
 impl Universe {
@@ -43,7 +45,8 @@ impl Universe {
         source.sequence = packet.sequence;
         match packet.content {
             Content::Levels(levels) => {
-                (source.priority, source.heard_at, source.levels) = (packet.priority, now, levels.to_vec())
+                (source.priority, source.heard_at, source.levels) = (packet.priority, now, levels.to_vec());
+                self.levels = self.merged();
             }
             Content::Terminated => return Some(News::Ended(self.sources.remove(index).name)),
             Content::Other => {}
@@ -67,6 +70,7 @@ impl Universe {
             heard_at: now,
             levels: levels.to_vec(),
         });
+        self.levels = self.merged();
         Some(News::Arrived(name))
     }
 
@@ -79,8 +83,12 @@ impl Universe {
         !self.sources.is_empty()
     }
 
-    /// Those of the highest priority; among equals, the highest of each channel. None at all without a source.
     pub fn levels(&self) -> Vec<u8> {
+        self.levels.clone()
+    }
+
+    /// Those of the highest priority; among equals, the highest of each channel.
+    fn merged(&self) -> Vec<u8> {
         let (top, mut merged) = (self.sources.iter().map(|source| source.priority).max(), Vec::new());
         for source in self.sources.iter().filter(|source| Some(source.priority) == top) {
             merged.resize(merged.len().max(source.levels.len()), 0);
@@ -113,9 +121,20 @@ mod tests {
         assert_eq!(levels_after(0, packet(2, 100, 0, Content::Levels(&[50, 50, 7]))), [50, 90, 7]);
         assert_eq!(levels_after(0, packet(3, 150, 0, Content::Levels(&[0]))), [0]);
         assert_eq!(levels_after(2400, packet(1, 100, 1, Content::Levels(&[255]))), [0]);
-        assert_eq!(levels_after(2500, packet(1, 100, 2, Content::Other)), [255]);
-        assert_eq!(levels_after(2600, packet(1, 100, 3, Content::Terminated)), [0; 0]);
-        assert_eq!(levels_after(2600, packet(1, 100, 4, Content::Terminated)), [0; 0]);
+        assert_eq!(levels_after(2500, packet(1, 100, 2, Content::Other)), [0]);
+        assert_eq!(levels_after(2500, packet(1, 100, 3, Content::Levels(&[255]))), [255]);
+    }
+
+    #[test]
+    fn the_levels_hold_when_a_desk_and_its_backup_end_together() {
+        let (mut universe, now) = (Universe::default(), Instant::now());
+        universe.handle_packet(now, &packet(1, 150, 0, Content::Levels(&[255])));
+        universe.handle_packet(now, &packet(2, 100, 0, Content::Levels(&[0])));
+        for (source, sequence) in [(1, 1), (1, 2), (2, 1), (2, 2)] {
+            universe.handle_packet(now, &packet(source, 100, sequence, Content::Terminated));
+            assert_eq!(universe.levels(), [255]);
+        }
+        assert!(!universe.has_source());
     }
 
     proptest! {
