@@ -114,7 +114,12 @@ impl Url {
 /// The forms in which a text may come back in an error: encoded, and if it is an address, without its log-in or its server.
 pub fn spellings(text: &str) -> Vec<String> {
     let mut forms = vec![text.to_owned(), encode(text), utf8_percent_encode(text, IN_QUERY).to_string()];
+    // Some servers' JSON.
+    forms.push(text.replace('/', "\\/"));
     if text.contains("://") {
+        if let Some((_user, password)) = Parts::of(text.trim()).login.and_then(|login| login.split_once(':')) {
+            forms.extend([password.to_owned(), percent_decode_str(password).decode_utf8_lossy().into_owned()]);
+        }
         forms.push(Url::without_login(text.trim()));
         // A short path, such as `/api`, holds no token.
         forms.extend(Some(encode(Parts::of(text.trim()).target)).filter(|target| target.len() >= SHORTEST_SECRET_PATH));
@@ -143,6 +148,8 @@ mod tests {
     #[test]
     fn a_secret_is_known_as_a_server_or_an_error_would_quote_it() {
         for (secret, quoted) in [
+            ("http://me:p%40ss@h/", "p@ss"),
+            ("ab/cd", r"ab\/cd"),
             ("a/b+c=", "a%2Fb%2Bc%3D"),
             ("https://me:pw@host:99999/T0KEN", "https://<hidden>@host:99999/T0KEN"),
             ("https://host/hook/my T0KEN", "/hook/my%20T0KEN"),
