@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::cues::{Again, Link, NewCue};
-use super::runs::{Control, Phase, RunNumber};
+use super::runs::{Control, Phase, Run, RunNumber};
 use super::{Action, Input, Job, Receipt, Sender, Show, State};
 use crate::clock::{Cancelled, Moment, Stack, Stopwatch, hush};
 use crate::error::{Kind, Result};
@@ -153,6 +153,9 @@ impl Show {
     pub(super) fn fire(&self, id: Option<&str>, sender: Option<Sender>) -> Result<Receipt<Fired>> {
         let receipt = self.change_list(|state| {
             if let Some(sender) = sender {
+                if self.has_ended() {
+                    return Err(Kind::Refused.error("the show is ending, and takes no more GOs"));
+                }
                 state.go_guard.admit(self.clock(), sender)?;
                 if let (None, Some(first)) = (id, &state.first_cue) {
                     let error =
@@ -368,7 +371,15 @@ impl Show {
             control.cancel.cancel();
             true
         };
-        self.control(id, stop)?;
+        let counting_down: Vec<String> = self.state.read(|state| {
+            let is_live = |run: &&Run| !run.has_started() && !run.control.cancel.is_cancelled();
+            state.runs.iter().filter(is_live).map(|run| run.cue.clone()).collect()
+        });
+        let stopped = self.control(id, stop)?;
+        // These have not started, so no end of theirs will be told.
+        for id in counting_down.iter().filter(|id| stopped.contains(id)) {
+            self.reports().send(Report::Note(format!("cue {id} will not follow on")));
+        }
         if id.is_none() {
             self.warn_of_timed_follow_ons();
         }

@@ -248,3 +248,15 @@ fn of_two_cues_that_start_together_the_later_has_the_last_word() {
         });
     }
 }
+
+#[test]
+fn a_countdown_that_is_stopped_is_noted_and_a_go_after_the_end_is_refused() {
+    with_rig("", |stage| {
+        stage.run(&format!(r#"{} go(); go(); wait(12); stop("3"); stop(); stop()"#, list(&["auto_follow: 5"])));
+        let notes = stage.collect(|_, report| if let Report::Note(text) = report { Some(text.clone()) } else { None });
+        assert_eq!(notes, ["cue 2 will not follow on"]);
+        stage.show.end();
+        let refusal = stage.show.obey(Command::Go(None, Sender::Console)).err().unwrap();
+        assert!(refusal.message.contains("the show is ending"), "{refusal:?}");
+    });
+}
