@@ -6,6 +6,7 @@ mod cues;
 mod definitions;
 mod events;
 mod go_guard;
+mod halting;
 mod handlers;
 mod orders;
 mod pattern;
