@@ -1,13 +1,14 @@
 //! Stop, pause and resume.
 
 use super::Show;
-use super::runs::{Control, Run};
+use super::runs::Run;
 use crate::error::Result;
 use crate::report::Report;
 
 impl Show {
-    /// Acts on one cue and its follow-on, or else on all but the one that asks. Gives the ids of those that it changed.
-    fn control(&self, id: Option<&str>, change: impl Fn(&Control) -> bool) -> Result<Vec<String>> {
+    /// Acts on one cue and its follow-on, or else on all but the one that asks. `change` says of each run whether that
+    /// is worth a note, and the ids of those are given.
+    fn control(&self, id: Option<&str>, change: impl Fn(&Run) -> bool) -> Result<Vec<String>> {
         self.state.update(|state| {
             let list = &state.defined.cues;
             let id = match id {
@@ -15,8 +16,13 @@ impl Show {
                 Some(id) if !state.runs.iter().any(|run| run.cue == id) => list.at(list.find(id)?).map(|(id, _)| &**id),
                 id => id,
             };
-            let changed = state.runs.meant_by(id).into_iter().filter(|run| change(&run.control));
-            Ok(changed.map(|run| run.cue.clone()).collect())
+            let mut noteworthy = Vec::new();
+            for run in state.runs.meant_by(id) {
+                if change(run) {
+                    noteworthy.push(run.cue.clone());
+                }
+            }
+            Ok(noteworthy)
         })
     }
 
@@ -24,17 +30,13 @@ impl Show {
         if self.leaves_out("stop") {
             return Ok(());
         }
-        let stop = |control: &Control| {
-            control.cancel.cancel();
-            true
+        let stop = |run: &Run| {
+            // A cue that has started tells of its own end.
+            let was_counting_down = !run.has_started() && !run.control.cancel.is_cancelled();
+            run.control.cancel.cancel();
+            was_counting_down
         };
-        let counting_down: Vec<String> = self.state.read(|state| {
-            let is_live = |run: &&Run| !run.has_started() && !run.control.cancel.is_cancelled();
-            state.runs.iter().filter(is_live).map(|run| run.cue.clone()).collect()
-        });
-        let stopped = self.control(id, stop)?;
-        // These have not started, so no end of theirs will be told.
-        for id in counting_down.iter().filter(|id| stopped.contains(id)) {
+        for id in self.control(id, stop)? {
             self.reports().send(Report::Note(format!("cue {id} will not follow on")));
         }
         if id.is_none() {
@@ -48,14 +50,14 @@ impl Show {
         if self.leaves_out("pause") {
             return Ok(());
         }
-        self.control(id, |control| control.stopwatch.pause()).map(|ids| self.note_cues("paused", &ids))
+        self.control(id, |run| run.control.stopwatch.pause()).map(|ids| self.note_cues("paused", &ids))
     }
 
     pub fn resume(&self, id: Option<&str>) -> Result<()> {
         if self.leaves_out("resume") {
             return Ok(());
         }
-        self.control(id, |control| control.stopwatch.resume()).map(|ids| self.note_cues("resumed", &ids))
+        self.control(id, |run| run.control.stopwatch.resume()).map(|ids| self.note_cues("resumed", &ids))
     }
 
     fn note_cues(&self, what: &str, ids: &[String]) {
