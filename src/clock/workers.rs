@@ -48,12 +48,12 @@ pub(super) fn run(stack: Stack, work: Work) -> io::Result<()> {
     Ok(())
 }
 
-/// Has about that many wait for work from now on.
+/// Has at least that many, up to the limit, wait for work from now on.
 pub(super) fn prepare(stack: Stack, count: usize) {
     let mut pool = POOLS[stack as usize].lock();
     // Those of an earlier call may still be starting.
     let present = pool.idle.len().max(pool.kept);
-    pool.kept = count.min(stack.most_idle());
+    pool.kept = pool.kept.max(count.min(stack.most_idle()));
     let missing = pool.kept.saturating_sub(present);
     drop(pool);
     for _ in 0..missing {

@@ -73,8 +73,6 @@ struct State {
     /// The tasks of timers, which last until a run that is under way has ended.
     timers: usize,
     tasks: usize,
-    /// For how many projectors tasks are kept ready.
-    prepared_for: usize,
     /// Whether there has ever been a cue, a timer or a handler.
     has_background: bool,
     /// Nothing listens for sACN, though it could have.

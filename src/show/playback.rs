@@ -84,11 +84,7 @@ impl Show {
 
     /// Keeps a task ready for each projector, so that a blackout after a long rest is as even as any other.
     pub(super) fn prepare_for_operator(&self) {
-        let count = self.rig.projectors().len();
-        if self.state.read(|state| state.prepared_for < count) {
-            self.state.update(|state| state.prepared_for = count);
-            self.clock().prepare(Stack::Small, count);
-        }
+        self.clock().prepare(Stack::Small, self.rig.projectors().len());
     }
 
     pub fn add_cue(&self, cue: NewCue, replace: bool) -> Result<()> {
