@@ -106,7 +106,12 @@ mod tests {
     use super::*;
 
     fn lets_through(bell: &Doorbell) -> usize {
-        (0..5).filter(|_| bell.answer(Some(&Default::default()))).count()
+        let (no_wait, mut threads) = (rustix::event::Timespec::default(), 0);
+        // A bell that kept ringing would let any number through.
+        while threads < 5 && bell.answer(Some(&no_wait)) {
+            threads += 1;
+        }
+        threads
     }
 
     fn answered_bell() -> Doorbell {

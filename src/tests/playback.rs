@@ -226,27 +226,26 @@ fn all_that_is_reported_between_a_go_and_the_first_command_of_its_chain_is_hushe
 fn of_two_cues_that_start_together_the_later_has_the_last_word() {
     const RIG: &str =
         "[projector.a]\nmodel = 'lg-cf3d'\nport = 'COM1'\n[projector.b]\nmodel = 'lg-cf3d'\nport = 'COM2'";
-    let firsts = [
+    let check = |first: &'static str, second: &'static str, setting: &'static str, expected: Value| {
+        for (options, operator) in [("auto_continue: 0", "go()"), ("", "go(); go()")] {
+            let held = with_rig(RIG, move |stage| {
+                let cues = format!(r#"cue("1", "", #{{ {options} }}, || {first}); cue("2", "", || {second});"#);
+                stage.lit().run(&format!("{cues} {operator}; wait(400)"));
+                stage.holds(setting)
+            });
+            assert_eq!(held, expected, "{first}, by {options}{operator}");
+        }
+    };
+    for first in [
         r#"a.set("volume", 10)"#,
         r#"all().set("volume", 10)"#,
         r#"all().fade("volume", 10, 5)"#,
         r#"all().each(|p| p.set("volume", 10))"#,
         r#"parallel([|| b.set("volume", 10), || all().set("volume", 10)])"#,
-        "all().power_on()",
-    ];
-    for (first, (options, operator)) in
-        firsts.into_iter().flat_map(|first| [("auto_continue: 0", "go()"), ("", "go(); go()")].map(|way| (first, way)))
-    {
-        with_rig(RIG, move |stage| {
-            let (second, setting, expected) = match first.contains("power") {
-                true => ("a.power_off()", "power", Power::Off.into()),
-                false => (r#"a.set("volume", 20)"#, "volume", Value::Int(20)),
-            };
-            let cues = format!(r#"cue("1", "", #{{ {options} }}, || {first}); cue("2", "", || {second});"#);
-            stage.lit().run(&format!("{cues} {operator}; wait(400)"));
-            assert_eq!(stage.holds(setting), expected, "{first}, by {options}{operator}");
-        });
+    ] {
+        check(first, r#"a.set("volume", 20)"#, "volume", Value::Int(20));
     }
+    check("all().power_on()", "a.power_off()", "power", Power::Off.into());
 }
 
 #[test]
