@@ -36,7 +36,7 @@ use crate::error::{Error, Kind, Result};
 const LONGEST_SECONDS: f64 = 10.0 * 366.0 * 86_400.0;
 
 /// The real calendar is looked at this often, since nothing tells when it jumps.
-const CALENDAR_PACE: Duration = Duration::from_secs(30);
+const CALENDAR_PACE: Duration = Duration::from_secs(5);
 
 /// Turns seconds from a user into a duration, refusing the absurd.
 pub fn seconds(count: f64) -> Result<Duration> {

@@ -8,7 +8,9 @@ use jiff::tz::TimeZone;
 use serde::Deserialize;
 
 use super::{MOST_PROJECTORS, Rig, Target};
+use crate::calendar::Location;
 use crate::device::{Config, Options};
+use crate::error::{Error, Kind};
 use crate::link::Address;
 use crate::text::{Diagnostic, Document, Source, closest, find_file, fold, suggest};
 
@@ -22,6 +24,7 @@ pub fn find_rig_file(folders: &[PathBuf]) -> Option<PathBuf> {
 struct RigFile {
     default: Option<String>,
     timezone: Option<String>,
+    location: Option<toml::Value>,
     #[serde(default)]
     projector: IndexMap<String, toml::Table>,
     #[serde(default)]
@@ -98,6 +101,10 @@ impl Rig {
             let zone = TimeZone::get(name).map_err(|_| document.locate(&["timezone"], unknown_zone(name)))?;
             self.timezone.get_or_init(|| Some(zone));
         }
+        if let Some(numbers) = file.location {
+            let location = read_location(numbers).map_err(|error| document.locate(&["location"], error))?;
+            self.location.get_or_init(|| location);
+        }
         Ok(())
     }
 
@@ -111,7 +118,9 @@ impl Rig {
             "ip" | "host" | "address" | "device" => {
                 Some("write port = \"tcp://HOST\", or port = \"DEVICE\"".to_owned())
             }
-            "default" | "timezone" => Some("move it to the top of the file, above the first [table]".to_owned()),
+            "default" | "timezone" | "location" => {
+                Some("move it to the top of the file, above the first [table]".to_owned())
+            }
             _ => closest(key, wiring_keys).map(|meant| format!("did you mean {meant}?")),
         };
         if let Some((key, hint)) = options.keys().find_map(|key| Some((key, cure(key)?))) {
@@ -148,6 +157,15 @@ fn conflict(config: &Config, other: &Config) -> Option<(&'static str, Diagnostic
         (config.line != other.line).then(|| {
             ("baud", sharing("with different line settings".to_owned()).hint("give both the same baud and framing"))
         })
+    }
+}
+
+fn read_location(numbers: toml::Value) -> Result<Location, Error> {
+    match numbers.try_into::<Vec<f64>>().as_deref() {
+        Ok(&[latitude, longitude]) => Location::new(latitude, longitude),
+        _ => Err(Kind::Invalid
+            .error("location must be two numbers")
+            .hint("write the latitude and the longitude as in [59.91, 10.75]; south and west are negative")),
     }
 }
 

@@ -16,6 +16,7 @@ pub use file::find_rig_file;
 pub use plan::{Member, Party, Plan};
 pub use target::Target;
 
+use crate::calendar::{Location, Place};
 use crate::clock::{Cancel, Clock};
 use crate::device::{Config, Options, Projector, Site};
 use crate::error::{Kind, Result};
@@ -32,6 +33,7 @@ pub struct Rig {
     /// `None` if the rig names none, and the system's is unknown.
     timezone: OnceLock<Option<TimeZone>>,
     zone_warning: Once,
+    location: OnceLock<Location>,
     names: Views<Names>,
 }
 
@@ -88,6 +90,7 @@ impl Rig {
             catalog: Arc::new(catalog),
             timezone: OnceLock::new(),
             zone_warning: Once::new(),
+            location: OnceLock::new(),
             names: Views::default(),
         }
     }
@@ -99,6 +102,10 @@ impl Rig {
     pub fn timezone(&self) -> &TimeZone {
         static UTC: TimeZone = TimeZone::UTC;
         self.known_zone().unwrap_or(&UTC)
+    }
+
+    pub fn place(&self) -> Place {
+        Place { zone: self.timezone().clone(), location: self.location.get().copied() }
     }
 
     fn known_zone(&self) -> Option<&TimeZone> {
@@ -273,6 +280,7 @@ impl Rig {
             is_vacant: self.is_vacant(),
             catalog: self.catalog.clone(),
             start: self.now(),
+            place: self.place(),
         }
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use jiff::ZonedDateTime;
 
 use super::directory::{Directory, Sought};
+use crate::calendar::Place;
 use crate::error::Result;
 use crate::model::{Catalog, Model};
 
@@ -32,6 +33,7 @@ pub struct Plan {
     pub catalog: Arc<Catalog>,
     /// When the show would start.
     pub start: ZonedDateTime,
+    pub place: Place,
 }
 
 impl Plan {

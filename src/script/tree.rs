@@ -212,7 +212,7 @@ pub fn possible_main_loops(file: &AST) -> Vec<usize> {
     }
     let defines =
         |node: &ASTNode<'_>| calls(node, &["cue", "connect", "on", "on_osc", "on_fader", "on_dmx", "on_exit"]);
-    let schedules = |node: &ASTNode<'_>| calls(node, &["at", "every"]);
+    let schedules = |node: &ASTNode<'_>| calls(node, &["at", "during", "every"]);
     let loops = |node: &ASTNode<'_>| matches!(node, ASTNode::Stmt(Stmt::While(..) | Stmt::Do(..)));
     let mut found = Vec::new();
     for (index, statement) in file.statements().iter().enumerate().rev() {

@@ -55,6 +55,10 @@ impl Forecast {
         self.named.is_empty() && !self.any
     }
 
+    pub fn and(self, other: Self) -> Self {
+        Self { named: [self.named, other.named].concat(), any: self.any || other.any }
+    }
+
     pub fn names(&self, cue: &str) -> bool {
         self.named.iter().any(|id| id.eq_ignore_ascii_case(cue))
     }

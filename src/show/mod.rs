@@ -14,10 +14,10 @@ mod playback;
 pub mod rehearsal;
 mod reload;
 mod runs;
+mod schedules;
 mod timers;
 mod view;
 mod watch;
-mod when;
 
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -31,10 +31,10 @@ pub use go_guard::Sender;
 pub use orders::{Delivery, Order};
 pub use playback::Fired;
 pub use reload::{LoopPlace, Script, Verdict};
-pub use timers::{Timer, TimerView, check_period};
+pub use schedules::Opening;
+pub use timers::{Timer, TimerView, Upcoming, check_period};
 pub use view::{Activity, CueView};
 pub use watch::{Interest, Watch};
-pub use when::When;
 
 use crate::clock::{Cancel, Cancelled, Clock, Moment, Monitor, Priority, Stack, Turnstile};
 use crate::error::Result;
@@ -75,6 +75,8 @@ struct State {
     tasks: usize,
     /// Whether there has ever been a cue, a timer or a handler.
     has_background: bool,
+    /// Whether there have ever been opening hours or a hold, which are worth a screen even without cues.
+    is_unattended: bool,
     /// Nothing listens for sACN, though it could have.
     lacks_dmx: bool,
     failed: bool,

@@ -1,24 +1,20 @@
-//! `after`, `every` and `at`. Each timer is a task that runs its action and then waits again, so
-//! runs of one timer never overlap.
+//! Timers, and the two that go by the steady clock: `after` and `every`. Each is a task that runs its action and then
+//! waits again, so runs of one timer never overlap.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use jiff::SignedDuration;
+use jiff::{Timestamp, ZonedDateTime};
 
 use super::definitions::Edition;
-use super::{Action, Forecast, Input, Show, When};
-use crate::clock::{Cancel, Cancelled, Moment, Stack};
+use super::schedules::{NextStep, Step};
+use super::{Action, Forecast, Input, Show};
+use crate::clock::{Cancel, Cancelled, Moment, Stack, check_cancelled};
 use crate::error::{Kind, Result};
-use crate::report::Report;
 
 const MOST_TIMERS: usize = 1000;
 const SHORTEST_PERIOD: Duration = Duration::from_millis(1);
-/// A time that was missed by no more than this still fires.
-const GRACE: SignedDuration = SignedDuration::from_mins(10);
-/// A calendar that goes back further than this was simply wrong, and times in between come again.
-const LONGEST_REPEAT: SignedDuration = SignedDuration::from_hours(25);
 
 /// Cancelling it stops further runs; one that is under way ends by itself.
 #[derive(Clone)]
@@ -30,10 +26,10 @@ impl Timer {
     }
 }
 
-enum Schedule {
+pub(super) enum Schedule {
     Once(Moment),
     Every { start: Moment, period: Duration },
-    At(Arc<When>),
+    Calendar(NextStep),
 }
 
 /// The first beat after `now`.
@@ -61,11 +57,17 @@ impl Entry {
         match &self.schedule {
             Schedule::Once(due) => Some(now.max(*due)),
             Schedule::Every { start, period } => Some(next_beat(*start, *period, now)),
-            Schedule::At(when) => {
-                let date = show.clock().date();
-                let due = when.next(date - SignedDuration::from_nanos(1), show.rig.timezone())?;
-                Some(now + due.duration_since(date).unsigned_abs())
+            Schedule::Calendar(_) => {
+                let (due, _) = self.next_step()?;
+                Some(now + due.duration_since(show.clock().date()).try_into().unwrap_or_default())
             }
+        }
+    }
+
+    fn next_step(&self) -> Option<(Timestamp, Step)> {
+        match &self.schedule {
+            Schedule::Calendar(next) => *next.lock(),
+            Schedule::Once(_) | Schedule::Every { .. } => None,
         }
     }
 
@@ -89,6 +91,13 @@ pub struct TimerView {
     /// `None` if its time will not come again.
     pub due_in: Option<Duration>,
     pub timer: Timer,
+}
+
+/// What an `at` or a `during` does next.
+pub struct Upcoming {
+    pub time: ZonedDateTime,
+    pub origin: String,
+    pub step: Step,
 }
 
 /// By number, from their start until their tasks end.
@@ -151,6 +160,23 @@ impl Show {
         })
     }
 
+    /// The first `most`, in order of time.
+    pub fn upcoming(&self, most: usize) -> Vec<Upcoming> {
+        let (now, date) = (self.clock().now(), self.clock().date());
+        self.state.read(|state| {
+            let waiting = state.defined.timers.entries.values().filter(|entry| entry.is_waiting(now));
+            let mut steps: Vec<_> = waiting.filter_map(|entry| Some((entry.next_step()?, entry))).collect();
+            steps.retain(|((due, _), _)| *due >= date);
+            steps.sort_by_key(|((due, _), _)| *due);
+            let view = |((due, step), entry): ((Timestamp, Step), &Entry)| Upcoming {
+                time: due.to_zoned_datetime(self.rig.timezone().clone()),
+                origin: entry.origin.clone(),
+                step,
+            };
+            steps.into_iter().take(most).map(view).collect()
+        })
+    }
+
     /// `after(2, || go())` looks like a follow-on, but scripts count on timers to outlast a stop.
     pub(super) fn warn_of_timed_follow_ons(&self) {
         let now = self.clock().now();
@@ -166,18 +192,19 @@ impl Show {
         }
     }
 
-    /// `next` waits until the action is due, and says whether it is.
-    fn start_timer(
+    /// `work` is the timer's task. It is given the scope that cancelling the timer ends, and that of its edition.
+    pub(super) fn start_timer(
         self: &Arc<Self>,
         origin: String,
         schedule: Schedule,
-        action: Action,
-        mut next: impl FnMut(&Self) -> Result<bool, Cancelled> + Send + 'static,
+        actions: &[Action],
+        work: impl FnOnce(&Arc<Self>, &Cancel, &Cancel) + Send + 'static,
     ) -> Result<Timer> {
         let timer = Timer(Cancel::default());
         // What a cue has set may be meant as its follow-on, which a stop would have to mention.
         let is_from_cue = self.state.read(|state| state.runs.current().is_some());
-        let forecast = if is_from_cue { action.forecast() } else { self.forecast(&action) };
+        let foresee = |action: &Action| if is_from_cue { action.forecast() } else { self.forecast(action) };
+        let forecast = actions.iter().map(foresee).fold(Forecast::default(), Forecast::and);
         let (number, edition) = self.state.update(|state| {
             let edition = state.author()?;
             if !state.defined.timers.has_room_for(&edition) {
@@ -185,7 +212,7 @@ impl Show {
                 return Err(error.hint("cancel those that are no longer needed"));
             }
             (state.timers, state.has_background) = (state.timers + 1, true);
-            let (timer, origin, since) = (timer.clone(), origin.clone(), self.clock().now());
+            let (timer, since) = (timer.clone(), self.clock().now());
             let entry = Entry { timer, origin, edition: edition.clone(), schedule, is_from_cue, forecast, since };
             Ok((state.defined.timers.add(entry), edition))
         })?;
@@ -197,10 +224,9 @@ impl Show {
         };
         let own = timer.0.clone();
         let launched = self.launch(Stack::Small, move |show| {
-            let mut last_failure = None;
             edition.life.scope(|| {
-                while own.scope(|| edition.await_taking_over(show.clock()).and_then(|()| next(show))) == Ok(true) {
-                    show.perform_apart(&origin, &action, Input::Nothing, &mut last_failure);
+                if own.scope(|| edition.await_taking_over(show.clock())).is_ok() {
+                    work(show, &own, &edition.life);
                 }
             });
             release(show);
@@ -208,11 +234,28 @@ impl Show {
         launched.map(|()| timer).inspect_err(|_| release(self))
     }
 
+    /// `next` waits until the action is due, and says whether it is.
+    pub(super) fn start_repeating(
+        self: &Arc<Self>,
+        origin: String,
+        schedule: Schedule,
+        action: Action,
+        mut next: impl FnMut(&Self) -> Result<bool, Cancelled> + Send + 'static,
+    ) -> Result<Timer> {
+        let actions = [action.clone()];
+        self.start_timer(origin.clone(), schedule, &actions, move |show, timer, _| {
+            let mut last_failure = None;
+            while timer.scope(|| check_cancelled().and_then(|()| next(show))) == Ok(true) {
+                show.perform_apart(&origin, &action, Input::Nothing, &mut last_failure);
+            }
+        })
+    }
+
     pub fn after(self: &Arc<Self>, delay: Duration, action: Action) -> Result<Timer> {
         let moment = self.clock().now() + delay;
         let mut due = Some(moment);
         let next = move |show: &Self| due.take().map_or(Ok(false), |due| show.clock().sleep_until(due).map(|()| true));
-        self.start_timer(format!("after({})", delay.as_secs_f64()), Schedule::Once(moment), action, next)
+        self.start_repeating(format!("after({})", delay.as_secs_f64()), Schedule::Once(moment), action, next)
     }
 
     /// Beats stay on the grid that the first call set. Those that pass during a slow run are left out.
@@ -221,43 +264,11 @@ impl Show {
         let start = self.clock().now();
         let next =
             move |show: &Self| show.clock().sleep_until(next_beat(start, period, show.clock().now())).map(|()| true);
-        self.start_timer(format!("every({})", period.as_secs_f64()), Schedule::Every { start, period }, action, next)
-    }
-
-    pub fn at(self: &Arc<Self>, when: When, action: Action) -> Result<Timer> {
-        self.rig.warn_of_unknown_zone();
-        let (origin, when) = (format!("at({:?})", when.text()), Arc::new(when));
-        let schedule = Schedule::At(when.clone());
-        // Everything up to this instant is dealt with. A time that is now still counts.
-        let mut done = self.clock().date() - SignedDuration::from_nanos(1);
-        if when.next(done, self.rig.timezone()).is_none() {
-            self.reports().warn(format!("{origin} is in the past, and will not fire"));
-        }
-        let name = origin.clone();
-        // Until a draft takes over, the times are its old edition's.
-        let mut awaits_takeover = self.is_drafting();
-        let next = move |show: &Self| loop {
-            let (clock, zone) = (show.clock(), show.rig.timezone());
-            let now = clock.date();
-            if std::mem::take(&mut awaits_takeover) || done.duration_since(now) > LONGEST_REPEAT {
-                done = now;
-            }
-            let Some(due) = when.next(done, zone) else { return Ok(false) };
-            if due > now {
-                clock.sleep_by_calendar(due.duration_since(now).unsigned_abs())?;
-                continue;
-            }
-            // However many times have been missed, there is at most one run for them.
-            let is_fresh = when.next(done.max(now - GRACE), zone).is_some_and(|recent| recent <= now);
-            done = now;
-            if is_fresh {
-                return Ok(true);
-            }
-            show.reports().send(Report::Note(format!(
-                "{name} missed {}: the clock jumped, or its last run was still going",
-                due.to_zoned_datetime(zone.clone()).strftime("%F %R")
-            )));
-        };
-        self.start_timer(origin, schedule, action, next)
+        self.start_repeating(
+            format!("every({})", period.as_secs_f64()),
+            Schedule::Every { start, period },
+            action,
+            next,
+        )
     }
 }

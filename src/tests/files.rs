@@ -30,6 +30,8 @@ fn mistakes_in_a_rig_file_come_with_their_line() {
         format!("timezone = \"Oslo\"\n{UNIT}"),
         format!("{UNIT}timezone = \"Europe/Oslo\""),
         format!("{UNIT}ip = \"192.0.2.1\""),
+        format!("location = \"Oslo\"\n{UNIT}"),
+        format!("location = [151, -33.9]\n{UNIT}"),
     ];
     let load = |text: String| {
         Clock::simulate(move |clock| {

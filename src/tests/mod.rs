@@ -18,6 +18,7 @@ mod power;
 mod rehearsals;
 mod released;
 mod reloads;
+mod schedules;
 mod scripts;
 mod shows;
 mod soak;
@@ -210,6 +211,11 @@ impl Stage {
 
     pub fn count_sent(&self, start: &str) -> usize {
         self.sent().iter().filter(|sent| sent.starts_with(start)).count()
+    }
+
+    /// Steps the calendar to a time in the rig's zone.
+    pub fn set_date(&self, time: &str) {
+        self.clock.set_date(self.show.rig.timezone().to_timestamp(time.parse().unwrap()).unwrap());
     }
 
     pub fn seconds(&self) -> f64 {

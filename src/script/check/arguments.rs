@@ -9,13 +9,14 @@ use rhai::{Dynamic, Position};
 use super::flow::{Basis, Certainty};
 use super::known::{Argument, Handle, Known, Plurality};
 use super::pass::{CueMention, Pass};
+use crate::calendar::{Exceptions, Hours, Period, When};
 use crate::error::{Error, Kind, Result};
 use crate::model::{self, Amount, Model, Setting};
 use crate::rig::Sought;
 use crate::script::functions::{Arguments, Function, Role, too_many_parameters};
 use crate::script::values;
 use crate::send::{Request, Url, osc};
-use crate::show::{When, check_period, parse_event};
+use crate::show::{check_period, parse_event};
 use crate::text::{Diagnostic, Severity, closest, quote};
 use crate::value::{Power, Value};
 
@@ -55,7 +56,7 @@ impl Objection {
 impl Pass<'_> {
     /// The checks that need no projector.
     pub(super) fn plain_arguments(&mut self, function: &'static Function, args: &[Argument]) {
-        let values: Vec<Dynamic> = args.iter().map(|arg| arg.known.literal().cloned().unwrap_or_default()).collect();
+        let values: Vec<Dynamic> = args.iter().map(|arg| arg.known.constant().unwrap_or_default()).collect();
         let arguments = Arguments { function, values: &values };
         for (index, (Argument { known, position }, (_, role))) in
             args.iter().zip(function.params_for(args.len())).enumerate()
@@ -69,6 +70,9 @@ impl Pass<'_> {
                     .iter()
                     .filter_map(Known::text)
                     .try_for_each(|name| self.plan.find(Sought::Either, &name).map(drop)),
+                (Role::Hours, Known::Array(_)) if known.constant().is_some() => {
+                    self.literal_argument(&arguments, index, *position)
+                }
                 (_, Known::Literal(_)) => self.literal_argument(&arguments, index, *position),
                 _ => Ok(()),
             };
@@ -85,7 +89,9 @@ impl Pass<'_> {
             Role::Seconds => _ = arguments.seconds(index)?,
             Role::Period => check_period(arguments.seconds(index)?)?,
             Role::Closure => return Err(arguments.not_a_closure(index)),
-            Role::When => self.doubtful_time(&text()?.parse()?, position),
+            Role::When => self.doubtful_time(&arguments.when(Exceptions::default(), plan.place.clone())?, position),
+            Role::Hours => self.doubtful_hours(&arguments.hours(Exceptions::default(), plan.place.clone())?, position),
+            Role::Exceptions => _ = arguments.exceptions(&plan.place)?,
             Role::Event => _ = parse_event(&text()?)?,
             Role::OscAddress => osc::check_address(&text()?)?,
             Role::Hex => _ = arguments.hex(index)?,
@@ -112,12 +118,20 @@ impl Pass<'_> {
 
     fn doubtful_time(&mut self, when: &When, position: Position) {
         let start = &self.plan.start;
-        if when.next(start.timestamp() - SignedDuration::from_nanos(1), start.time_zone()).is_none() {
+        if when.next(start.timestamp() - SignedDuration::from_nanos(1)).is_none() {
             let hint = format!("the show starts on {}; check the year", start.strftime("%F %R"));
             self.warn(position, "this time is in the past, and will never come", hint);
         } else if when.names_day_and_weekday() {
             let hint = "to need both, write * for the weekday, and test now().weekday in the closure";
             self.warn(position, "a day of the month and a weekday in one cron line mean either, not both", hint);
+        }
+    }
+
+    fn doubtful_hours(&mut self, hours: &Hours, position: Position) {
+        let start = &self.plan.start;
+        if hours.period_at(start.timestamp()) == (Period { is_open: false, until: None }) {
+            let hint = format!("the show starts on {}; check the days and the year", start.strftime("%F %R"));
+            self.warn(position, "these hours are past, or more than a year away", hint);
         }
     }
 

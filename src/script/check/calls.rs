@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use rhai::{Expr, FnCallExpr, Position};
+use rhai::{Expr, FnCallExpr, Map, Position};
 
 use super::flow::{Basis, Callee, Certainty};
 use super::known::{Argument, Field, Handle, Known, Plurality};
@@ -85,6 +85,13 @@ impl Pass<'_> {
                 (Some(Role::Closure), _) => self.run_later(expr, &input),
                 (Some(Role::Closures), Expr::Array(items, _)) => {
                     Known::Array(items.iter().map(|item| self.run_later(item, &Known::Unknown)).collect())
+                }
+                (Some(Role::Exceptions), Expr::Map(parts, _)) => {
+                    // Each field can be judged without the others.
+                    let mut field = |key: &str, value: &Expr| Some((key.into(), self.expr(value).constant()?));
+                    Known::Literal(
+                        parts.0.iter().filter_map(|(key, value)| field(&key.name, value)).collect::<Map>().into(),
+                    )
                 }
                 _ => self.expr(expr),
             };

@@ -109,6 +109,15 @@ impl Known {
         if let Self::Literal(value) = self { Some(value) } else { None }
     }
 
+    /// A literal, or an array of them.
+    pub fn constant(&self) -> Option<Dynamic> {
+        match self {
+            Self::Literal(value) => Some(value.clone()),
+            Self::Array(items) => items.iter().map(Self::constant).collect::<Option<Vec<_>>>().map(Dynamic::from),
+            _ => None,
+        }
+    }
+
     /// Whether a loop over this is sure to go round.
     pub fn has_items(&self) -> bool {
         match self {

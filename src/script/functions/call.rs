@@ -40,6 +40,9 @@ pub enum Role {
     NewCue,
     Cue,
     When,
+    Hours,
+    /// The options of `at` and `during`.
+    Exceptions,
     Event,
     OscAddress,
     /// A whole number from 1 to this.
@@ -262,10 +265,13 @@ impl Call<'_> {
         outcome.expect("the caller runs the work")
     }
 
-    /// The closure, which is always the last argument.
+    /// The closure that is the last argument.
     pub(super) fn action(&self) -> Result<Action> {
-        let last = self.args.len() - 1;
-        self.caller.action(&self.args[last]).unwrap_or_else(|| Err(self.arguments().not_a_closure(last)))
+        self.action_at(self.args.len() - 1)
+    }
+
+    pub(super) fn action_at(&self, index: usize) -> Result<Action> {
+        self.caller.action(&self.args[index]).unwrap_or_else(|| Err(self.arguments().not_a_closure(index)))
     }
 
     pub(super) fn target(&self, value: &Dynamic) -> Result<Target> {

@@ -8,6 +8,7 @@ mod messages;
 mod options;
 mod projector;
 mod rig;
+mod schedules;
 mod sending;
 mod triggers;
 
@@ -146,10 +147,14 @@ pub static FUNCTIONS: &[Function] = functions! {
     every("seconds": Period, "closure": Closure) Starting(triggers::every),
         "Runs the closure again and again, without drift. Beats that pass during a slow run are left out.",
         r#"every(3600, || print(query("lamp")))"#;
-    at("when": When, "closure": Closure) Starting(triggers::at),
-        "Runs the closure at `\"08:30\"`, `\"mon-fri 08:30\"`, `\"2027-01-15 19:30\"` or five cron fields, in the \
-         rig's time zone.",
+    at("when": When, "options?": Exceptions, "closure": Closure) Starting(schedules::at),
+        "Runs the closure at a [time](unattended.md#days-and-times) such as `\"mon-fri 08:30\"` or `\"sunset\"`, or by \
+         five cron fields. The option `except` lists days to leave out.",
         r#"at("mon-fri 08:30", || power_on())"#;
+    during("hours": Hours, "options?": Exceptions, "open": Closure, "close": Closure) Starting(schedules::during),
+        "Runs the closure that fits the time, at the start and at each change. The hours are one span or an array of \
+         them, and it takes `except` too.",
+        r#"during("tue-sun 10:00 to 17:00", || power_on(), || power_off())"#;
     on("event": Event, "closure": Closure) Global(triggers::on),
         "Runs the closure on `\"power\"`, `\"input\"`, `\"fault\"`, `\"offline\"` or `\"online\"`, with a map of \
          `projector` (its name), `old` and `new`; or on `\"cue\"`, with `cue`, `label` and `state`.",

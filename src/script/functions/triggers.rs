@@ -14,10 +14,6 @@ pub fn every(call: &Call<'_>) -> Outcome {
     Ok(Dynamic::from(call.show().every(call.arguments().seconds(0)?, call.action()?)?))
 }
 
-pub fn at(call: &Call<'_>) -> Outcome {
-    Ok(Dynamic::from(call.show().at(call.arguments().text(0)?.parse()?, call.action()?)?))
-}
-
 pub fn on(call: &Call<'_>) -> Outcome {
     Ok(call.show().on(parse_event(&call.arguments().text(0)?)?, call.action()?)?.into())
 }
