@@ -33,6 +33,7 @@ impl Projector {
                 !can_read(Role::Faults) && !announces(|notice| matches!(notice, Notice::Fault(_))),
                 "it reports no faults",
             ),
+            Fault::NoSignal => (!can_read(Role::Signal), "it cannot be asked whether it has a signal"),
             Fault::BareAck | Fault::IgnoredQuery => (!can_read(Role::Input), "it has no input query"),
             Fault::ClassOne => {
                 let mut queries = settings().filter_map(|setting| setting.get.as_deref());

@@ -52,6 +52,11 @@ impl Catalog {
         Self { entries: files.chain(built_in).collect(), loaded: Mutex::default() }
     }
 
+    /// Every model that loads.
+    pub fn all(&self) -> Vec<Arc<Model>> {
+        self.names().into_iter().filter_map(|name| self.load(name).ok()).collect()
+    }
+
     pub fn names(&self) -> Vec<&str> {
         let names: indexmap::IndexSet<&str> = self.entries.iter().map(|(name, _)| name.as_str()).collect();
         names.into_iter().collect()

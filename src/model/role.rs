@@ -9,17 +9,20 @@ pub enum Role {
     Blank,
     Lamp,
     Faults,
+    /// A switch that says whether the input has a picture.
+    Signal,
     /// Nothing depends on what it means.
     Plain,
 }
 
-const NAMES: [(Role, &str); 6] = [
+const NAMES: [(Role, &str); 7] = [
     (Role::Power, "power"),
     (Role::PowerUnlocked, "power_unlocked"),
     (Role::Input, "input"),
     (Role::Blank, "blank"),
     (Role::Lamp, "lamp"),
     (Role::Faults, "faults"),
+    (Role::Signal, "signal"),
 ];
 
 impl Role {

@@ -67,6 +67,7 @@ faults! {
     ClassOne "class-1" "has only PJLink class 1, and ignores the rest",
     PortShared "port-shared" "has a port that another program holds for one second in ten",
     FanFailure "fan-failure" "reports a fan fault",
+    NoSignal "no-signal" "reports that its input has no signal",
 }
 
 impl Fault {

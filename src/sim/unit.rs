@@ -90,6 +90,7 @@ impl Unit {
             (Role::PowerUnlocked, _) => Value::Bool(!self.is_locked(now)),
             (Role::Lamp, Value::Int(hours)) => Value::Int(hours + (self.time_lit(now).as_secs() / 3600) as i64),
             (Role::Faults, _) if self.faults.strikes(Fault::FanFailure, now) => Value::List(vec!["fan".to_owned()]),
+            (Role::Signal, _) if self.faults.strikes(Fault::NoSignal, now) => Value::Bool(false),
             _ => held.clone(),
         })
     }

@@ -153,6 +153,9 @@ impl Run<'_> {
                 }
             }
         }
+        if self.cell.fault == Fault::NoSignal && self.supports("signal") {
+            self.call(r#"query("signal")"#, "false");
+        }
         if self.supports("contrast") {
             let level = self.stage.projector().model().settings["contrast"].level().unwrap().clone();
             let lower = level.snap(self.stage.holds("contrast").as_int().unwrap(), -1);

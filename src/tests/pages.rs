@@ -41,7 +41,7 @@ fn the_script_reference_matches_the_function_table() {
 
 #[test]
 fn the_models_page_matches_the_models() {
-    const SHARED: [&str; 17] = [
+    const SHARED: [&str; 18] = [
         "power",
         "input",
         "brightness",
@@ -57,6 +57,7 @@ fn the_models_page_matches_the_models() {
         "color_temp",
         "projection",
         "lamp",
+        "signal",
         "version",
         "faults",
     ];
