@@ -107,7 +107,19 @@ impl Scheduler {
     }
 }
 
+/// After a panic the other tasks are left as they are. Unwinding them as the thread ends would abort the process.
+struct Abandon;
+
+impl Drop for Abandon {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            std::mem::forget(SCHEDULER.take());
+        }
+    }
+}
+
 pub(super) fn run<T: 'static>(main: impl FnOnce() -> T + 'static) -> T {
+    let _abandon = Abandon;
     NOW.set(Moment::START);
     WORK.set(Work::at(Moment::START));
     let outcome = Rc::new(Cell::new(None));
