@@ -28,6 +28,12 @@ impl<T> Monitor<T> {
         outcome
     }
 
+    /// Like [`Self::update`], but wakes the waiters only if `change` gives something.
+    pub fn update_if<R>(&self, change: impl FnOnce(&mut T) -> Option<R>) -> Option<R> {
+        let (value, waiters) = &mut *self.0.lock();
+        change(value).inspect(|_| waiters.wake_all())
+    }
+
     /// Waits until `ready` gives something.
     pub fn wait<R>(&self, clock: &Clock, mut ready: impl FnMut(&mut T) -> Option<R>) -> Result<R, Cancelled> {
         check_cancelled()?;

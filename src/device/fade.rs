@@ -145,7 +145,7 @@ impl Projector {
         reports.send(Report::FadeEnded { projector, setting: name, reached, steps, length, coarse });
         match outcome {
             Err(error) if steps > 0 => {
-                reports.note_value(self.name(), &setting.name, &Value::Int(reached));
+                self.note_value(&setting.name, &Value::Int(reached));
                 Err(error.and(format!("the fade had been sent from {from} as far as {reached}")))
             }
             outcome => outcome,

@@ -1,6 +1,6 @@
 //! One projector: confirmation, retries and power, the same for every protocol.
 //!
-//! From the top down: `read`, `survey`, `write`, `level`, `fade`, `keys`, `raw` and `power` are the operations;
+//! From the top down: `read`, `survey`, `write`, `level`, `fade`, `keys`, `keep`, `raw` and `power` are the operations;
 //! `call` gets one command through a [`crate::port`], as `retry` decides; `explain` words what went wrong.
 //! `state` holds what is known of the unit, and `abilities` what it has shown that it lacks.
 
@@ -13,6 +13,7 @@ mod confirm;
 mod explain;
 mod fade;
 mod immunity;
+mod keep;
 mod keys;
 mod level;
 mod power;
@@ -24,6 +25,7 @@ mod retry;
 mod site;
 mod state;
 mod survey;
+mod watched;
 mod write;
 
 use std::collections::HashMap;
@@ -35,12 +37,13 @@ use serde_json::json;
 
 pub use config::{Config, Options};
 pub use fade::FadeView;
+pub use keep::{Aim, PowerMiss};
 pub use probe::{Finding, Told, probe};
 pub use raw::RawReply;
 pub use site::{Site, Staging};
 pub use survey::Survey;
 
-use crate::clock::{Clock, Turnstile};
+use crate::clock::{Cancel, Clock, Turnstile};
 use crate::error::{Error, Result};
 use crate::model::{Model, Role, Setting};
 use crate::port::Endpoint;
@@ -59,6 +62,8 @@ pub struct Projector {
     state: Mutex<state::State>,
     /// Writes to one setting take turns, in the order of their calls.
     turns: HashMap<String, Turnstile<()>>,
+    /// What is done inside this scope tells of no waits and gives no warnings. It is never cancelled.
+    quiet: Cancel,
 }
 
 impl Projector {
@@ -72,6 +77,7 @@ impl Projector {
             state: Mutex::new(state::State::new(config.line)),
             bus: Mutex::new(site.bus(&config, &endpoint)),
             site: site.clone(),
+            quiet: Cancel::default(),
             endpoint,
             sim,
             config,
@@ -141,10 +147,13 @@ impl Projector {
     }
 
     fn warn(&self, text: String) {
-        self.site.reports.send(Report::Warning { projector: Some(self.name().to_owned()), text });
+        if !self.quiet.is_current() {
+            self.site.reports.send(Report::Warning { projector: Some(self.name().to_owned()), text });
+        }
     }
 
-    fn waiting(&self, what: String, limit: Duration, lockout: bool) -> Waiting {
-        self.site.reports.waiting(Wait { projector: Some(self.name().to_owned()), what, limit, lockout })
+    fn waiting(&self, what: String, limit: Duration, lockout: bool) -> Option<Waiting> {
+        let wait = Wait { projector: Some(self.name().to_owned()), what, limit, lockout };
+        (!self.quiet.is_current()).then(|| self.site.reports.waiting(wait))
     }
 }

@@ -57,7 +57,7 @@ pub struct Site {
     pub reports: Reports,
     pub outside: Box<dyn Outside>,
     /// Whether a script watches inputs, so that a change must be told from a first reading.
-    pub watching_inputs: AtomicBool,
+    watching_inputs: AtomicBool,
     /// In a rehearsal, what the simulated units have done.
     pub agenda: Agenda,
     staging: Staging,
@@ -81,6 +81,14 @@ impl Site {
             buses: Mutex::default(),
             stations: Mutex::default(),
         })
+    }
+
+    pub fn watch_inputs(&self) {
+        self.watching_inputs.store(true, Ordering::Relaxed);
+    }
+
+    pub(super) fn is_watching_inputs(&self) -> bool {
+        self.watching_inputs.load(Ordering::Relaxed)
     }
 
     /// A real projector cannot follow a faster clock.

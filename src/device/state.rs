@@ -15,6 +15,7 @@ use super::level::RangeInForce;
 use super::power::{Goal, PowerChange, Tracker};
 use super::read::Reading;
 use super::site::Bus;
+use super::watched::Watched;
 use crate::clock::Moment;
 use crate::error::{Error, Kind};
 use crate::model::{Ack, LineSettings, Notice, Role, Setting, Shape};
@@ -36,6 +37,7 @@ pub(super) struct State {
     pub fades: Fades,
     /// How many of its bus's rumours it has been polled for.
     pub rumours_seen: u64,
+    pub watched: Vec<Watched>,
     contact: Contact,
     /// The latest values of the settings that a display shows, power and faults aside.
     shown: Vec<(Role, Value)>,
@@ -110,6 +112,11 @@ impl Projector {
             known: known.filter_map(|(role, value)| Some((role.name()?.to_owned(), value))).collect(),
             outage: state.contact.outage.clone(),
         }
+    }
+
+    pub fn has_yet_to_tell_lamp(&self) -> bool {
+        let Some(lamp) = self.model().with_role(Role::Lamp) else { return false };
+        !self.lacks_query(lamp) && self.state.lock().shown(Role::Lamp).is_none()
     }
 
     /// How long ago a user's command last ended.
@@ -190,7 +197,7 @@ impl Projector {
         let reading = match (ask.setting(), reading) {
             (Some(form), Some(reading)) if !is_power_command => {
                 let reading = self.observe(form, reading, ask.verb());
-                self.site.reports.note_value(self.name(), &form.name, &reading.value);
+                self.note_value(&form.name, &reading.value);
                 Some(reading)
             }
             (_, reading) => reading,

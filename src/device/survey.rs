@@ -18,6 +18,8 @@ const SHORT_WAIT: Duration = Duration::from_millis(500);
 
 #[derive(Default)]
 pub struct Survey {
+    /// Whether it is on, or has no way to say.
+    pub is_lit: bool,
     pub values: IndexMap<String, Value>,
     /// Why a setting that was asked for has no value, although the projector was reached.
     pub failures: IndexMap<String, Error>,
@@ -72,6 +74,7 @@ impl Projector {
                 Err(error) => drop(survey.failures.insert(power.name.clone(), error)),
             }
         }
+        survey.is_lit = is_lit;
         let settings = names.into_iter().filter_map(|name| self.model().settings.get(name));
         for setting in settings
             .filter(|setting| setting.role != Role::Power && setting.is_readable() && (is_lit || setting.standby))
@@ -108,10 +111,10 @@ impl Projector {
     }
 
     /// A health poll of power and `names`. What it learns comes out as events.
-    pub fn poll(&self, names: &[&str]) {
+    pub fn poll(&self, names: &[&str]) -> Result<Survey> {
         let rumours = self.bus.lock().rumours();
         self.state.lock().rumours_seen = rumours;
-        self.read_many(names.iter().copied(), Standing::Poll).ok();
+        self.read_many(names.iter().copied(), Standing::Poll)
     }
 
     /// Brings the snapshot up to date, unless that would mean waiting out a power change.
@@ -121,7 +124,7 @@ impl Projector {
             state.switching > 0 || state.power.is_command_unseen()
         };
         if !(self.is_starting() || (is_changing && self.bus().port.is_taken())) {
-            self.poll(names);
+            self.poll(names).ok();
         }
     }
 

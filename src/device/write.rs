@@ -1,7 +1,6 @@
 //! Writing a setting: what the user's value means, whose turn it is, and which form of the command the unit takes.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use super::Projector;
 use super::reached::{Reached, Reason};
@@ -73,7 +72,7 @@ impl Projector {
             };
             // Otherwise the read-back has told what the unit made of it.
             if !(setting.is_readable() && self.config.verify) {
-                self.site.reports.note_value(self.name(), &setting.name, &value);
+                self.note_value(&setting.name, &value);
             }
             self.conclude(&format!("setting {} to {value}", setting.name), reached);
             Ok(())
@@ -96,7 +95,7 @@ impl Projector {
     }
 
     /// Judges a user's value, and gives the setting with a choice for it. Any value that `query` gives is taken.
-    fn accept(&self, setting: &Arc<Setting>, typed: &Value) -> Result<(Arc<Setting>, Wanted)> {
+    pub(super) fn accept(&self, setting: &Arc<Setting>, typed: &Value) -> Result<(Arc<Setting>, Wanted)> {
         let odd_value = self.state.lock().abilities.odd_value(&setting.name, typed);
         let value = match (self.model().accept(setting, typed), odd_value) {
             (Ok(Wanted::Value(value)), _) | (Err(_), Some(value)) => value,
@@ -209,8 +208,7 @@ impl Projector {
     /// Writes a value that is known to be valid. The caller has the setting's turn.
     pub(super) fn write(&self, setting: &Arc<Setting>, value: &Value) -> Result<Reached> {
         // A handler must be able to tell the change from a first reading.
-        let is_first_input = setting.role == Role::Input && self.state.lock().shown(Role::Input).is_none();
-        if is_first_input && setting.is_readable() && self.site.watching_inputs.load(Ordering::Relaxed) {
+        if setting.is_readable() && self.awaits_first_reading(setting) {
             self.try_read(setting, Effort::ONCE, &mut self.deadline()).ok();
         }
         let written = self.try_forms(setting, value, |form| match (&form.set, &form.toggle, value) {

@@ -15,6 +15,7 @@ use serde_json::json;
 pub use backlog::Backlog;
 pub use secrets::Secrets;
 
+use crate::error::Error;
 use crate::text::{Diagnostic, hex_bytes};
 use crate::value::Value;
 
@@ -28,10 +29,15 @@ pub enum Event {
     Online,
     /// A cue has started or ended. It is never the event of a [`Change`].
     Cue,
+    /// A cue, a timer, a handler or a hold has failed. It is never the event of a [`Change`] either.
+    Error,
+    /// Any other setting. Scripts call it by the setting's name.
+    Setting,
 }
 
 impl Event {
-    pub const ALL: [Self; 6] = [Self::Power, Self::Input, Self::Fault, Self::Offline, Self::Online, Self::Cue];
+    pub const NAMED: [Self; 7] =
+        [Self::Power, Self::Input, Self::Fault, Self::Offline, Self::Online, Self::Cue, Self::Error];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -41,6 +47,8 @@ impl Event {
             Self::Offline => "offline",
             Self::Online => "online",
             Self::Cue => "cue",
+            Self::Error => "error",
+            Self::Setting => "setting",
         }
     }
 }
@@ -117,6 +125,13 @@ pub enum Report {
         bytes: Vec<u8>,
     },
     Change(Change),
+    /// It is only for the handlers that have asked for it by that name.
+    SettingChanged {
+        watched_as: String,
+        change: Change,
+    },
+    /// A held state could not be reached, and will be tried again.
+    HoldMissed(Error),
     WaitBegan {
         id: u64,
         wait: Wait,
@@ -167,6 +182,10 @@ pub enum Report {
     },
 }
 
+pub fn describe_miss(error: &Error) -> String {
+    format!("not as held, and tried again until it is: {error}")
+}
+
 impl Report {
     /// The form that the JSON log and the event stream share, for the reports that they carry.
     pub fn to_json(&self) -> Option<serde_json::Value> {
@@ -174,6 +193,9 @@ impl Report {
             Self::Print(text) => json!({ "event": "print", "message": text }),
             Self::Note(text) => json!({ "event": "note", "message": text }),
             Self::Warning { projector, text } => json!({ "event": "warning", "projector": projector, "message": text }),
+            Self::HoldMissed(error) => {
+                json!({ "event": "warning", "projector": error.projector, "message": describe_miss(error) })
+            }
             Self::Refusal(text) => json!({ "event": "warning", "projector": null, "message": text }),
             Self::Failure { origin, diagnostic, .. } => {
                 let mut fields = diagnostic.to_json();
@@ -204,6 +226,7 @@ impl Report {
             | Self::FadeBegan { .. }
             | Self::FadeEnded { .. }
             | Self::StandbyMoved
+            | Self::SettingChanged { .. }
             | Self::Seen { .. } => {
                 return None;
             }

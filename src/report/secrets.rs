@@ -65,6 +65,9 @@ impl Secrets {
             | Report::Sent(text)
             | Report::CueBegan { label: text, .. }
             | Report::CueEnded { label: text, .. } => self.hide(text),
+            Report::HoldMissed(error) => {
+                [&mut error.message].into_iter().chain(&mut error.hint).for_each(|text| self.hide(text))
+            }
             Report::Failure { diagnostic, .. } => self.hide_in_diagnostic(diagnostic),
             Report::Bytes { bytes, .. } => self.hide_in_bytes(bytes),
             Report::Change(change) => change.cause.iter_mut().for_each(|cause| self.hide(cause)),
@@ -74,6 +77,7 @@ impl Secrets {
             | Report::FadeBegan { .. }
             | Report::FadeEnded { .. }
             | Report::StandbyMoved
+            | Report::SettingChanged { .. }
             | Report::Seen { .. }
             | Report::Reloaded(_) => {}
         }

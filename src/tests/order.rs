@@ -50,7 +50,7 @@ fn a_value_that_only_the_unit_can_call_invalid_does_not_end_a_fade() {
 fn start_poll(stage: &Stage) {
     let projector = stage.projector();
     stage.forget();
-    stage.clock.spawn(Stack::Small, move || projector.poll(&[])).unwrap();
+    stage.clock.spawn(Stack::Small, move || drop(projector.poll(&[]))).unwrap();
 }
 
 #[test]

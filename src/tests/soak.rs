@@ -274,7 +274,7 @@ fn play(spell: &Arc<Spell>, rng: &mut Rng, trace: impl Fn() -> String) -> Vec<En
             let one_call = |_| {
                 spell.clock.sleep(secs(if rng.u8(..8) == 0 { rng.f64() * 8.0 } else { 0.0 })).unwrap();
                 if rng.u8(..16) == 0 {
-                    spell.projector.poll(&["input"]);
+                    spell.projector.poll(&["input"]).ok();
                 }
                 spell.make(spell.pick(&mut rng))
             };

@@ -13,11 +13,13 @@ use std::time::Duration;
 
 use probes::Probes;
 use switch::Switch;
-use terms::{Awaited, Plan, Probed, Proof, Said, Sent, Step, Until};
+use terms::{Awaited, Plan, Probed, Proof, Said, Sent, Step};
+pub(super) use terms::{Persistence, Until};
 pub(super) use tracker::{PowerChange, Tracker};
 
 use super::Projector;
 use super::ask::Ask;
+use super::keep::PowerMiss;
 use super::reached::{Reached, Reason};
 use super::read::Reading;
 use super::retry::Effort;
@@ -42,27 +44,36 @@ pub(super) struct Goal {
 impl Projector {
     /// Reaches `goal`, which is on or off. Without `wait`, returns once the command is taken.
     pub fn switch(&self, goal: Power, wait: bool) -> Result<()> {
-        self.named(|| {
-            let Some(setting) = self.model().with_role(Role::Power) else {
-                return Err(Kind::Unsupported.error(format!("{} has no power setting", self.model().name)));
-            };
-            let what = format!("power-{}", goal.name());
-            let mut driver = Driver::new(self, setting, goal, if wait { Until::Done } else { Until::Taken });
-            self.state.lock().switching += 1;
-            let outcome = self.set_goal(goal).scope(|| driver.run());
-            self.state.lock().switching -= 1;
-            match outcome {
-                Ok(reached) => {
-                    self.conclude(&what, reached);
-                    Ok(())
-                }
-                Err(error) if error.kind == Kind::Cancelled && check_cancelled().is_ok() => {
-                    let error = Kind::Refused.error(format!("{what} gave way to a newer request for the opposite"));
-                    Err(if driver.switch.has_sent() { error.and("its command had been sent") } else { error })
-                }
-                Err(error) => Err(error),
+        let until = if wait { Until::Done } else { Until::Taken };
+        self.switch_with(goal, until, Persistence::Full)
+            .map_err(|(PowerMiss::FailedStart(error) | PowerMiss::Other(error))| error)
+    }
+
+    pub(super) fn switch_with(&self, goal: Power, until: Until, persistence: Persistence) -> Result<(), PowerMiss> {
+        let Some(setting) = self.model().with_role(Role::Power) else {
+            let error = Kind::Unsupported.error(format!("{} has no power setting", self.model().name));
+            return Err(PowerMiss::Other(error.on(self.name())));
+        };
+        let what = format!("power-{}", goal.name());
+        let mut driver = Driver::new(self, setting, goal, until, persistence);
+        self.state.lock().switching += 1;
+        let outcome = self.set_goal(goal).scope(|| driver.run());
+        self.state.lock().switching -= 1;
+        match outcome.map_err(|error| error.on(self.name())) {
+            Ok(reached) => {
+                self.conclude(&what, reached);
+                Ok(())
             }
-        })
+            Err(error) if error.kind == Kind::Cancelled && check_cancelled().is_ok() => {
+                let error = Kind::Refused.error(format!("{what} gave way to a newer request for the opposite"));
+                let error = if driver.switch.has_sent() { error.and("its command had been sent") } else { error };
+                Err(PowerMiss::Other(error.on(self.name())))
+            }
+            Err(error) if error.kind != Kind::Cancelled && driver.switch.has_failed_to_start() => {
+                Err(PowerMiss::FailedStart(error))
+            }
+            Err(error) => Err(PowerMiss::Other(error)),
+        }
     }
 
     /// Ends the calls that want the opposite, and gives the scope that a newer one will end in its turn.
@@ -108,15 +119,22 @@ struct Driver<'a> {
     /// Which of the command's forms goes next, counted round and round.
     next_form: usize,
     refusals: usize,
-    shown: Option<(Awaited, Waiting)>,
+    shown: Option<(Awaited, Option<Waiting>)>,
 }
 
 impl<'a> Driver<'a> {
-    fn new(unit: &'a Projector, setting: &'a Arc<Setting>, goal: Power, until: Until) -> Self {
+    fn new(
+        unit: &'a Projector,
+        setting: &'a Arc<Setting>,
+        goal: Power,
+        until: Until,
+        persistence: Persistence,
+    ) -> Self {
         let model = unit.model();
         let plan = Plan {
             goal,
             until,
+            persistence,
             proof: match (unit.config.verify, setting.is_readable()) {
                 (_, false) => Proof::Impossible,
                 (true, true) => Proof::ReadBack,
@@ -179,7 +197,12 @@ impl<'a> Driver<'a> {
                 }
                 Step::Finish(Ok(reached)) => return Ok(self.remember(reached)),
                 Step::Finish(Err(shortfall)) => {
-                    return Err(unit.explain_shortfall(self.goal, shortfall, self.switch.has_sent()));
+                    return Err(unit.explain_shortfall(
+                        self.goal,
+                        shortfall,
+                        self.switch.time_allowed(),
+                        self.switch.has_sent(),
+                    ));
                 }
             };
         }
@@ -209,7 +232,7 @@ impl<'a> Driver<'a> {
             self.shown = None;
             self.shown = awaited.map(|awaited| {
                 let (what, is_lockout) = wording::wait(self.goal, awaited);
-                (awaited, unit.waiting(what, self.switch.deadline() - now, is_lockout))
+                (awaited, unit.waiting(what, self.switch.time_left(now), is_lockout))
             });
         }
     }
@@ -258,7 +281,9 @@ impl<'a> Driver<'a> {
         let forms = unit.forms_to_write(self.setting, &self.goal.into());
         let (index, form) = self.suggested_form().unwrap_or(forms[self.next_form % forms.len()]);
         let mut ask = unit.ask_write(form, &self.goal.into())?.within(self.call);
-        if ask.request.expect == Expect::Answer && !self.switch.is_acknowledged() {
+        // A hold must notice at once when a unit that has no reason for its silence is back.
+        let is_probably_away = self.switch.will_give_up_soon() && !unit.state.lock().power.is_asleep();
+        if ask.request.expect == Expect::Answer && !self.switch.is_acknowledged() && !is_probably_away {
             ask.request.timeout = ask.request.timeout.max(timing.power_reply.0);
         }
         if self.goal == Power::On && !self.switch.is_locked_out() {

@@ -14,7 +14,7 @@
 
 use std::time::Duration;
 
-use super::terms::{Awaited, Plan, Probed, Proof, Said, Sent, Shortfall, Step, Until};
+use super::terms::{Awaited, Persistence, Plan, Probed, Proof, Said, Sent, Shortfall, Step, Until};
 use super::tracker::{Commanded, STRIKE_WATCH, Told, Tracker};
 use crate::clock::Moment;
 use crate::device::reached::{Reached, Reason};
@@ -30,6 +30,8 @@ const COOL_DOWN_SLACK: Duration = Duration::from_secs(10);
 const LONG_SHOT_SLACK: Duration = Duration::from_secs(10);
 /// Silence or refusals after power-off are taken for standby once they have lasted for two rounds and this long.
 const STANDBY_PROOF: Duration = Duration::from_secs(4);
+/// See [`Persistence::WhileHeard`].
+const SHORT_PATIENCE: Duration = Duration::from_secs(15);
 /// Each attempt wears a lamp, and one that has failed this often needs a technician.
 const MOST_FAILED_STARTS: u32 = 3;
 
@@ -112,6 +114,22 @@ impl Switch {
 
     pub fn deadline(&self) -> Moment {
         self.began + self.plan.power_timeout
+    }
+
+    pub fn will_give_up_soon(&self) -> bool {
+        self.plan.persistence == Persistence::WhileHeard && !self.has_contact
+    }
+
+    pub fn time_allowed(&self) -> Duration {
+        if self.will_give_up_soon() { self.plan.power_timeout.min(SHORT_PATIENCE) } else { self.plan.power_timeout }
+    }
+
+    pub fn time_left(&self, now: Moment) -> Duration {
+        self.began + self.time_allowed() - now
+    }
+
+    pub fn has_failed_to_start(&self) -> bool {
+        self.failed_starts > 0
     }
 
     pub fn awaited(&self) -> Option<Awaited> {
@@ -434,7 +452,7 @@ impl Switch {
     }
 
     fn end_round(&mut self, now: Moment, tracker: &mut Tracker) -> Step {
-        if now >= self.deadline() {
+        if self.time_left(now).is_zero() {
             return Step::Finish(Err(self.shortfall(tracker)));
         }
         // Just after the first command, the answer may already have changed.

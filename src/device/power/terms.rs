@@ -14,6 +14,7 @@ pub struct Plan {
     /// On or off.
     pub goal: Power,
     pub until: Until,
+    pub persistence: Persistence,
     pub proof: Proof,
     pub timing: Timing,
     pub power_timeout: Duration,
@@ -31,6 +32,14 @@ pub enum Until {
     Taken,
     /// The change is complete.
     Done,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Persistence {
+    /// It tries for the whole `power_timeout`, since a cooling unit can be silent.
+    Full,
+    /// Its caller will try again, so it does not keep the line busy for a unit that says nothing.
+    WhileHeard,
 }
 
 #[derive(Clone, Copy, PartialEq)]

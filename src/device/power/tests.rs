@@ -13,6 +13,7 @@ use crate::value::Power;
 fn plan(goal: Power) -> Plan {
     let seconds = |count| Seconds(Duration::from_secs(count));
     Plan {
+        persistence: Persistence::Full,
         goal,
         until: Until::Done,
         proof: Proof::ReadBack,

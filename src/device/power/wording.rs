@@ -1,5 +1,7 @@
 //! What a power call says while it waits, and when it fails.
 
+use std::time::Duration;
+
 use super::terms::{Awaited, Shortfall};
 use crate::device::Projector;
 use crate::error::{Error, Kind};
@@ -24,8 +26,14 @@ pub fn wait(goal: Power, awaited: Awaited) -> (String, bool) {
 }
 
 impl Projector {
-    pub(super) fn explain_shortfall(&self, goal: Power, shortfall: Shortfall, has_sent: bool) -> Error {
-        let (what, after) = (format!("power-{}", goal.name()), span(self.config.power_timeout));
+    pub(super) fn explain_shortfall(
+        &self,
+        goal: Power,
+        shortfall: Shortfall,
+        allowed: Duration,
+        has_sent: bool,
+    ) -> Error {
+        let (what, after) = (format!("power-{}", goal.name()), span(allowed));
         let longer = "look at its indicators, or raise power_timeout";
         let is_out_of_touch =
             matches!(shortfall, Shortfall::NoAnswer | Shortfall::StateUnknown) && !self.was_just_heard();
