@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use super::commands::COMMANDS;
+use indexmap::IndexSet;
+
 use crate::report::Event;
 use crate::rig::Target;
 use crate::script::{FUNCTIONS, Function, KEYWORDS, Reach, Role};
@@ -77,7 +79,7 @@ impl Knowledge {
                 model.settings.values().filter(|setting| wanted(setting)).map(|setting| setting.name.clone()).collect()
             };
             match role {
-                Role::Read => settings(&|setting| setting.is_readable()),
+                Role::Read | Role::Event => settings(&|setting| setting.is_readable()),
                 Role::Write => settings(&|setting| setting.is_writable()),
                 Role::Adjust => settings(&|setting| model.check_adjustable(setting).is_ok()),
                 Role::Reset => settings(&|setting| setting.reset.is_some()),
@@ -101,7 +103,16 @@ impl Knowledge {
         };
         match role {
             Role::Cue => self.show.cues().into_iter().map(|cue| cue.id).collect(),
-            Role::Event => Event::ALL.map(|event| event.name().to_owned()).to_vec(),
+            Role::Event => {
+                let events = Event::NAMED.map(|event| event.name().to_owned());
+                let projectors = rig.projectors();
+                events
+                    .into_iter()
+                    .chain(projectors.iter().flat_map(of_member))
+                    .collect::<IndexSet<_>>()
+                    .into_iter()
+                    .collect()
+            }
             Role::Model => rig.catalog.names().into_iter().map(str::to_owned).collect(),
             Role::Projector => names(|target| matches!(target, Target::One(_))),
             Role::Group => names(|target| matches!(target, Target::Group { .. })),

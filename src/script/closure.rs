@@ -156,6 +156,7 @@ fn arguments(input: Input) -> Vec<Dynamic> {
         Input::Osc { address, arguments } => vec![values::from_json(arguments.into()), address.into()],
         Input::Level(share) => vec![share.to_string().into()],
         Input::Cue { id, label, state } => vec![values::from_cue(id, label, state)],
+        Input::Error { origin, diagnostic } => vec![values::from_error(origin, &diagnostic)],
         Input::Change(change) => vec![values::from_change(change)],
     }
 }

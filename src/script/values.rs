@@ -10,7 +10,7 @@ use super::limits::DATA_DEPTH;
 use crate::report::Change;
 use crate::rig::Target;
 use crate::show::Timer;
-use crate::text::{hex_bytes, quote};
+use crate::text::{Diagnostic, hex_bytes, quote};
 use crate::value::Value;
 
 /// What `now()` gives.
@@ -68,6 +68,22 @@ pub const CUE_FIELDS: [&str; 3] = ["cue", "label", "state"];
 pub fn from_cue(id: String, label: String, state: &str) -> Dynamic {
     let values = [id.into(), label.into(), state.into()];
     CUE_FIELDS.into_iter().map(Into::into).zip(values).collect::<Map>().into()
+}
+
+pub const ERROR_FIELDS: [&str; 5] = ["origin", "kind", "message", "hint", "projector"];
+
+/// What a handler of `on("error")` is given. `message` has all that the log would say.
+pub fn from_error(origin: String, diagnostic: &Diagnostic) -> Dynamic {
+    let optional = |text: Option<String>| text.map_or(Dynamic::UNIT, Dynamic::from);
+    let error = diagnostic.to_error();
+    let values = [
+        origin.into(),
+        error.kind.name().into(),
+        diagnostic.one_line().into(),
+        optional(error.hint),
+        optional(error.projector),
+    ];
+    ERROR_FIELDS.into_iter().map(Into::into).zip(values).collect::<Map>().into()
 }
 
 pub fn from_json(json: Json) -> Dynamic {

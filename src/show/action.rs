@@ -12,6 +12,7 @@ pub enum Input {
     Nothing,
     Change(Change),
     Cue { id: String, label: String, state: &'static str },
+    Error { origin: String, diagnostic: Diagnostic },
     Osc { address: String, arguments: Vec<serde_json::Value> },
     Level(Share),
 }
@@ -24,6 +25,7 @@ impl Input {
                 address.len() + arguments.iter().map(|argument| argument.as_str().map_or(8, str::len)).sum::<usize>()
             }
             Self::Cue { id, label, .. } => id.len() + label.len(),
+            Self::Error { diagnostic, .. } => diagnostic.message.len(),
             Self::Nothing | Self::Change(_) | Self::Level(_) => 0,
         }
     }

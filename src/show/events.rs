@@ -9,14 +9,23 @@ use super::handlers::Handler;
 use super::pattern::Pattern;
 use super::{Action, Input, Interest, Show};
 use crate::error::{Kind, Result};
+use crate::model::Model;
 use crate::report::{CUE_STARTED, Change, Event, Report};
 use crate::send::osc;
-use crate::text::{quote, same_name, suggest};
+use crate::text::{Diagnostic, quote, same_name, suggest};
 use crate::value::{Power, Share};
+
+/// What `on` is given.
+#[derive(PartialEq)]
+pub enum Topic {
+    Named(Event),
+    /// As the script spells it.
+    Setting(String),
+}
 
 #[derive(PartialEq)]
 pub(super) enum Trigger {
-    Event(Event),
+    Event(Topic),
     Osc(Pattern),
     Fader(Pattern),
     Dmx(DmxAddress),
@@ -39,13 +48,26 @@ pub fn fader_share(arguments: &[Json]) -> Result<Share> {
     })
 }
 
-pub fn parse_event(name: &str) -> Result<Event> {
-    let unknown = || {
-        Kind::Invalid
-            .error(format!("there is no event {}", quote(name)))
-            .hint(suggest(name, Event::ALL.map(Event::name)))
-    };
-    Event::ALL.into_iter().find(|event| same_name(event.name(), name)).ok_or_else(unknown)
+/// It is a setting if one of `models` can read it.
+pub fn parse_event(name: &str, models: &[Arc<Model>]) -> Result<Topic> {
+    if let Some(event) = Event::NAMED.into_iter().find(|event| same_name(event.name(), name)) {
+        return Ok(Topic::Named(event));
+    }
+    let mut refusal = None;
+    for model in models {
+        match model.setting(name).and_then(|setting| model.check_readable(setting)) {
+            Ok(()) => return Ok(Topic::Setting(name.to_owned())),
+            Err(error) if error.kind == Kind::Unsupported => refusal = Some(error),
+            Err(_) => {}
+        }
+    }
+    let settings = models.iter().flat_map(|model| model.settings.values()).filter(|setting| setting.is_readable());
+    let known = Event::NAMED.map(Event::name).into_iter().chain(settings.map(|setting| setting.name.as_str()));
+    let error = Kind::Invalid.error(format!("there is no event {}", quote(name)));
+    Err(match refusal {
+        Some(refusal) => error.hint(format!("no projector of the rig can be asked for it: {}", refusal.message)),
+        None => error.hint(suggest(name, known)),
+    })
 }
 
 /// Whether a projector can now take what it could not before.
@@ -57,15 +79,16 @@ fn is_revival(change: &Change) -> bool {
 }
 
 impl Show {
-    pub fn on(self: &Arc<Self>, event: Event, action: Action) -> Result<()> {
-        let interest = match event {
-            Event::Input => Some(Interest::Input),
-            Event::Fault => Some(Interest::Faults),
-            Event::Power | Event::Offline | Event::Online => Some(Interest::Power),
-            Event::Cue => None,
+    pub fn on(self: &Arc<Self>, topic: Topic, action: Action) -> Result<()> {
+        let (name, interest) = match &topic {
+            Topic::Setting(name) => (name.as_str(), Some(Interest::Setting(name.clone()))),
+            Topic::Named(event @ Event::Input) => (event.name(), Some(Interest::Input)),
+            Topic::Named(event @ Event::Fault) => (event.name(), Some(Interest::Faults)),
+            Topic::Named(event @ (Event::Cue | Event::Error)) => (event.name(), None),
+            Topic::Named(event) => (event.name(), Some(Interest::Power)),
         };
         let watch = interest.map(|interest| self.watch(interest));
-        self.add_handler(format!("on({:?})", event.name()), Trigger::Event(event), watch, action)
+        self.add_handler(format!("on({name:?})"), Trigger::Event(topic), watch, action)
     }
 
     pub fn on_osc(self: &Arc<Self>, address: &str, action: Action) -> Result<()> {
@@ -101,17 +124,35 @@ impl Show {
 
     pub(super) fn dispatch_report(&self, report: &Report) {
         let of_cue = |id: &String, label: &String, state| Input::Cue { id: id.clone(), label: label.clone(), state };
-        let (event, input) = match report {
-            Report::Change(change) => (change.event, Input::Change(change.clone())),
-            Report::CueBegan { id, label } => (Event::Cue, of_cue(id, label, CUE_STARTED)),
-            Report::CueEnded { id, label, ending, .. } => (Event::Cue, of_cue(id, label, ending.name())),
+        let (topic, input) = match report {
+            Report::Change(change) => (Topic::Named(change.event), Input::Change(change.clone())),
+            Report::SettingChanged { watched_as, change } => {
+                (Topic::Setting(watched_as.clone()), Input::Change(change.clone()))
+            }
+            Report::CueBegan { id, label } => (Topic::Named(Event::Cue), of_cue(id, label, CUE_STARTED)),
+            Report::CueEnded { id, label, ending, .. } => (Topic::Named(Event::Cue), of_cue(id, label, ending.name())),
             _ => return,
         };
+        let trigger = Trigger::Event(topic);
         self.visit_handlers(|handler| {
-            if handler.trigger == Trigger::Event(event) {
+            if handler.trigger == trigger {
                 handler.deliver(&input);
             } else if matches!(report, Report::Change(change) if is_revival(change)) {
                 handler.note_new_chance();
+            }
+        });
+    }
+
+    pub(super) fn dispatch_error(&self, origin: &str, mut diagnostic: Diagnostic) {
+        if self.error_handling.is_current() {
+            return;
+        }
+        // A handler is likely to send it elsewhere.
+        self.reports().secrets().hide_in_diagnostic(&mut diagnostic);
+        let input = Input::Error { origin: origin.to_owned(), diagnostic };
+        self.visit_handlers(|handler| {
+            if handler.trigger == Trigger::Event(Topic::Named(Event::Error)) {
+                handler.deliver(&input);
             }
         });
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::definitions::Edition;
-use super::events::Trigger;
+use super::events::{Topic, Trigger};
 use super::{Action, Forecast, Input, Show, Watch};
 use crate::clock::{Cancel, Moment, Monitor, Stack};
 use crate::error::{Kind, Result};
@@ -85,12 +85,12 @@ pub(super) struct Handler {
 
 impl Handler {
     pub fn is_for_projectors(&self) -> bool {
-        matches!(self.trigger, Trigger::Event(_)) && !self.is_for_cues()
+        matches!(self.trigger, Trigger::Event(_)) && !self.is_for_the_show()
     }
 
-    /// Such a one can run only after a cue has, and so is no reason for a show to stay up.
-    pub fn is_for_cues(&self) -> bool {
-        self.trigger == Trigger::Event(Event::Cue)
+    /// Such a one can run only after something else of the show's has, and so is no reason for it to stay up.
+    pub fn is_for_the_show(&self) -> bool {
+        matches!(self.trigger, Trigger::Event(Topic::Named(Event::Cue | Event::Error)))
     }
 
     pub fn is_busy(&self) -> bool {
@@ -152,6 +152,7 @@ impl Show {
             self.prepare_for_operator();
         }
         let forecast = self.forecast(&action);
+        let is_for_errors = trigger == Trigger::Event(Topic::Named(Event::Error));
         let life = self.state.update(|state| {
             let edition = state.author()?;
             let rivals = state.defined.handlers.iter().filter(|other| other.edition.is_draft() == edition.is_draft());
@@ -167,6 +168,9 @@ impl Show {
         })?;
         self.launch(Stack::Small, move |show| {
             life.scope(|| match inbox {
+                Inbox::Queue(queue) if is_for_errors => {
+                    show.error_handling.scope(|| show.work_off(&origin, &queue, &action));
+                }
                 Inbox::Queue(queue) => show.work_off(&origin, &queue, &action),
                 Inbox::Level(level) => show.follow_level(&origin, &level, &action, &life),
             });

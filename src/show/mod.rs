@@ -8,6 +8,7 @@ mod events;
 mod go_guard;
 mod halting;
 mod handlers;
+mod holds;
 mod orders;
 mod pattern;
 mod playback;
@@ -22,12 +23,15 @@ mod watch;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use parking_lot::Mutex;
+
 pub use action::{Action, Failure, Forecast, Input, Job, Runnable};
 pub use command::{Command, Receipt};
 pub use cues::{Again, CueOptions, Link, NewCue};
 pub use definitions::ScriptId;
-pub use events::{DmxAddress, fader_share, parse_event};
+pub use events::{DmxAddress, Topic, fader_share, parse_event};
 pub use go_guard::Sender;
+pub use holds::HoldView;
 pub use orders::{Delivery, Order};
 pub use playback::Fired;
 pub use reload::{LoopPlace, Script, Verdict};
@@ -54,7 +58,10 @@ pub struct Show {
     /// Everything in the show runs inside this scope.
     life: Cancel,
     state: Monitor<State>,
-    watchers: Monitor<watch::Watchers>,
+    watchers: Mutex<watch::Watchers>,
+    holds: holds::Holds,
+    /// Handlers of errors run inside this scope, so that they are not told of their own. It is never cancelled.
+    error_handling: Cancel,
     lanes: Monitor<orders::Lanes>,
     /// A signal and the end of the input may both come to finish the show, and neither may leave before `on_exit` is done.
     finishing: Turnstile<()>,
@@ -72,8 +79,9 @@ struct State {
     main: MainScript,
     /// The tasks of timers, which last until a run that is under way has ended.
     timers: usize,
+    holds: usize,
     tasks: usize,
-    /// Whether there has ever been a cue, a timer or a handler.
+    /// Whether there has ever been a cue, a timer, a handler or a hold.
     has_background: bool,
     /// Whether there have ever been opening hours or a hold, which are worth a screen even without cues.
     is_unattended: bool,
@@ -103,7 +111,9 @@ impl Show {
             rig,
             life: Cancel::default(),
             state: Monitor::default(),
-            watchers: Monitor::default(),
+            watchers: Mutex::default(),
+            holds: holds::Holds::default(),
+            error_handling: Cancel::default(),
             lanes: Monitor::default(),
             finishing: Turnstile::default(),
             rereading: Turnstile::default(),
@@ -191,7 +201,11 @@ impl Show {
 
     fn fail(&self, origin: &str, diagnostic: Diagnostic, lasting: bool) {
         self.state.update(|state| state.failed = true);
-        self.reports().send(Report::Failure { origin: origin.to_owned(), diagnostic, lasting });
+        self.reports().send(Report::Failure { origin: origin.to_owned(), diagnostic: diagnostic.clone(), lasting });
+        // The main script's failure ends the show.
+        if !lasting && !origin.is_empty() {
+            self.dispatch_error(origin, diagnostic);
+        }
     }
 
     /// Starts the main script. If it fails, the show ends.
@@ -286,16 +300,16 @@ impl Show {
         self.during(|| self.state.wait(self.clock(), |state| done(state).then_some(())))
     }
 
-    /// Waits for the main script's end or its first cue. True if the show then goes on without a cue list.
-    pub fn runs_on_without_cues(&self) -> bool {
-        self.wait_for(|state| !state.defined.cues.is_empty() || state.has_no_script()).is_ok()
-            && self.state.read(|state| state.defined.cues.is_empty() && !state.is_idle())
+    /// Waits for the main script's end, or something for a screen. True if the show then goes on with nothing to show.
+    pub fn runs_on_without_screen(&self) -> bool {
+        self.wait_for(|state| state.merits_screen() || state.has_no_script()).is_ok()
+            && self.state.read(|state| !state.merits_screen() && !state.is_idle())
     }
 
-    /// Waits until there is a cue list to be shown, or unless `stay_up`, nothing more that could happen. True for the former.
-    pub fn wait_for_cues(&self, stay_up: bool) -> Result<bool, Cancelled> {
-        self.wait_for(|state| !state.defined.cues.is_empty() || (!stay_up && state.is_idle()))?;
-        Ok(self.state.read(|state| !state.defined.cues.is_empty()))
+    /// Waits until there is something for a screen, or unless `stay_up`, nothing more that could happen. True for the former.
+    pub fn wait_for_screen(&self, stay_up: bool) -> Result<bool, Cancelled> {
+        self.wait_for(|state| state.merits_screen() || (!stay_up && state.is_idle()))?;
+        Ok(self.state.read(State::merits_screen))
     }
 
     /// Waits for the end: with `stay_up` until it is called for, and otherwise until nothing more can happen.
@@ -355,14 +369,22 @@ impl State {
         matches!(self.main, MainScript::Absent)
     }
 
-    /// Whether no cue, nor a handler of one, will get any further unless it is resumed.
+    /// Whether no cue, nor a handler of one or of an error, will get any further unless it is resumed.
     fn is_at_rest(&self) -> bool {
         self.runs.iter().all(|run| run.control.stopwatch.is_paused() && !run.control.cancel.is_cancelled())
-            && !self.defined.handlers.iter().any(|handler| handler.is_for_cues() && handler.is_busy())
+            && !self.defined.handlers.iter().any(|handler| handler.is_for_the_show() && handler.is_busy())
+    }
+
+    fn merits_screen(&self) -> bool {
+        !self.defined.cues.is_empty() || (self.is_unattended && self.has_no_script() && !self.is_idle())
+    }
+
+    fn has_nothing_scheduled(&self) -> bool {
+        self.has_no_script() && self.timers == 0 && self.holds == 0
     }
 
     fn is_idle(&self) -> bool {
-        let is_listening = self.defined.handlers.iter().any(|handler| !handler.is_for_cues());
-        self.has_no_script() && self.timers == 0 && !is_listening && self.runs.is_empty() && self.is_at_rest()
+        let is_listening = self.defined.handlers.iter().any(|handler| !handler.is_for_the_show());
+        self.has_nothing_scheduled() && !is_listening && self.runs.is_empty() && self.is_at_rest()
     }
 }

@@ -96,6 +96,8 @@ pub struct TimerView {
 /// What an `at` or a `during` does next.
 pub struct Upcoming {
     pub time: ZonedDateTime,
+    /// The time as a person in the venue would say it.
+    pub when: String,
     pub origin: String,
     pub step: Step,
 }
@@ -163,15 +165,20 @@ impl Show {
     /// The first `most`, in order of time.
     pub fn upcoming(&self, most: usize) -> Vec<Upcoming> {
         let (now, date) = (self.clock().now(), self.clock().date());
+        let today = self.rig.timezone().to_datetime(date).date();
         self.state.read(|state| {
             let waiting = state.defined.timers.entries.values().filter(|entry| entry.is_waiting(now));
             let mut steps: Vec<_> = waiting.filter_map(|entry| Some((entry.next_step()?, entry))).collect();
             steps.retain(|((due, _), _)| *due >= date);
             steps.sort_by_key(|((due, _), _)| *due);
-            let view = |((due, step), entry): ((Timestamp, Step), &Entry)| Upcoming {
-                time: due.to_zoned_datetime(self.rig.timezone().clone()),
-                origin: entry.origin.clone(),
-                step,
+            let view = |((due, step), entry): ((Timestamp, Step), &Entry)| {
+                let time = due.to_zoned_datetime(self.rig.timezone().clone());
+                let format = match time.date().duration_since(today).as_hours() / 24 {
+                    0 => "today %R",
+                    1 => "tomorrow %R",
+                    _ => "%a %F %R",
+                };
+                Upcoming { when: time.strftime(format).to_string(), time, origin: entry.origin.clone(), step }
             };
             steps.into_iter().take(most).map(view).collect()
         })

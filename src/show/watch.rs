@@ -1,13 +1,13 @@
-//! Light polling, which runs only while something is watching.
+//! Light polling, which runs only while something is watching or is held.
 
 use std::collections::HashMap;
-use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use super::Show;
 use crate::clock::{Cancelled, Stack};
 use crate::device::Projector;
+use crate::model::Role;
 
 /// A poll is put off while the projector has had a user's command this recently...
 const BUSY: Duration = Duration::from_secs(1);
@@ -15,16 +15,24 @@ const BUSY: Duration = Duration::from_secs(1);
 const MOST_PERIODS_LATE: u32 = 3;
 /// How often unsolicited messages are picked up, on a model that has them.
 const LISTEN_PACE: Duration = Duration::from_secs(1);
-/// Lamp hours are read on one poll in this many.
+/// For a projector that is not to be polled, and yet is held.
+const HOLD_PERIOD: Duration = Duration::from_secs(60);
+/// Lamp hours are read on one poll in this many, unless a handler watches them.
 const LAMP_EVERY: u64 = 60;
+/// The same for what only the history wants.
+const HISTORY_EVERY: u64 = 12;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, PartialEq)]
 pub enum Interest {
     Power,
     Input,
     Faults,
+    /// As a script has spelt it.
+    Setting(String),
     /// Everything that the panel or the terminal shows.
     Display,
+    /// It adds to the polls that there are, and starts none.
+    History,
 }
 
 #[derive(Default)]
@@ -34,19 +42,54 @@ pub(super) struct Watchers {
     polled: HashMap<usize, Weak<Projector>>,
 }
 
+/// What one poll asks for besides power, and how long after it the next is due.
+struct Round {
+    settings: Vec<String>,
+    period: Duration,
+}
+
 impl Watchers {
-    fn settings(&self, round: u64) -> Option<Vec<&'static str>> {
-        let wants =
-            |interest: Interest| self.interests.iter().any(|other| *other == interest || *other == Interest::Display);
-        let display = wants(Interest::Display);
-        let settings = [
-            ("input", wants(Interest::Input)),
-            ("faults", wants(Interest::Faults)),
-            ("blank", display),
-            ("lamp", display && round.is_multiple_of(LAMP_EVERY)),
+    fn has(&self, interest: &Interest) -> bool {
+        self.interests.contains(interest)
+    }
+
+    fn period(&self, projector: &Projector, is_held: bool) -> Option<Duration> {
+        match projector.config.poll {
+            period if is_held => Some(period.unwrap_or(HOLD_PERIOD)),
+            period if self.interests.iter().any(|interest| *interest != Interest::History) => period,
+            _ => None,
+        }
+    }
+
+    /// Gives the model's names for the settings that handlers watch.
+    fn tell_of_settings(&self, projector: &Projector) -> Vec<String> {
+        let typed =
+            |interest: &Interest| if let Interest::Setting(name) = interest { Some(name.clone()) } else { None };
+        projector.watch_settings(&self.interests.iter().filter_map(typed).collect::<Vec<_>>())
+    }
+
+    /// `None` if nothing is wanted of the projector any more.
+    fn round(&self, projector: &Projector, held: Option<Vec<String>>, count: u64) -> Option<Round> {
+        let period = self.period(projector, held.is_some())?;
+        let (is_shown, is_recorded) = (self.has(&Interest::Display), self.has(&Interest::History));
+        let is_due_for_history = is_recorded && count.is_multiple_of(HISTORY_EVERY);
+        // A display that has just been opened should not have to wait for them.
+        let is_due_for_lamp = count.is_multiple_of(LAMP_EVERY) || (is_shown && projector.has_yet_to_tell_lamp());
+        let roles = [
+            (Role::Input, is_shown || is_due_for_history || self.has(&Interest::Input)),
+            (Role::Faults, is_shown || is_due_for_history || self.has(&Interest::Faults)),
+            (Role::Blank, is_shown),
+            (Role::Lamp, (is_shown || is_recorded) && is_due_for_lamp),
         ];
-        (!self.interests.is_empty())
-            .then(|| settings.into_iter().filter(|(_, wanted)| *wanted).map(|(name, _)| name).collect())
+        let by_role = roles.into_iter().filter(|(_, is_wanted)| *is_wanted).filter_map(|(role, _)| role.name());
+        let names = by_role.map(str::to_owned).chain(self.tell_of_settings(projector)).chain(held.unwrap_or_default());
+        let mut settings = Vec::new();
+        for name in names {
+            if !settings.contains(&name) {
+                settings.push(name);
+            }
+        }
+        Some(Round { settings, period })
     }
 }
 
@@ -56,66 +99,70 @@ pub struct Watch(Weak<Show>, Interest);
 impl Drop for Watch {
     fn drop(&mut self) {
         if let Some(show) = self.0.upgrade() {
-            show.watchers.update(|watchers| {
-                watchers
-                    .interests
-                    .iter()
-                    .position(|interest| *interest == self.1)
-                    .map(|index| watchers.interests.remove(index))
-            });
+            let interests = &mut show.watchers.lock().interests;
+            if let Some(index) = interests.iter().position(|interest| *interest == self.1) {
+                interests.remove(index);
+            }
         }
     }
 }
 
 impl Show {
     pub fn watch(self: &Arc<Self>, interest: Interest) -> Watch {
-        self.rig.site.watching_inputs.fetch_or(interest == Interest::Input, Ordering::Relaxed);
-        self.watchers.update(|watchers| watchers.interests.push(interest));
+        if interest == Interest::Input {
+            self.rig.site.watch_inputs();
+        }
+        self.watchers.lock().interests.push(interest.clone());
         self.start_polling(&self.rig.projectors());
         Watch(Arc::downgrade(self), interest)
     }
 
-    /// Starts polling those that are not polled yet, if anything is watching.
+    /// Starts polling those that are not polled yet, if anything is wanted of them.
     pub fn start_polling(self: &Arc<Self>, projectors: &[Arc<Projector>]) {
-        let newcomers: Vec<Weak<Projector>> = self.watchers.update(|watchers| {
-            let is_watched = !watchers.interests.is_empty();
-            let wanted = projectors.iter().filter(|projector| is_watched && projector.config.poll.is_some());
-            let is_new = |projector: &Weak<Projector>| {
-                watchers.polled.insert(projector.as_ptr().addr(), projector.clone()).is_none()
-            };
-            wanted.map(Arc::downgrade).filter(is_new).collect()
-        });
-        for projector in newcomers {
-            let poll = move |show: &Arc<Self>| {
-                show.keep_polling(&projector).ok();
-                show.watchers.update(|watchers| watchers.polled.remove(&projector.as_ptr().addr()));
-            };
-            if let Err(error) = self.launch(Stack::Small, poll) {
+        for projector in projectors {
+            let (mut watchers, polled) = (self.watchers.lock(), Arc::downgrade(projector));
+            watchers.tell_of_settings(projector);
+            if watchers.period(projector, self.holds.setting_names(projector).is_some()).is_none()
+                || watchers.polled.insert(polled.as_ptr().addr(), polled.clone()).is_some()
+            {
+                continue;
+            }
+            drop(watchers);
+            if let Err(error) = self.launch(Stack::Small, move |show| _ = show.keep_polling(&polled)) {
+                self.watchers.lock().polled.remove(&Arc::as_ptr(projector).addr());
                 self.reports().warn(error.to_string());
             }
         }
     }
 
-    fn keep_polling(&self, projector: &Weak<Projector>) -> Result<(), Cancelled> {
-        let (clock, mut round) = (self.clock(), 0);
-        loop {
-            let (settings, display) = self.watchers.wait(clock, |watchers| {
-                Some((watchers.settings(round)?, watchers.interests.contains(&Interest::Display)))
-            })?;
-            round = if display { round + 1 } else { 0 };
-            let Some((projector, period)) =
-                projector.upgrade().and_then(|projector| Some((projector.clone(), projector.config.poll?)))
-            else {
-                return Ok(());
-            };
+    /// Strikes the projector off in the same step if there is none, so that no new wish can fall in between.
+    fn next_round(&self, polled: &Weak<Projector>, count: u64) -> Option<(Arc<Projector>, Round)> {
+        let mut watchers = self.watchers.lock();
+        match polled.upgrade() {
+            Some(projector) => {
+                if let Some(round) = watchers.round(&projector, self.holds.setting_names(&projector), count) {
+                    return Some((projector, round));
+                }
+            }
+            None => self.holds.end(polled.as_ptr()),
+        }
+        watchers.polled.remove(&polled.as_ptr().addr());
+        None
+    }
+
+    fn keep_polling(&self, polled: &Weak<Projector>) -> Result<(), Cancelled> {
+        let clock = self.clock();
+        for count in 0.. {
+            let Some((projector, Round { settings, period })) = self.next_round(polled, count) else { break };
             let latest = clock.now() + period * MOST_PERIODS_LATE;
             while projector.idle_for() < BUSY.min(period) && clock.now() < latest {
                 clock.sleep(BUSY.min(period))?;
             }
-            let next = clock.now() + period;
-            projector.poll(&settings);
+            let began = clock.now();
+            let poll = projector.poll(&settings.iter().map(String::as_str).collect::<Vec<_>>());
+            self.compare_with_hold(&projector, began, &poll);
             // However slow the poll was, the port gets a rest.
-            let mut next = next.max(clock.now() + period / 2);
+            let mut next = (began + period).max(clock.now() + period / 2);
             while !projector.model().notices.is_empty() && clock.now() + LISTEN_PACE < next {
                 clock.sleep(LISTEN_PACE)?;
                 if projector.listen() {
@@ -124,5 +171,6 @@ impl Show {
             }
             clock.sleep_until(next)?;
         }
+        Ok(())
     }
 }

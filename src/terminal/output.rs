@@ -13,7 +13,7 @@ use super::spinner::Spinner;
 use super::streams::{self, Client, Duty};
 use super::{Stream, paint};
 use crate::clock::{Clock, Moment};
-use crate::report::{Direction, Event, Report};
+use crate::report::{Direction, Event, Report, describe_miss};
 use crate::rig::Rig;
 use crate::text::{hex_bytes, printable, span};
 
@@ -118,7 +118,7 @@ impl Output {
 
     fn is_wanted(&self, report: &Report) -> bool {
         match report {
-            Report::Print(_) | Report::Refusal(_) | Report::Bytes { .. } => true,
+            Report::Print(_) | Report::Refusal(_) | Report::HoldMissed(_) | Report::Bytes { .. } => true,
             Report::Failure { lasting, .. } => !lasting,
             Report::Warning { projector, text } => {
                 self.style == Style::Plain || !self.is_repeat(format!("{projector:?}{text}"))
@@ -140,6 +140,7 @@ impl Output {
             | Report::FadeBegan { .. }
             | Report::FadeEnded { .. }
             | Report::StandbyMoved
+            | Report::SettingChanged { .. }
             | Report::Seen { .. } => false,
         }
     }
@@ -167,7 +168,7 @@ impl Output {
                 format!("{time}{}", diagnostic.render())
             }
             (_, Style::Log) => format!("{} {}", self.time(), self.line(report)),
-            (Report::Warning { .. } | Report::Refusal(_), _) => {
+            (Report::Warning { .. } | Report::Refusal(_) | Report::HoldMissed(_), _) => {
                 paint(AnsiColor::Yellow.on_default(), &self.line(report))
             }
             _ => self.line(report),
@@ -180,6 +181,7 @@ impl Output {
         printable(&match report {
             Report::Print(text) | Report::Note(text) | Report::Sent(text) | Report::Reloaded(text) => text.clone(),
             Report::Warning { projector, text } => format!("warning: {}{text}", about(projector)),
+            Report::HoldMissed(error) => format!("warning: {}{}", about(&error.projector), describe_miss(error)),
             Report::Refusal(text) => format!("warning: {text}"),
             Report::Failure { origin, diagnostic, .. } if origin.is_empty() => {
                 format!("error: {}", diagnostic.one_line())
@@ -203,6 +205,7 @@ impl Output {
             | Report::FadeBegan { .. }
             | Report::FadeEnded { .. }
             | Report::StandbyMoved
+            | Report::SettingChanged { .. }
             | Report::Seen { .. } => String::new(),
         })
     }

@@ -73,3 +73,49 @@ fn an_input_that_only_gets_another_name_has_not_changed() {
         assert_eq!(stage.printed(), [""; 0]);
     });
 }
+
+#[test]
+fn any_setting_that_can_be_read_is_watched_under_the_name_that_the_script_uses() {
+    with_lit("lg-cf3d", |stage| {
+        stage.run(r#"on("Colour", |e| print(`${e.projector} ${e.old} ${e.new}`)); set("color", 10); wait(20)"#);
+        stage.unit(|unit| unit.preset("color", Value::Int(20)));
+        stage.run(r#"wait(20); set("color", 20); wait(20)"#);
+        assert_eq!(stage.printed(), ["p 50 10", "p 10 20"]);
+        assert!(stage.error(r#"on("contarst", || 1)"#).contains("did you mean contrast?"));
+    });
+}
+
+#[test]
+fn a_lost_signal_is_told_on_each_model_that_can_say() {
+    for model in ["pjlink", "epson", "nec", "panasonic", "mitsubishi-hc5000"] {
+        with_lit(model, move |stage| {
+            stage.fault("p", Fault::NoSignal, 20.0, Some(40.0));
+            stage.run(r#"on("signal", |e| print(e.new)); wait(60)"#);
+            assert_eq!(stage.printed(), ["false", "true"], "{model}\n{}", stage.trace());
+        });
+    }
+}
+
+#[test]
+fn a_handler_of_errors_hears_of_each_failure_once_and_never_of_its_own() {
+    with_lit("pjlink", |stage| {
+        stage.run(
+            r#"on("error", |e| { print(`${e.origin}|${e.kind}|${e.projector}|${e.message}`); throw "again" });
+               cue("1", "", || set("blank", 7)); go();
+               every(10, || assert(false, "stuck"));
+               wait(100)"#,
+        );
+        let printed = stage.printed();
+        assert!(printed[0].starts_with("cue 1|invalid|p|p: blank cannot be 7"), "{printed:?}");
+        assert!(printed[1].starts_with("every(10)|assert||stuck (show.rhai:3:") && printed.len() == 2, "{printed:?}");
+    });
+}
+
+#[test]
+fn a_show_ends_only_when_its_last_error_has_been_handled() {
+    with_lit("pjlink", |stage| {
+        stage.run(r#"on("error", || { wait(5); print("told") }); after(1, || assert(false))"#);
+        stage.show.wait_until_idle();
+        assert_eq!((stage.printed(), stage.seconds()), (vec!["told".to_owned()], 6.0));
+    });
+}

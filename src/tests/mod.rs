@@ -6,6 +6,7 @@ mod events;
 mod faders;
 mod faults;
 mod files;
+mod holds;
 mod levels;
 mod logins;
 mod matrix;

@@ -189,8 +189,7 @@ fn reloads_keep_nothing_of_earlier_editions_and_stop_the_polls_that_those_needed
         stage.pass(20.0);
         stage.forget();
         stage.pass(100.0);
-        // The task that polls stays, and rests.
-        assert_eq!((holders(stage), stage.sent().len()), ((before.0 + 1, before.1), 0));
+        assert_eq!((holders(stage), stage.sent().len()), (before, 0));
     });
 }
 

@@ -88,8 +88,8 @@ fn at_takes_the_sun_and_exceptions() {
 fn what_comes_next_is_listed_in_order_of_time() {
     in_oslo("2027-03-22 12:00", |stage| {
         stage.run(r#"at("tue 8am", || 1); during("10:00 to 17:00", || 1, || 2); at("13:00", || 1).cancel(); wait(1)"#);
-        let line = |next: &Upcoming| format!("{} {} {}", next.time.strftime("%a %R"), next.origin, next.step.name());
+        let line = |next: &Upcoming| format!("{} {} {}", next.when, next.origin, next.step.name());
         let lines: Vec<String> = stage.show.upcoming(5).iter().map(line).collect();
-        assert_eq!(lines, [r#"Mon 17:00 during("10:00 to 17:00") closes"#, r#"Tue 08:00 at("tue 8am") fires"#]);
+        assert_eq!(lines, [r#"today 17:00 during("10:00 to 17:00") closes"#, r#"tomorrow 08:00 at("tue 8am") fires"#]);
     });
 }

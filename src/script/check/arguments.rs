@@ -92,7 +92,8 @@ impl Pass<'_> {
             Role::When => self.doubtful_time(&arguments.when(Exceptions::default(), plan.place.clone())?, position),
             Role::Hours => self.doubtful_hours(&arguments.hours(Exceptions::default(), plan.place.clone())?, position),
             Role::Exceptions => _ = arguments.exceptions(&plan.place)?,
-            Role::Event => _ = parse_event(&text()?)?,
+            Role::Event => self.event(&text()?, position)?,
+            Role::Settings => _ = arguments.settings()?,
             Role::OscAddress => osc::check_address(&text()?)?,
             Role::Hex => _ = arguments.hex(index)?,
             Role::PowerOptions => _ = arguments.waits()?,
@@ -112,6 +113,24 @@ impl Pass<'_> {
             }
             Role::Cue => self.cues.named.push((text()?, self.mention(position))),
             _ => {}
+        }
+        Ok(())
+    }
+
+    fn event(&mut self, name: &str, position: Position) -> Result<()> {
+        let in_rig: Vec<_> = self.plan.members.iter().map(|member| member.model.clone()).collect();
+        match parse_event(name, &in_rig) {
+            Ok(_) => {}
+            Err(error) if parse_event(name, &self.plan.catalog.all()).is_err() => return Err(error),
+            Err(_) if self.facts.connects || self.plan.is_vacant => {}
+            Err(_) => {
+                let hint = "beamcue models MODEL lists what each can read";
+                self.warn(
+                    position,
+                    format!("no projector of the rig can be asked for {name}, so this never runs"),
+                    hint,
+                );
+            }
         }
         Ok(())
     }
@@ -175,6 +194,9 @@ impl Pass<'_> {
         args: &[Argument],
         position: Position,
     ) {
+        if let (Some((_, Role::Settings)), [map]) = (function.params.first(), args) {
+            return self.held_settings(handle, map);
+        }
         let mut verdicts: HashMap<*const Model, Result<(), Objection>> = HashMap::new();
         let mut objections: Vec<(Objection, Vec<&str>)> = Vec::new();
         for member in handle.members.iter() {
@@ -207,12 +229,23 @@ impl Pass<'_> {
         }
     }
 
+    /// Each is judged as its `set` would be.
+    fn held_settings(&mut self, handle: &Handle, map: &Argument) {
+        let (Some(set), Some(Ok(fields))) = (Function::find("set"), map.known.literal().map(Dynamic::as_map_ref))
+        else {
+            return;
+        };
+        for (name, value) in fields.iter() {
+            let args =
+                [name.into(), value.clone()].map(|it| Argument { known: Known::Literal(it), position: map.position });
+            self.model_arguments(set, handle, &args, map.position);
+        }
+    }
+
     /// Whether no model has a setting or key of that name, and the script never asks about one.
     fn exists_nowhere(&self, name: &str) -> bool {
-        let catalog = &self.plan.catalog;
         let has_it = |model: Arc<Model>| model.setting(name).is_ok() || model.key(name).is_ok();
-        !self.facts.asked_about.contains(name)
-            && !catalog.names().into_iter().any(|model| catalog.load(model).is_ok_and(has_it))
+        !self.facts.asked_about.contains(name) && !self.plan.catalog.all().into_iter().any(has_it)
     }
 }
 

@@ -8,12 +8,13 @@ use super::flow::{Basis, Callee, Certainty};
 use super::known::{Argument, Field, Handle, Known, Plurality};
 use super::pass::Pass;
 use super::program::ScriptFunction;
+use crate::report::Event;
 use crate::rig::{Member, Sought};
 use crate::script::functions::{Arguments, Function, Reach, Role};
 use crate::script::hints::{name_for_handle, not_a_method, unknown_function, wrong_count};
 use crate::script::language::standard_functions;
 use crate::script::tree::closure_in;
-use crate::show::parse_event;
+use crate::show::{Topic, parse_event};
 use crate::text::{Diagnostic, suggest};
 
 /// Words of the language that are called like functions.
@@ -70,6 +71,7 @@ impl Pass<'_> {
         // `each` is the one method that takes a closure, and gives that its members.
         let (is_plain, mut input) = match receiver {
             Some(group @ Known::Handle(_)) if call.name == "each" => (is_ours, group.element()),
+            Some(Known::Handle(_)) if call.name == "hold" => (is_ours, Known::Unknown),
             Some(_) => (false, Known::Unknown),
             None if matches!(call.name.as_str(), "on_fader" | "on_dmx") => (is_ours, Known::Field(Field::Share)),
             None => (is_ours, Known::Unknown),
@@ -86,7 +88,7 @@ impl Pass<'_> {
                 (Some(Role::Closures), Expr::Array(items, _)) => {
                     Known::Array(items.iter().map(|item| self.run_later(item, &Known::Unknown)).collect())
                 }
-                (Some(Role::Exceptions), Expr::Map(parts, _)) => {
+                (Some(Role::Exceptions | Role::Settings), Expr::Map(parts, _)) => {
                     // Each field can be judged without the others.
                     let mut field = |key: &str, value: &Expr| Some((key.into(), self.expr(value).constant()?));
                     Known::Literal(
@@ -96,7 +98,11 @@ impl Pass<'_> {
                 _ => self.expr(expr),
             };
             if role == Some(Role::Event) {
-                input = Known::Event(known.text().and_then(|name| parse_event(&name).ok()));
+                let event = |name: String| match parse_event(&name, &[]) {
+                    Ok(Topic::Named(event)) => event,
+                    _ => Event::Setting,
+                };
+                input = Known::Event(known.text().map(event));
             }
             args.push(Argument { known, position: expr.start_position() });
         }

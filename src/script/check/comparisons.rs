@@ -109,6 +109,7 @@ impl Pass<'_> {
             Event::Fault => {
                 (!literal.is_array()).then(|| "it is an array; test it with is_empty() or contains(...)".to_owned())
             }
+            Event::Error | Event::Setting => None,
             Event::Input if self.facts.connects || self.plan.is_vacant => None,
             Event::Input => {
                 let models = self.plan.members.iter().map(|member| &member.model);

@@ -10,7 +10,7 @@ use crate::script::access::Access;
 use crate::script::functions::Function;
 use crate::script::tree::{Chain, ClosureLiteral, Link, chain, closure_in};
 use crate::script::types::{HANDLE_PROPERTIES, time_properties};
-use crate::script::values::{CUE_FIELDS, EVENT_FIELDS};
+use crate::script::values::{CUE_FIELDS, ERROR_FIELDS, EVENT_FIELDS};
 use crate::text::{Diagnostic, closest};
 
 /// Rhai gives every value this property.
@@ -172,6 +172,8 @@ impl Pass<'_> {
             Known::Event(Some(Event::Cue)) if name == "state" => return Known::Field(Field::EventValue(Event::Cue)),
             Known::Event(Some(Event::Cue) | None) if CUE_FIELDS.contains(&name) => {}
             Known::Event(Some(Event::Cue)) => self.no_such_field("a cue's event", name, position, &CUE_FIELDS),
+            Known::Event(Some(Event::Error) | None) if ERROR_FIELDS.contains(&name) => {}
+            Known::Event(Some(Event::Error)) => self.no_such_field("an error", name, position, &ERROR_FIELDS),
             Known::Event(_) if !EVENT_FIELDS.contains(&name) => {
                 self.no_such_field("an event", name, position, &EVENT_FIELDS)
             }

@@ -31,6 +31,8 @@ pub enum Role {
     /// A value of the setting before it.
     Value,
     Step,
+    /// A map of settings and their values.
+    Settings,
     Key,
     Seconds,
     Period,
@@ -77,6 +79,8 @@ pub(super) enum Run {
     All(fn(&Projector, &Arguments<'_>) -> Result<bool>),
     /// It is given the projector or the group, and runs script code for its members.
     Whole(fn(&Call<'_>, &Target) -> Outcome),
+    /// It is given the projector or the group, and never waits.
+    AtOnce(fn(&Call<'_>, &Target) -> Outcome),
     Global(fn(&Call<'_>) -> Outcome),
     /// It lets other cues run meanwhile.
     Waiting(fn(&Call<'_>) -> Outcome),
@@ -96,7 +100,7 @@ pub struct Function {
 impl Function {
     pub fn reach(&self) -> Reach {
         match self.run {
-            Run::Each(_) | Run::All(_) | Run::Whole(_) => Reach::Projector,
+            Run::Each(_) | Run::All(_) | Run::Whole(_) | Run::AtOnce(_) => Reach::Projector,
             Run::Global(_) | Run::Waiting(_) | Run::Starting(_) => Reach::Global,
         }
     }

@@ -4,6 +4,7 @@ mod call;
 mod cues;
 mod dispatch;
 mod helpers;
+mod holds;
 mod messages;
 mod options;
 mod projector;
@@ -81,6 +82,13 @@ pub static FUNCTIONS: &[Function] = functions! {
         "Sends a command that the model lacks, and gives the reply. Text gets the protocol's framing; a blob goes \
          as it is.",
         r#"raw("qV")"#;
+    hold("settings": Settings) AtOnce(holds::hold),
+        "Returns at once, and [keeps](unattended.md#held-states) those settings so, power first, until a newer `hold` or \
+         `release`. A `set` or power call releases that setting.",
+        r#"hold(#{ power: "on", input: "video" })"#;
+    release() AtOnce(holds::release),
+        "Ends the hold, and changes nothing.",
+        "release()";
     each("closure": Closure) Whole(dispatch::each),
         "Runs the closure for every member side by side. One that fails stops no other; then it throws as a group \
          call does.",
@@ -156,8 +164,8 @@ pub static FUNCTIONS: &[Function] = functions! {
          them, and it takes `except` too.",
         r#"during("tue-sun 10:00 to 17:00", || power_on(), || power_off())"#;
     on("event": Event, "closure": Closure) Global(triggers::on),
-        "Runs the closure on `\"power\"`, `\"input\"`, `\"fault\"`, `\"offline\"` or `\"online\"`, with a map of \
-         `projector` (its name), `old` and `new`; or on `\"cue\"`, with `cue`, `label` and `state`.",
+        "Runs the closure on an [event](shows.md#events): `\"power\"`, `\"input\"`, `\"fault\"`, `\"offline\"`, \
+         `\"online\"`, `\"cue\"`, `\"error\"`, or a change of any setting that can be read.",
         r#"on("offline", |e| print(`${e.projector} is gone`))"#;
     on_osc("address": OscAddress, "closure": Closure) Global(triggers::on_osc),
         "Runs the closure for each OSC message that fits the address or pattern, with an array of its arguments and, \

@@ -15,7 +15,12 @@ pub fn every(call: &Call<'_>) -> Outcome {
 }
 
 pub fn on(call: &Call<'_>) -> Outcome {
-    Ok(call.show().on(parse_event(&call.arguments().text(0)?)?, call.action()?)?.into())
+    let (name, rig) = (call.arguments().text(0)?, &call.show().rig);
+    let in_rig: Vec<_> = rig.projectors().iter().map(|projector| projector.model().clone()).collect();
+    // The projector that has it may be connected later.
+    let topic =
+        parse_event(&name, &in_rig).or_else(|error| parse_event(&name, &rig.catalog.all()).map_err(|_| error))?;
+    Ok(call.show().on(topic, call.action()?)?.into())
 }
 
 pub fn on_osc(call: &Call<'_>) -> Outcome {

@@ -59,7 +59,7 @@ impl<'a> Operator<'a> {
         }
         show.wait_for(|state| {
             let is_watching = state.defined.handlers.iter().any(|handler| handler.is_for_projectors());
-            matches!(state.main, MainScript::Absent) && state.timers == 0 && state.is_at_rest() && !is_watching
+            state.has_nothing_scheduled() && state.is_at_rest() && !is_watching
         })
     }
 

@@ -7,7 +7,7 @@ use jiff::ZonedDateTime;
 
 use super::summary::{CueLength, Mark, Summary, UnitSummary};
 use crate::clock::Moment;
-use crate::report::{Ending, Event, Report, Wait};
+use crate::report::{Ending, Event, Report, Wait, describe_miss};
 use crate::rig::Rig;
 use crate::show::CueView;
 use crate::text::span;
@@ -75,6 +75,9 @@ impl Recorder {
                 (projector.clone().unwrap_or_else(|| "note".to_owned()), format!("warning: {text}"))
             }
             Report::Refusal(text) => ("note".to_owned(), format!("warning: {text}")),
+            Report::HoldMissed(error) => {
+                (error.projector.clone().unwrap_or_default(), format!("warning: {}", describe_miss(error)))
+            }
             Report::Sent(text) => {
                 self.mark(now, Mark::Send(text.clone()));
                 ("send".to_owned(), text.clone())
@@ -153,6 +156,7 @@ impl Recorder {
             | Report::Change(_)
             | Report::WaitBegan { .. }
             | Report::StandbyMoved
+            | Report::SettingChanged { .. }
             | Report::Seen { .. } => return,
         };
         self.line(now, &who, text);

@@ -4,3 +4,8 @@ during("10:00 to 17:00", #{ exept: "12-25" }, power_on(), || 2);
 during("2026-06-01 to 2026-08-31 10:00 to 17:00", || 1, || 2);
 during("10:00 to 17:00", || 1);
 at("sunset", || 1);
+wall.hold(#{ power: "on", inptu: "hdmi", brightness: 9999, contrast: query("contrast") });
+on("error", |e| print(e.mesage));
+on("lamp", |e| if e.new >= 3000 { print(e.projector) });
+on("low_power", |e| 1);
+on("lmap", |e| 1);
