@@ -85,11 +85,11 @@ impl Run {
         show.set_script(Arc::new(script));
         listeners.serve(&show)?;
         let is_watched = terminal::is_interactive() && !flags.json && !flags.quiet;
-        if is_watched && show.runs_on_without_cues() {
+        if is_watched && show.runs_on_without_screen() {
             show.reports()
                 .send(Report::Note("the show is waiting for its timers and events; Ctrl-C ends it".to_owned()));
         }
-        if is_watched && show.wait_for_cues(stays_up) == Ok(true) {
+        if is_watched && show.wait_for_screen(stays_up) == Ok(true) {
             console::run(&show, &output, &title, &panel.unwrap_or_default()).unwrap_or_else(|cause| {
                 show.reports().warn(format!("the show goes on without its cue screen: {cause}"))
             });

@@ -1,14 +1,15 @@
 //! The show as the API and the event stream give it.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
 use crate::device::{FadeView, Projector};
-use crate::show::{Activity, CueView, Link, Show};
+use crate::error::Error;
+use crate::show::{Activity, CueView, HoldView, Link, Show, Upcoming};
 
 pub const SHOWN: [&str; 5] = ["power", "input", "blank", "lamp", "faults"];
+const UPCOMING: usize = 5;
 
 /// To a tenth of a second, so that a state which only counts down is not sent more often than it can be read.
 fn seconds(span: Duration) -> f64 {
@@ -50,7 +51,7 @@ fn fade(fade: &FadeView) -> Value {
     })
 }
 
-fn projector(projector: &Arc<Projector>) -> Value {
+fn projector(show: &Show, projector: &Projector) -> Value {
     let snapshot = projector.snapshot();
     let mut view = projector.to_json(
         &SHOWN,
@@ -58,7 +59,21 @@ fn projector(projector: &Arc<Projector>) -> Value {
         snapshot.outage.as_ref(),
     );
     view["fades"] = projector.fades().iter().map(fade).collect();
+    view["hold"] = show.held(projector).as_ref().map(hold).into();
     view
+}
+
+fn hold(hold: &HoldView) -> Value {
+    json!({ "settings": hold.settings, "error": hold.trouble.as_ref().map(Error::to_json) })
+}
+
+fn upcoming(next: &Upcoming) -> Value {
+    json!({
+        "time": next.time.strftime("%FT%T%:z").to_string(),
+        "when": next.when,
+        "origin": next.origin,
+        "does": next.step.name(),
+    })
 }
 
 pub fn cues(show: &Show) -> Value {
@@ -74,6 +89,7 @@ pub fn state(show: &Show) -> Value {
         "go_guard": show.go_guard().as_secs_f64(),
         "guarded": show.is_go_guarded(),
         "cues": list.iter().map(cue).collect::<Value>(),
-        "projectors": show.rig.projectors().iter().map(projector).collect::<Value>(),
+        "projectors": show.rig.projectors().iter().map(|it| projector(show, it)).collect::<Value>(),
+        "next": show.upcoming(UPCOMING).iter().map(upcoming).collect::<Value>(),
     })
 }

@@ -10,6 +10,7 @@ use super::signals::{self, Signal};
 use crate::show::{Command, Sender, Show};
 
 pub const HELP: &str = "Space GO  Esc stop  P pause  Up/Down stand-by  R reload  Ctrl-C quit";
+pub const HELP_WITHOUT_CUES: &str = "R reload   Ctrl-C quit";
 const GO: Command = Command::Go(None, Sender::Hand);
 
 pub struct Keys<'a> {

@@ -12,7 +12,7 @@ use unicode_width::UnicodeWidthChar;
 use super::{Output, Stream, has_colour, keys, paint, tables};
 use crate::device::{FadeView, Projector};
 use crate::report::{Backlog, Ending};
-use crate::show::{CueView, Show};
+use crate::show::{CueView, HoldView, Show};
 use crate::text::{printable, table};
 
 pub type Messages = Arc<Mutex<Backlog<(Stream, String)>>>;
@@ -21,6 +21,7 @@ type Line = (Style, String);
 /// The notes stand under the cue's id.
 const INDENT: &str = "          ";
 const NOTE_ROWS: usize = 3;
+const UPCOMING: usize = 2;
 const BAR: usize = 10;
 /// The columns that a label must leave for its cue's id and countdown.
 const BESIDE_LABEL: usize = 40;
@@ -94,7 +95,19 @@ impl Screen {
         ];
         let notes = notes.lines().flat_map(|line| rows(&printable(line), width.saturating_sub(INDENT.len())));
         lines.extend(notes.take(NOTE_ROWS).map(|row| (AnsiColor::Cyan.on_default(), format!("{INDENT}{row}"))));
-        lines.extend([(running_colour.on_default(), printable(&running)), (dim, self.panel.clone())]);
+        lines.push((running_colour.on_default(), printable(&running)));
+        // A venue that only keeps its hours has nothing to say of cues.
+        if cues.is_empty() {
+            lines = vec![(dim, printable(&format!("{}   {}", keys::HELP_WITHOUT_CUES, self.title)))];
+        }
+        for (index, next) in self.show.upcoming(UPCOMING).iter().enumerate() {
+            let title = if index == 0 { "NEXT      " } else { INDENT };
+            lines.push((
+                Style::new(),
+                printable(&format!("{title}{}  {}  {}", next.when, next.step.name(), next.origin)),
+            ));
+        }
+        lines.push((dim, self.panel.clone()));
         let projectors = self.projectors(height / 3);
         let room = height.saturating_sub(lines.len() + projectors.len() + 2);
         let cue_rows = cues.len().min((room * 2 / 3).max(1));
@@ -139,8 +152,11 @@ impl Screen {
             projector.snapshot(),
             format!("{}{}", projector.name(), if projector.is_simulated() { " (sim)" } else { "" }),
         );
+        let hold = self.show.held(projector);
+        let (held, is_missed) = (hold.as_ref().map(describe_hold), hold.is_some_and(|hold| hold.trouble.is_some()));
         if let Some(outage) = snapshot.outage {
-            return (true, vec![name, format!("OFFLINE: {outage}")]);
+            let held = held.map(|held| format!(" ({held})")).unwrap_or_default();
+            return (true, vec![name, format!("OFFLINE{held}: {outage}")]);
         }
         let known = |setting: &str| snapshot.known.get(setting).map(ToString::to_string);
         let faults = known("faults").filter(|faults| faults != "none");
@@ -148,11 +164,12 @@ impl Screen {
         let remarks = [
             known("blank").filter(|blank| blank == "true").map(|_| "BLANK".to_owned()),
             faults.clone().map(|faults| format!("FAULT: {faults}")),
+            held,
             if fades.is_empty() { self.output.awaited(projector.name()) } else { Some(fades.join("  ")) },
         ];
         let lamp = known("lamp").map(|hours| format!("lamp {hours} h")).unwrap_or_default();
         (
-            faults.is_some(),
+            faults.is_some() || is_missed,
             vec![
                 name,
                 known("power").unwrap_or_else(|| "?".to_owned()),
@@ -162,6 +179,11 @@ impl Screen {
             ],
         )
     }
+}
+
+fn describe_hold(hold: &HoldView) -> String {
+    let terms: Vec<String> = hold.settings.iter().map(|(name, value)| format!("{name} {value}")).collect();
+    format!("{}: {}", if hold.trouble.is_some() { "held, NOT REACHED" } else { "held" }, terms.join(", "))
 }
 
 fn progress(fade: &FadeView) -> String {

@@ -8,7 +8,9 @@
  * @typedef {{setting: string, to: number, seconds: number, left: number}} Fade
  * @typedef {{message: string, hint: ?string}} Problem
  * @typedef {{name: string, model: string, simulated: boolean, error: ?Problem, power: ?string,
- *            input: ?string, blank: ?boolean, lamp: ?number, faults: ?string[], fades: Fade[]}} Projector
+ *            input: ?string, blank: ?boolean, lamp: ?number, faults: ?string[], fades: Fade[], hold: ?Hold}} Projector
+ * @typedef {{settings: Record<string, any>, error: ?Problem}} Hold
+ * @typedef {{when: string, does: string, origin: string}} Step
  */
 
 /** The show speaks every second, so this much silence means that it is gone. */
@@ -131,10 +133,10 @@ function fillFade(line, { setting, to, seconds, left }) {
 }
 
 /** @param {HTMLElement} tile @param {Projector} projector */
-function fillTile(tile, { name, model, simulated, error, power, input, blank, lamp, faults, fades }) {
+function fillTile(tile, { name, model, simulated, error, power, input, blank, lamp, faults, fades, hold }) {
   const lit = power === "on";
   tile.dataset.power = error ? "offline" : (power ?? "?");
-  tile.classList.toggle("troubled", Boolean(error || faults?.length));
+  tile.classList.toggle("troubled", Boolean(error || faults?.length || hold?.error));
   tile.classList.toggle("blanked", lit && blank === true);
   put(".name", name, tile);
   put(".power", tile.dataset.power, tile);
@@ -144,7 +146,22 @@ function fillTile(tile, { name, model, simulated, error, power, input, blank, la
   put(".lamp", lamp === null ? "–" : `${lamp} h`, tile);
   put(".faults", faults ? faults.join(", ") || "none" : "–", tile);
   mirror(find(".fades", tile), "#fade", fades, fillFade);
-  put(".problem", error ? [error.message, error.hint].filter(Boolean).join("; ") : "", tile);
+  const problem = error ?? hold?.error;
+  put(".held", hold ? describeHold(hold) : "", tile);
+  put(".problem", problem ? [problem.message, problem.hint].filter(Boolean).join("; ") : "", tile);
+}
+
+/** @param {Hold} hold */
+function describeHold({ settings, error }) {
+  const terms = Object.entries(settings).map(([name, value]) => `${name} ${typeof value === "object" ? JSON.stringify(value) : value}`);
+  return `${error ? "Held, not reached" : "Held"}: ${terms.join(", ")}`;
+}
+
+/** @param {HTMLElement} row @param {Step} step */
+function fillStep(row, { when, does, origin }) {
+  put(".when", when, row);
+  put(".does", does, row);
+  put(".origin", origin, row);
 }
 
 /** @param {"live" | "lost" | "locked"} link */
@@ -171,6 +188,8 @@ function hear(name, data) {
     showLink("live");
     mirror(find("#cues"), "#cue", cues, fillCue);
     mirror(find("#projectors"), "#tile", data.projectors, fillTile);
+    mirror(find("#upcoming"), "#step", data.next, fillStep);
+    find("#schedule").hidden = data.next.length === 0;
   } else if (name === "error") {
     put("#message", [data.origin, data.projector, data.message].filter(Boolean).join(": "));
   } else if ((name === "cue" && data.state === "started") || name === "reloaded") {
