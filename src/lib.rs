@@ -8,6 +8,7 @@ mod cli;
 mod clock;
 mod device;
 mod error;
+mod history;
 mod link;
 mod model;
 mod port;
@@ -20,6 +21,7 @@ mod script;
 mod send;
 mod show;
 mod sim;
+mod store;
 mod terminal;
 #[cfg(test)]
 mod tests;

@@ -31,6 +31,7 @@ pub use pause::Stopwatch;
 pub use sync::{Monitor, Priority, Turn, Turnstile};
 
 use crate::error::{Error, Kind, Result};
+use scheduler::Deadline;
 
 /// The longest span that a user can ask for: ten years.
 const LONGEST_SECONDS: f64 = 10.0 * 366.0 * 86_400.0;
@@ -55,6 +56,7 @@ pub struct Moment(Duration);
 
 impl Moment {
     pub const START: Self = Self(Duration::ZERO);
+    pub const NEVER: Self = Self(Duration::MAX);
 }
 
 impl Add<Duration> for Moment {
@@ -157,6 +159,20 @@ impl Clock {
         start.checked_add(moment.0).unwrap_or(Timestamp::MAX)
     }
 
+    /// When the computer started, going by the calendar as it is now. So it moves when that is stepped, but not in a
+    /// night's sleep. Only Linux tells the two apart.
+    pub fn date_of_boot(&self) -> Option<Timestamp> {
+        match *self.0 {
+            Form::Virtual { .. } => Some(self.date_at(Moment::START)),
+            #[cfg(target_os = "linux")]
+            Form::Real { speed: 1.0, .. } => {
+                let uptime = rustix::time::clock_gettime(rustix::time::ClockId::Boottime);
+                Timestamp::now().checked_sub(Duration::try_from(uptime).ok()?).ok()
+            }
+            Form::Real { .. } => None,
+        }
+    }
+
     /// Sets a virtual calendar, as a time server or a night's sleep would.
     pub fn set_date(&self, now: Timestamp) {
         if let Form::Virtual { date } = &*self.0 {
@@ -196,6 +212,35 @@ impl Clock {
             self.park(Some(moment))?;
         }
         Ok(())
+    }
+
+    /// The time that polling keeps. It is [`Self::now`], except that it stands still in a [`Self::leap`].
+    pub fn routine_now(&self) -> Moment {
+        if self.is_virtual() { scheduler::routine_now() } else { self.now() }
+    }
+
+    /// Sleeps until a moment of routine time.
+    pub fn rest_until(&self, moment: Moment) -> Result<(), Cancelled> {
+        if !self.is_virtual() {
+            return self.sleep_until(moment);
+        }
+        let _watching = cancel::watch(&self.waker());
+        while check_cancelled().is_ok() && self.routine_now() < moment {
+            scheduler::park(Some(Deadline::Routine(moment)));
+        }
+        check_cancelled()
+    }
+
+    /// On the virtual clock, when the next task runs that is not resting.
+    pub fn next_due(&self) -> Option<Moment> {
+        if self.is_virtual() { scheduler::next_due() } else { None }
+    }
+
+    /// Moves the virtual clock on, no further than [`Self::next_due`].
+    pub fn leap(&self, span: Duration) {
+        if self.is_virtual() {
+            scheduler::leap(span);
+        }
     }
 
     /// Sleeps towards a time of the calendar that is `span` away. It returns early whenever the calendar may have jumped.
@@ -275,7 +320,7 @@ impl Clock {
     fn park_regardless(&self, deadline: Option<Moment>) {
         about_to_wait();
         match (&*self.0, deadline) {
-            (Form::Virtual { .. }, _) => scheduler::park(deadline),
+            (Form::Virtual { .. }, _) => scheduler::park(deadline.map(Deadline::Steady)),
             (_, Some(moment)) => thread::park_timeout(self.real_time_until(moment)),
             (_, None) => thread::park(),
         }

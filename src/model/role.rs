@@ -32,7 +32,7 @@ impl Role {
     }
 
     /// A model file gives a setting or a key its role by using the shared name for it.
-    pub(super) fn of(name: &str) -> Self {
+    pub fn of(name: &str) -> Self {
         NAMES.iter().find(|(_, known)| *known == name).map_or(Self::Plain, |(role, _)| *role)
     }
 }

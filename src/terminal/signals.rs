@@ -71,7 +71,9 @@ pub fn heeds_hangup() -> bool {
 /// If the handlers cannot be set, a signal ends the program in the system's own way.
 #[cfg(unix)]
 fn listen() {
-    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+    // A limit on the size of files is then an error like a full disk, and not the end of the show.
+    signal_hook::flag::register(SIGXFSZ, Arc::default()).ok();
     let numbers = [SIGINT, SIGTERM].into_iter().chain(heeds_hangup().then_some(SIGHUP));
     if let Ok(mut signals) = signal_hook::iterator::Signals::new(numbers) {
         std::thread::spawn(move || {

@@ -5,6 +5,7 @@ mod cues;
 mod dispatch;
 mod helpers;
 mod holds;
+mod memory;
 mod messages;
 mod options;
 mod projector;
@@ -181,6 +182,12 @@ pub static FUNCTIONS: &[Function] = functions! {
     on_exit("closure": Closure) Global(triggers::on_exit),
         "Runs the closure when the show ends, also after an error, Ctrl-C, SIGTERM or SIGHUP.",
         "on_exit(|| power_off())";
+    remember("key": Other, "value": Other) Waiting(memory::remember),
+        "[Stores](history.md#memory) a value, and returns once it would survive a power cut. `()` forgets the key.",
+        r#"remember("starts", recall("starts", 0) + 1)"#;
+    recall("key": Other, "default?": Other) Waiting(memory::recall),
+        "Gives what was remembered, also in an earlier run; otherwise the default, or `()`.",
+        r#"recall("scene", "dawn")"#;
     send_osc("to": Destination(&[Udp, Tcp]), "address": OscAddress, "args?": Other) Waiting(sending::send_osc),
         "Sends one OSC message over UDP, or to `\"tcp://HOST:PORT\"` with SLIP. The arguments are an array.",
         r#"send_osc("192.0.2.5:53000", "/cue/12/start")"#;
