@@ -5,6 +5,7 @@ use super::setup::Need;
 use super::{Flags, Outcome};
 use crate::script::{Evaluated, Host, Mode};
 use crate::show::Show;
+use crate::store::Keeping;
 use crate::terminal::say;
 use crate::text::Source;
 
@@ -20,7 +21,8 @@ pub struct Eval {
 
 impl Eval {
     pub fn run(self, flags: &Flags) -> Outcome {
-        let show = Show::new(flags.rig(flags.clock(), flags.staging(), None, Need::Real)?);
+        let keeping = if flags.sim { Keeping::Simulated } else { Keeping::Unsaved("eval opens no database; use run") };
+        let show = Show::new(flags.rig(flags.clock(), flags.staging(), None, Need::Real)?, keeping);
         flags.output(&show.rig);
         let json = flags.json;
         let print = move |value: Evaluated| {

@@ -2,6 +2,7 @@
 
 mod check;
 mod eval;
+mod history;
 mod init;
 mod models;
 mod operation;
@@ -12,6 +13,7 @@ mod repl;
 mod run;
 mod setup;
 mod sim;
+mod spans;
 mod status;
 
 use std::panic::AssertUnwindSafe;
@@ -50,6 +52,8 @@ enum Command {
     Check(check::Check),
     /// Play a show on simulated projectors and a virtual clock
     Rehearse(rehearse::Rehearse),
+    /// Tell what has happened in a script's runs
+    History(history::History),
     /// Ask every projector how it is
     Status,
     /// List the serial and MIDI ports
@@ -93,6 +97,9 @@ struct Flags {
     /// The projector or group that plain calls act on
     #[arg(long, global = true, value_name = "NAME")]
     projector: Option<String>,
+    /// The show's database, for its memory and history [default: one for each script, in the user's data folder]
+    #[arg(long, global = true, value_name = "FILE")]
+    state: Option<PathBuf>,
     /// Simulate every projector
     #[arg(long, global = true)]
     sim: bool,
@@ -183,6 +190,7 @@ fn dispatch(command: Option<Command>, flags: &Flags) -> Outcome {
         Command::Eval(command) => command.run(flags),
         Command::Check(command) => command.run(flags),
         Command::Rehearse(command) => command.run(flags),
+        Command::History(command) => command.run(flags),
         Command::Status => status::run(flags),
         Command::Ports => ports::run(flags),
         Command::Probe(command) => command.run(flags),

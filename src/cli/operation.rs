@@ -12,6 +12,9 @@ pub struct Operation {
     /// The cue that the list starts at
     #[arg(long, value_name = "ID")]
     standby: Option<String>,
+    /// Put the stand-by back where the last run left it, and fire nothing
+    #[arg(long)]
+    resume: bool,
     /// The least time between two GOs from anyone [default: 0.4 for keys and the panel, 0 for other machines]
     #[arg(long, value_name = "SECONDS", value_parser = parse_guard)]
     go_guard: Option<Duration>,
@@ -40,6 +43,11 @@ impl Operation {
     pub fn apply(&self, show: &Arc<Show>) -> Result<(), Diagnostic> {
         if let Some(id) = &self.standby {
             show.start_at(id.clone());
+        }
+        if self.resume
+            && let Some(standby) = show.store.standby()
+        {
+            show.resume_at(standby);
         }
         if let Some(length) = self.go_guard {
             show.set_go_guard(length);

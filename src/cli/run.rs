@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::operation::Operation;
 use super::setup::Need;
 use super::{Flags, Outcome, Verdict};
+use crate::history;
 use crate::remote::Remote;
 use crate::report::Report;
 use crate::script::{Examination, Host, Mode, SavedScript, Scrutiny};
@@ -58,7 +59,8 @@ impl Script for MainScript {
 
 impl Run {
     pub fn run(self, flags: &Flags) -> Outcome {
-        let show = Show::new(flags.rig(flags.clock(), flags.staging(), Some(&self.file), Need::Real)?);
+        let rig = flags.rig(flags.clock(), flags.staging(), Some(&self.file), Need::Real)?;
+        let show = Show::new(rig, flags.keeping(Some(&self.file)));
         let style = if std::io::stderr().is_terminal() { Style::Plain } else { Style::Log };
         let output = flags.show_output(&show, style, &self.remote);
         let scrutiny = if self.no_check { Scrutiny::Unchecked } else { Scrutiny::Checked };
@@ -75,10 +77,11 @@ impl Run {
             return Ok(Verdict::Failed);
         }
         self.operation.check_standby(cues.as_deref())?;
-        self.operation.apply(&show)?;
         let (is_listening, stays_up) = (self.remote.is_wanted(), self.remote.is_wanted() || self.operation.watch);
         let mut listeners = self.remote.bind()?;
         listeners.prepare(&show)?;
+        self.operation.apply(&show)?;
+        history::record(&show, &source.name, flags.recording(is_listening))?;
         let (panel, title) = (listeners.panel(), source.name.clone());
         end_on_signal(&show);
         show.begin(script.top_level(&show, source))?;

@@ -117,6 +117,13 @@ impl Projector {
         self.read_many(names.iter().copied(), Standing::Poll)
     }
 
+    /// Polls the lamp hours, if the model has them.
+    pub fn poll_lamp(&self) {
+        if let Some(lamp) = self.model().with_role(Role::Lamp) {
+            self.poll(&[&lamp.name]).ok();
+        }
+    }
+
     /// Brings the snapshot up to date, unless that would mean waiting out a power change.
     pub fn refresh(&self, names: &[&str]) {
         let is_changing = {

@@ -65,6 +65,10 @@ impl CueList {
         self.cues.is_empty()
     }
 
+    pub fn len(&self) -> usize {
+        self.cues.len()
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = (&String, &Cue)> {
         self.cues.iter()
     }

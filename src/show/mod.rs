@@ -5,6 +5,7 @@ mod command;
 mod cues;
 mod definitions;
 mod events;
+mod first_cue;
 mod go_guard;
 mod halting;
 mod handlers;
@@ -31,7 +32,7 @@ pub use cues::{Again, CueOptions, Link, NewCue};
 pub use definitions::ScriptId;
 pub use events::{DmxAddress, Topic, fader_share, parse_event};
 pub use go_guard::Sender;
-pub use holds::HoldView;
+pub use holds::{HoldView, ORIGIN as HOLD_ORIGIN};
 pub use orders::{Delivery, Order};
 pub use playback::Fired;
 pub use reload::{LoopPlace, Script, Verdict};
@@ -44,6 +45,7 @@ use crate::clock::{Cancel, Cancelled, Clock, Moment, Monitor, Priority, Stack, T
 use crate::error::Result;
 use crate::report::{Ending, Report, Reports};
 use crate::rig::Rig;
+use crate::store::{Keeping, Store};
 use crate::text::Diagnostic;
 use definitions::Edition;
 
@@ -55,6 +57,7 @@ const OPENING: Duration = Duration::from_millis(250);
 
 pub struct Show {
     pub rig: Arc<Rig>,
+    pub store: Arc<Store>,
     /// Everything in the show runs inside this scope.
     life: Cancel,
     state: Monitor<State>,
@@ -74,8 +77,7 @@ struct State {
     defined: definitions::Definitions,
     runs: runs::Runs,
     go_guard: go_guard::GoGuard,
-    /// What `--standby` has asked for, until the list is complete or somebody has chosen otherwise.
-    first_cue: Option<String>,
+    first_cue: Option<first_cue::FirstCue>,
     main: MainScript,
     /// The tasks of timers, which last until a run that is under way has ended.
     timers: usize,
@@ -106,9 +108,15 @@ enum MainScript {
 type LastFailure = Option<(String, Moment)>;
 
 impl Show {
-    pub fn new(rig: Arc<Rig>) -> Arc<Self> {
+    pub fn new(rig: Arc<Rig>, keeping: Keeping) -> Arc<Self> {
+        let store = Store::new(keeping, rig.clock(), &rig.site.reports);
+        Self::with_store(rig, Arc::new(store))
+    }
+
+    fn with_store(rig: Arc<Rig>, store: Arc<Store>) -> Arc<Self> {
         let show = Arc::new(Self {
             rig,
+            store,
             life: Cancel::default(),
             state: Monitor::default(),
             watchers: Mutex::default(),
@@ -252,22 +260,6 @@ impl Show {
         });
     }
 
-    /// Has the list start at that cue, once the script defines it.
-    pub fn start_at(&self, id: String) {
-        self.state.update(|state| state.first_cue = Some(id));
-    }
-
-    /// The script has defined its cues. If the one to start at is not among them, the show must not start at another.
-    pub fn complete_list(&self) {
-        if let Some(id) = self.state.update(|state| state.first_cue.take())
-            && let Err(error) = self.standby(&id)
-            && !self.has_ended()
-        {
-            self.fail("--standby", error.into(), false);
-            self.end();
-        }
-    }
-
     /// Only a rehearsal has a use for it.
     fn forecast(&self, action: &Action) -> Forecast {
         if self.clock().is_virtual() { action.forecast() } else { Forecast::default() }
@@ -285,6 +277,10 @@ impl Show {
     /// Whether anything has been set to run besides the main script.
     pub fn has_background(&self) -> bool {
         self.state.read(|state| state.has_background)
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.state.read(|state| state.failed)
     }
 
     pub fn has_overrun(&self) -> bool {
@@ -360,7 +356,7 @@ impl Show {
         self.state.update(|state| std::mem::take(&mut state.last_jobs)).into_iter().for_each(|job| job());
         // They are dropped outside the lock, since ending a handler takes others.
         drop(self.state.update(|state| std::mem::take(&mut state.defined)));
-        self.state.read(|state| state.failed)
+        self.has_failed()
     }
 }
 

@@ -95,26 +95,18 @@ impl Show {
             if let (true, Some(draft)) = (author.is_draft(), &mut state.defined.draft) {
                 return draft.cues.add(cue, author.script.clone(), replace).map(drop);
             }
-            let is_first = state.first_cue.as_ref().is_some_and(|first| first.eq_ignore_ascii_case(&cue.id));
+            let id = cue.id.clone();
             let index = state.defined.cues.add(cue, author.script.clone(), replace)?;
-            // At once, since the rest of the script may take minutes.
-            if is_first {
-                state.defined.cues.put_on_standby(index);
+            if let Some(first) = state.first_cue.as_ref().and_then(|first| first.position_after_adding(&id, index)) {
+                state.defined.cues.put_on_standby(first);
             }
             Ok(())
         })
     }
 
-    /// For when the operator has chosen. One that is not in the list yet is still looked for.
-    pub(super) fn forget_first_cue(&self) {
-        if self.state.read(|state| state.first_cue.is_some()) {
-            self.state.update(|state| state.first_cue.take_if(|id| state.defined.cues.position(id).is_some()));
-        }
-    }
-
     /// Starts a cue, or else the one on stand-by, and moves the pointer past it.
     pub fn go(self: &Arc<Self>, id: Option<&str>) -> Result<Receipt> {
-        if self.leaves_out("go") {
+        if self.leaves_out("go") || (id.is_none() && self.leaves_out_first_go()) {
             return Ok(Receipt::Taken);
         }
         self.commit_loaded_file();
@@ -153,11 +145,7 @@ impl Show {
                     return Err(Kind::Refused.error("the show is ending, and takes no more GOs"));
                 }
                 state.go_guard.admit(self.clock(), sender)?;
-                if let (None, Some(first)) = (id, &state.first_cue) {
-                    let error =
-                        Kind::Busy.error(format!("the script has not yet come to cue {first}, which --standby names"));
-                    return Err(error.hint("wait for it, or name a cue"));
-                }
+                state.admit_before_first_cue(id)?;
             }
             let index = state.defined.cues.wanted_by_go(id)?;
             let receipt = self.begin_run(state, index, &Cause::Go)?;

@@ -1,0 +1,112 @@
+//! `beamcue history`.
+
+use std::path::PathBuf;
+
+use jiff::civil::DateTime;
+use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
+
+use super::spans::{parse_span, parse_time};
+use super::{Flags, Outcome, Verdict};
+use crate::history::{Sheet, usage};
+use crate::store::{self, Archive, read_archive};
+use crate::terminal::{complain, remark, say};
+use crate::text::{Diagnostic, quote, same_name, suggest};
+
+#[derive(clap::Args)]
+pub struct History {
+    /// The script, or its database; --state names one that is not in the usual place
+    #[arg(required_unless_present = "state")]
+    file: Option<PathBuf>,
+    /// How far back, such as 12h, 30d or 2027-03-01 [default: all 400 days]
+    #[arg(long, value_name = "SPAN|DATE", value_parser = parse_since)]
+    since: Option<Since>,
+    /// Hours on, outages and lamp hours for each projector
+    #[arg(long)]
+    usage: bool,
+    /// Write CSV for a spreadsheet
+    #[arg(long)]
+    csv: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Since {
+    Ago(SignedDuration),
+    Time(DateTime),
+}
+
+fn parse_since(text: &str) -> Result<Since, &'static str> {
+    let wrong = "write a span such as 12h or 30d, or a date such as 2027-03-01";
+    match (parse_time(text), parse_span(text)) {
+        (Ok(time), _) => Ok(Since::Time(time)),
+        // A bare 30 is more likely to be days than the seconds that it means elsewhere.
+        (_, Ok(span)) if text.parse::<f64>().is_err() => span.try_into().map(Since::Ago).map_err(|_| wrong),
+        _ => Err(wrong),
+    }
+}
+
+impl History {
+    pub fn run(self, flags: &Flags) -> Outcome {
+        if self.csv && flags.json {
+            return Err(Diagnostic::error("--csv and --json do not go together").hint("choose one"));
+        }
+        let mut archive = match self.read(flags) {
+            Ok(archive) => archive,
+            Err(problem) => {
+                complain(&problem, flags.json);
+                return Ok(Verdict::Failed);
+            }
+        };
+        if let Some(name) = &flags.projector {
+            keep_projector(&mut archive, name, self.usage)?;
+        }
+        let zone =
+            archive.timezone.as_deref().and_then(|name| TimeZone::get(name).ok()).unwrap_or_else(TimeZone::system);
+        let since = self.start(&zone);
+        let sheet = match self.usage {
+            true => Sheet::of_usage(&usage(&archive, since)),
+            false => Sheet::of_entries(archive.entries.iter().filter(|entry| entry.time >= since), &zone),
+        };
+        match (self.csv, flags.json) {
+            (true, _) => say(&sheet.into_csv()),
+            (_, true) => say(&sheet.into_json().to_string()),
+            _ if sheet.is_empty() => remark("Nothing is on record for that time."),
+            _ => say(&sheet.into_table()),
+        }
+        Ok(Verdict::Done)
+    }
+
+    fn read(&self, flags: &Flags) -> Result<Archive, Diagnostic> {
+        let given = flags.state.as_ref().or(self.file.as_ref()).cloned().unwrap_or_default();
+        let is_script = flags.state.is_none() && !store::is_database(&given);
+        match if is_script { store::default_path(&given) } else { Some(given.clone()) } {
+            Some(path) if path.exists() => Ok(read_archive(&path)?),
+            _ => Err(Diagnostic::error(format!("there is no history for {}", given.display())).hint(
+                "it begins with a run that is not simulated, and belongs to the user who ran it and to the script's \
+                 path; name another user's file, or one that was given to run, with --state",
+            )),
+        }
+    }
+
+    fn start(&self, zone: &TimeZone) -> Timestamp {
+        let ago = |span: SignedDuration| Timestamp::now().checked_sub(span).unwrap_or(Timestamp::MIN);
+        match self.since {
+            None => ago(store::KEPT),
+            Some(Since::Ago(span)) => ago(span.min(store::KEPT)),
+            // The file may be an old copy.
+            Some(Since::Time(time)) => zone.to_timestamp(time).unwrap_or(Timestamp::MIN),
+        }
+    }
+}
+
+/// The sums need the ends of the runs too.
+fn keep_projector(archive: &mut Archive, name: &str, keeps_runs: bool) -> Result<(), Diagnostic> {
+    let known = || archive.entries.iter().filter_map(|entry| entry.projector.as_deref());
+    if !known().any(|known| same_name(known, name)) {
+        return Err(
+            Diagnostic::error(format!("the history has no projector {}", quote(name))).hint(suggest(name, known()))
+        );
+    }
+    archive.entries.retain(|entry| entry.projector.as_deref().map_or(keeps_runs, |own| same_name(own, name)));
+    Ok(())
+}

@@ -1,0 +1,22 @@
+//! Times and spans as flags take them.
+
+use std::time::Duration;
+
+use jiff::civil::DateTime;
+
+pub fn parse_time(text: &str) -> Result<DateTime, &'static str> {
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|time: &DateTime| (1970..9000).contains(&time.year()))
+        .ok_or("write a date and a time, such as \"2027-03-22 08:30\"")
+}
+
+pub fn parse_span(text: &str) -> Result<Duration, String> {
+    let days_are_24_hours = jiff::SpanRelativeTo::days_are_24_hours();
+    let with_units = || Some(text.parse::<jiff::Span>().ok()?.to_duration(days_are_24_hours).ok()?.as_secs_f64());
+    let in_days = || Some(text.strip_suffix('d')?.parse::<f64>().ok()? * 86_400.0);
+    let seconds =
+        text.parse().ok().or_else(with_units).or_else(in_days).ok_or("write a span such as 90s, 2h30m, 7d or 2w")?;
+    crate::clock::seconds(seconds).map_err(|error| error.to_string())
+}
