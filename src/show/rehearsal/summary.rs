@@ -47,6 +47,15 @@ pub enum Mark {
     Cue(String),
     Send(String),
     Failure,
+    PowerCut,
+    PowerBack,
+}
+
+impl Mark {
+    /// `state` is "online" or "offline".
+    pub fn link(projector: &str, state: Value) -> Self {
+        Self::Setting { projector: projector.to_owned(), setting: "link".to_owned(), value: state }
+    }
 }
 
 pub struct Summary {
