@@ -1,7 +1,9 @@
 //! `beamcue rehearse`.
 
+use std::ops::Range;
 use std::path::PathBuf;
 use std::str::FromStr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use indexmap::IndexMap;
@@ -9,15 +11,17 @@ use jiff::civil::DateTime;
 use serde_json::json;
 
 use super::setup::Need;
+use super::spans::{parse_span, parse_time};
 use super::{Flags, Outcome, Verdict};
 use crate::clock::{Clock, Moment};
-use crate::device::Staging;
+use crate::device::{Site, Staging};
 use crate::report::Report;
 use crate::rig::Rig;
 use crate::script::{Disk, Host, Mode, check};
-use crate::show::Show;
-use crate::show::rehearsal::{Line, chart, rehearse};
+use crate::show::rehearsal::{Line, Polls, Production, Rehearsal, chart};
+use crate::show::{Action, Show};
 use crate::sim::Fault;
+use crate::store::{Keeping, Standby};
 use crate::terminal::{self, complain, remark, say, signals, trace_line};
 use crate::text::{Diagnostic, Severity, Source, printable};
 
@@ -41,6 +45,12 @@ pub struct Rehearse {
     /// --help` lists the kinds
     #[arg(long, value_name = "NAME:KIND@SPAN")]
     fault: Vec<PlannedFault>,
+    /// The show dies and every projector loses power, as in 36h..37h; then all start again
+    #[arg(long, value_name = "SPAN..SPAN", value_parser = parse_power_cut)]
+    power_cut: Vec<Range<Moment>>,
+    /// After a power cut, put the stand-by back where it was
+    #[arg(long)]
+    resume: bool,
     /// What the script sees as ARGS
     #[arg(last = true)]
     args: Vec<String>,
@@ -93,21 +103,45 @@ impl FromStr for PlannedFault {
     }
 }
 
-fn parse_time(text: &str) -> Result<DateTime, &'static str> {
-    text.trim()
-        .parse()
-        .ok()
-        .filter(|time: &DateTime| (1970..9000).contains(&time.year()))
-        .ok_or("write a date and a time, such as \"2027-03-22 08:30\"")
+fn parse_power_cut(text: &str) -> Result<Range<Moment>, String> {
+    let (from, until) = text.split_once("..").ok_or("write when it begins and when it ends, such as 36h..37h")?;
+    let cut = Moment::START + parse_span(from)?..Moment::START + parse_span(until)?;
+    if cut.is_empty() { Err("the power cut must end after it begins".to_owned()) } else { Ok(cut) }
 }
 
-fn parse_span(text: &str) -> Result<Duration, String> {
-    let days_are_24_hours = jiff::SpanRelativeTo::days_are_24_hours();
-    let with_units = || Some(text.parse::<jiff::Span>().ok()?.to_duration(days_are_24_hours).ok()?.as_secs_f64());
-    let in_days = || Some(text.strip_suffix('d')?.parse::<f64>().ok()? * 86_400.0);
-    let seconds =
-        text.parse().ok().or_else(with_units).or_else(in_days).ok_or("write a span such as 90s, 2h30m, 7d or 2w")?;
-    crate::clock::seconds(seconds).map_err(|error| error.to_string())
+/// In order. Those that touch or overlap become one.
+fn merged(mut cuts: Vec<Range<Moment>>) -> Vec<Range<Moment>> {
+    cuts.sort_by_key(|cut| cut.start);
+    let mut apart: Vec<Range<Moment>> = Vec::new();
+    for cut in cuts {
+        match apart.last_mut() {
+            Some(last) if cut.start <= last.end => last.end = last.end.max(cut.end),
+            _ => apart.push(cut),
+        }
+    }
+    apart
+}
+
+/// The show as this command line would run it.
+struct Command<'a> {
+    rehearse: &'a Rehearse,
+    flags: &'a Flags,
+    source: Source,
+}
+
+impl Production for Command<'_> {
+    fn rig(&self, site: Arc<Site>) -> Result<Arc<Rig>, Diagnostic> {
+        self.flags.rig_on(site, Some(&self.rehearse.file), Need::Something)
+    }
+
+    fn start(&self, show: &Arc<Show>, last: Option<Standby>) -> Action {
+        match (last, &self.rehearse.standby) {
+            (Some(standby), _) if self.rehearse.resume => show.resume_at(standby),
+            (_, Some(id)) => show.start_at(id.clone()),
+            (_, None) => {}
+        }
+        Host::new(show, self.rehearse.args.clone(), Mode::Script).script(self.source.clone(), drop)
+    }
 }
 
 impl Rehearse {
@@ -120,16 +154,16 @@ impl Rehearse {
 
     fn play(self, flags: &Flags, clock: &Clock) -> Outcome {
         let source = Source::load_or_stdin(&self.file)?;
-        let show = Show::new(flags.rig(clock.clone(), Staging::Rehearsal, Some(&self.file), Need::Something)?);
+        let show = Show::new(
+            flags.rig(clock.clone(), Staging::Rehearsal, Some(&self.file), Need::Something)?,
+            Keeping::Simulated,
+        );
         let start = show
             .rig
             .timezone()
             .to_timestamp(self.from)
             .map_err(|cause| Diagnostic::error(format!("--from: {cause}")))?;
         clock.set_date(start);
-        if let Some(id) = self.standby {
-            show.start_at(id);
-        }
         for fault in &self.fault {
             fault.plant(&show.rig)?.iter().for_each(|warning| complain(warning, flags.json));
         }
@@ -139,7 +173,7 @@ impl Rehearse {
                 remark(&trace_line(&tracer, projector, *direction, bytes));
             }
         });
-        let (host, title) = (Host::new(&show, self.args, Mode::Script), source.name.clone());
+        let title = source.name.clone();
         let findings = check(&show.rig.plan(), &Disk, source.clone());
         findings.iter().for_each(|finding| complain(finding, flags.json));
         let width = show.rig.projectors().iter().map(|projector| projector.name().chars().count()).fold(8, usize::max);
@@ -154,13 +188,23 @@ impl Rehearse {
                 say(&printable(&format!("{}  {:<width$}  {}", line.time.strftime("%a %F %T%.1f"), line.who, line.text)))
             }
         };
-        let mut summary = rehearse(&show, host.script(source, drop), self.length, self.svg.is_some(), emit)?;
+        let rehearsal = Rehearsal {
+            length: self.length,
+            power_cuts: merged(self.power_cut.clone()),
+            // A trace is of every byte.
+            polls: if flags.trace { Polls::Every } else { Polls::Needed },
+            with_chart: self.svg.is_some(),
+        };
+        let mut summary = rehearsal.play(show, &Command { rehearse: &self, flags, source }, emit)?;
         findings
             .iter()
             .filter(|finding| finding.severity == Severity::Error)
             .for_each(|finding| summary.add_failure("check", finding));
-        for fault in self.fault.iter().filter(|fault| Moment::START + fault.from > clock.now()) {
-            let unused = Diagnostic::warning(format!("the rehearsal ended before the fault on {} began", fault.name))
+        let faults =
+            self.fault.iter().map(|fault| (Moment::START + fault.from, format!("the fault on {}", fault.name)));
+        let cuts = self.power_cut.iter().map(|cut| (cut.start, "a power cut".to_owned()));
+        for (_, what) in faults.chain(cuts).filter(|(start, _)| *start > clock.now()) {
+            let unused = Diagnostic::warning(format!("the rehearsal ended before {what} began"))
                 .hint("plan it earlier, or rehearse for longer with --for");
             complain(&unused, json);
         }

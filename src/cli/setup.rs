@@ -6,12 +6,14 @@ use std::sync::Arc;
 use super::Flags;
 use crate::clock::Clock;
 use crate::device::{Options, Site, Staging};
+use crate::history::Recording;
 use crate::model::{Catalog, Seconds};
 use crate::remote::Remote;
 use crate::report::Reports;
 use crate::rig::{Rig, configure, find_rig_file};
 use crate::script::is_script_word;
 use crate::show::Show;
+use crate::store::{self, Keeping};
 use crate::terminal::streams::Duty;
 use crate::terminal::{Output, Style};
 use crate::text::{Diagnostic, Source, find_file};
@@ -42,6 +44,23 @@ impl Flags {
         if self.sim { Staging::Simulated } else { Staging::Live }
     }
 
+    /// Where a show that was started from `script` keeps its memory and history.
+    pub fn keeping(&self, script: Option<&Path>) -> Keeping {
+        match (&self.state, script) {
+            _ if self.sim => Keeping::Simulated,
+            (Some(file), _) => Keeping::File(file.clone()),
+            (None, Some(script)) if find_file(script).is_some_and(|found| found.is_file()) => {
+                store::default_path(script).map_or(Keeping::Homeless, Keeping::File)
+            }
+            (None, _) => Keeping::Unsaved("the script has no file; name a database with --state"),
+        }
+    }
+
+    /// A show that others can reach, or whose database has been named, is on record from its start.
+    pub fn recording(&self, is_listening: bool) -> Recording {
+        if self.state.is_some() || is_listening { Recording::Always } else { Recording::IfEventful }
+    }
+
     pub fn options(&self) -> Result<Options, Diagnostic> {
         Ok(Options {
             id: self.id,
@@ -69,8 +88,18 @@ impl Flags {
         if self.json { Style::Json } else { unless_json }
     }
 
+    fn site(&self, clock: Clock, staging: Staging) -> Arc<Site> {
+        let reports = Reports::default();
+        reports.set_tracing(self.trace);
+        Site::new(clock, reports, staging)
+    }
+
     /// The rig file that applies, and a rig that knows the models around it but has no projectors yet.
     pub fn empty_rig(&self, clock: Clock, staging: Staging, script: Option<&Path>) -> (Option<PathBuf>, Arc<Rig>) {
+        self.empty_rig_on(self.site(clock, staging), script)
+    }
+
+    fn empty_rig_on(&self, site: Arc<Site>, script: Option<&Path>) -> (Option<PathBuf>, Arc<Rig>) {
         let config = directories::ProjectDirs::from("", "", "beamcue").map(|folders| folders.config_dir().to_owned());
         let mut folders: Vec<PathBuf> =
             script.map(folder_of).into_iter().chain([PathBuf::new()]).chain(config.clone()).collect();
@@ -84,9 +113,7 @@ impl Flags {
                 beside.into_iter().chain(config).collect()
             };
         }
-        let reports = Reports::default();
-        reports.set_tracing(self.trace);
-        (file, Arc::new(Rig::new(Site::new(clock, reports, staging), Catalog::new(&folders))))
+        (file, Arc::new(Rig::new(site, Catalog::new(&folders))))
     }
 
     pub fn rig(
@@ -96,7 +123,12 @@ impl Flags {
         script: Option<&Path>,
         need: Need,
     ) -> Result<Arc<Rig>, Diagnostic> {
-        let (file, rig) = self.empty_rig(clock, staging, script);
+        self.rig_on(self.site(clock, staging), script, need)
+    }
+
+    pub fn rig_on(&self, site: Arc<Site>, script: Option<&Path>, need: Need) -> Result<Arc<Rig>, Diagnostic> {
+        let staging = site.staging;
+        let (file, rig) = self.empty_rig_on(site, script);
         let simulates = staging != Staging::Live || need == Need::Something;
         let add_one = |model: &str, port: &str| -> Result<(), Diagnostic> {
             rig.catalog.load(model)?;

@@ -18,13 +18,31 @@ use super::{Load, Moment, Stack};
 
 pub(super) type TaskId = usize;
 /// A task suspends with the deadline at which it wants to run again.
-type Suspender = Yielder<(), Option<Moment>>;
+type Suspender = Yielder<(), Option<Deadline>>;
 /// A deadline, and a serial number that keeps equal deadlines in order.
-type Alarm = (Moment, u64);
+type Alarm = (Deadline, u64);
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Deadline {
+    Steady(Moment),
+    /// It moves on with each leap.
+    Routine(Moment),
+}
+
+impl Deadline {
+    fn moment(self) -> Moment {
+        match self {
+            Self::Steady(moment) => moment,
+            Self::Routine(moment) => moment + LEAPT.get(),
+        }
+    }
+}
 
 thread_local! {
     static SCHEDULER: RefCell<Scheduler> = RefCell::default();
     static NOW: Cell<Moment> = const { Cell::new(Moment::START) };
+    /// How far routine time is behind.
+    static LEAPT: Cell<Duration> = const { Cell::new(Duration::ZERO) };
     static ENDING: Cell<bool> = const { Cell::new(false) };
     static WORK: Cell<Work> = const { Cell::new(Work::at(Moment::START)) };
     /// Several seconds of computing.
@@ -49,7 +67,7 @@ impl Work {
 }
 
 struct Task {
-    coroutine: Coroutine<(), Option<Moment>, (), DefaultStack>,
+    coroutine: Coroutine<(), Option<Deadline>, (), DefaultStack>,
     stack: Stack,
     scopes: Vec<Cancel>,
 }
@@ -74,9 +92,9 @@ impl Scheduler {
         }
     }
 
-    fn park(&mut self, id: TaskId, task: Box<Task>, deadline: Option<Moment>) {
+    fn park(&mut self, id: TaskId, task: Box<Task>, deadline: Option<Deadline>) {
         self.alarms_set += 1;
-        let alarm = deadline.map(|moment| (moment, self.alarms_set));
+        let alarm = deadline.map(|deadline| (deadline, self.alarms_set));
         self.alarms.extend(alarm.map(|alarm| (alarm, id)));
         self.parked[id] = Some((task, alarm));
     }
@@ -94,9 +112,11 @@ impl Scheduler {
 
     fn next(&mut self) -> Option<(TaskId, Box<Task>)> {
         if self.ready.is_empty() {
-            match self.alarms.pop_first() {
-                Some(((moment, _), id)) => {
-                    NOW.set(moment.max(NOW.get()));
+            let first_routine = self.alarms.range((Deadline::Routine(Moment::START), 0)..).next();
+            let firsts = self.alarms.first_key_value().into_iter().chain(first_routine);
+            match firsts.min_by_key(|((deadline, serial), _)| (deadline.moment(), *serial)) {
+                Some((&(deadline, _), &id)) => {
+                    NOW.set(deadline.moment().max(NOW.get()));
                     self.wake(id);
                 }
                 // Everything waits for something that can no longer happen.
@@ -121,6 +141,7 @@ impl Drop for Abandon {
 pub(super) fn run<T: 'static>(main: impl FnOnce() -> T + 'static) -> T {
     let _abandon = Abandon;
     NOW.set(Moment::START);
+    LEAPT.set(Duration::ZERO);
     WORK.set(Work::at(Moment::START));
     let outcome = Rc::new(Cell::new(None));
     let filled = outcome.clone();
@@ -169,7 +190,7 @@ pub(super) fn spawn(stack: Stack, work: Box<dyn FnOnce()>) -> io::Result<()> {
 }
 
 #[allow(unsafe_code)]
-pub(super) fn park(deadline: Option<Moment>) {
+pub(super) fn park(deadline: Option<Deadline>) {
     let suspender = SUSPENDER.take().expect("the virtual clock is used only by its own tasks");
     // SAFETY: the pointer is set only by the running coroutine, to its own yielder, which lives
     // until that coroutine returns; it is cleared before control goes anywhere else.
@@ -208,6 +229,23 @@ pub(super) fn wake_all() {
 
 pub(super) fn now() -> Moment {
     NOW.get()
+}
+
+pub(super) fn routine_now() -> Moment {
+    Moment(NOW.get().0 - LEAPT.get())
+}
+
+pub(super) fn next_due() -> Option<Moment> {
+    SCHEDULER.with_borrow(|scheduler| match scheduler.alarms.first_key_value() {
+        _ if !scheduler.ready.is_empty() => Some(now()),
+        Some(((Deadline::Steady(moment), _), _)) => Some(*moment),
+        Some(((Deadline::Routine(_), _), _)) | None => None,
+    })
+}
+
+pub(super) fn leap(span: Duration) {
+    NOW.set(NOW.get() + span);
+    LEAPT.set(LEAPT.get() + span);
 }
 
 pub(super) fn current() -> TaskId {

@@ -52,6 +52,7 @@ impl Projector {
             let reply = self.keep_trying(&ask.request, Effort::ONCE, &mut self.deadline(), |turn, limits| {
                 turn.ask_raw(&ask.request, bytes, limits)
             });
+            self.note_use();
             reply.or_else(|failure| self.excuse_silence(&ask, failure).map(|()| Vec::new())).map(RawReply::Bytes)
         })
     }

@@ -16,7 +16,7 @@ use crate::port::{Codec, Endpoint, Port};
 use crate::protocol;
 use crate::report::Reports;
 use crate::send::{Nowhere, Outside, World};
-use crate::sim::{Agenda, MemoryConnector, SharedStation, Station};
+use crate::sim::{Bench, MemoryConnector, SharedStation, Station};
 
 /// How long a simulated unit takes to reply: about what a short exchange takes at 9600 baud.
 const SIMULATED_DELAY: Duration = Duration::from_millis(20);
@@ -58,15 +58,22 @@ pub struct Site {
     pub outside: Box<dyn Outside>,
     /// Whether a script watches inputs, so that a change must be told from a first reading.
     watching_inputs: AtomicBool,
-    /// In a rehearsal, what the simulated units have done.
-    pub agenda: Agenda,
-    staging: Staging,
+    pub bench: Arc<Bench>,
+    pub staging: Staging,
     buses: Mutex<HashMap<Address, Weak<Bus>>>,
-    stations: Mutex<HashMap<Address, SharedStation>>,
 }
 
 impl Site {
     pub fn new(clock: Clock, reports: Reports, staging: Staging) -> Arc<Self> {
+        Self::with_bench(clock, reports, staging, Arc::default())
+    }
+
+    /// The same simulated units, of which nothing is known any more.
+    pub fn after_power_cut(&self) -> Arc<Self> {
+        Self::with_bench(self.clock.clone(), self.reports.clone(), self.staging, self.bench.clone())
+    }
+
+    fn with_bench(clock: Clock, reports: Reports, staging: Staging, bench: Arc<Bench>) -> Arc<Self> {
         Arc::new(Self {
             outside: if staging == Staging::Live {
                 Box::new(World::new(&clock))
@@ -76,10 +83,9 @@ impl Site {
             clock,
             reports,
             staging,
-            agenda: Agenda::default(),
+            bench,
             watching_inputs: AtomicBool::default(),
             buses: Mutex::default(),
-            stations: Mutex::default(),
         })
     }
 
@@ -110,13 +116,14 @@ impl Site {
             Arc::new(Mutex::new(station))
         };
         let station = match &config.address {
+            Address::Sim if self.staging == Staging::Rehearsal => self.bench.station_of(&config.name, new_station()),
             Address::Sim => new_station(),
             _ if self.staging == Staging::Live => return None,
-            address => self.stations.lock().entry(address.resolved()).or_insert_with(new_station).clone(),
+            address => self.bench.station_at(address, new_station),
         };
         let index = station.lock().attach(&config.model, config.id);
         if self.staging == Staging::Rehearsal {
-            self.agenda.add(&config.name, &station, index);
+            self.bench.agenda.add(&config.name, &station, index);
         }
         Some((station, index))
     }

@@ -103,6 +103,11 @@ impl Port {
         self.0.peek(|_| ()).is_none()
     }
 
+    /// Whether a reply may still come to something that has been sent.
+    pub fn has_open_request(&self) -> bool {
+        self.0.peek(|line| line.exchange.has_open_request()).unwrap_or(true)
+    }
+
     /// When the gap after the last reply ends, unless somebody has the turn.
     pub fn free_at(&self) -> Option<Moment> {
         self.0.peek(|line| line.exchange.free_at())

@@ -5,6 +5,7 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use super::Show;
+use super::rehearsal::leaps::Leaps;
 use crate::clock::{Cancelled, Stack};
 use crate::device::Projector;
 use crate::model::Role;
@@ -40,6 +41,8 @@ pub(super) struct Watchers {
     interests: Vec<Interest>,
     /// The projectors that have a polling task, by address. Each entry keeps its address from being used again.
     polled: HashMap<usize, Weak<Projector>>,
+    /// Only a rehearsal has them.
+    pub leaps: Option<Leaps>,
 }
 
 /// What one poll asks for besides power, and how long after it the next is due.
@@ -122,6 +125,9 @@ impl Show {
         for projector in projectors {
             let (mut watchers, polled) = (self.watchers.lock(), Arc::downgrade(projector));
             watchers.tell_of_settings(projector);
+            if let Some(leaps) = &mut watchers.leaps {
+                leaps.stir(self.clock());
+            }
             if watchers.period(projector, self.holds.setting_names(projector).is_some()).is_none()
                 || watchers.polled.insert(polled.as_ptr().addr(), polled.clone()).is_some()
             {
@@ -147,6 +153,9 @@ impl Show {
             None => self.holds.end(polled.as_ptr()),
         }
         watchers.polled.remove(&polled.as_ptr().addr());
+        if let Some(leaps) = &mut watchers.leaps {
+            leaps.forget(self.clock(), polled);
+        }
         None
     }
 
@@ -158,18 +167,22 @@ impl Show {
             while projector.idle_for() < BUSY.min(period) && clock.now() < latest {
                 clock.sleep(BUSY.min(period))?;
             }
-            let began = clock.now();
+            let (asked_at, began) = (clock.now(), clock.routine_now());
             let poll = projector.poll(&settings.iter().map(String::as_str).collect::<Vec<_>>());
-            self.compare_with_hold(&projector, began, &poll);
+            self.compare_with_hold(&projector, asked_at, &poll);
+            if let Some(leaps) = &mut self.watchers.lock().leaps {
+                leaps.note_poll(clock, &projector, began, settings, poll);
+                leaps.leap_if_calm(&self.rig);
+            }
             // However slow the poll was, the port gets a rest.
-            let mut next = (began + period).max(clock.now() + period / 2);
-            while !projector.model().notices.is_empty() && clock.now() + LISTEN_PACE < next {
-                clock.sleep(LISTEN_PACE)?;
+            let mut next = (began + period).max(clock.routine_now() + period / 2);
+            while !projector.model().notices.is_empty() && clock.routine_now() + LISTEN_PACE < next {
+                clock.rest_until(clock.routine_now() + LISTEN_PACE)?;
                 if projector.listen() {
-                    next = clock.now();
+                    next = clock.routine_now();
                 }
             }
-            clock.sleep_until(next)?;
+            clock.rest_until(next)?;
         }
         Ok(())
     }

@@ -56,9 +56,9 @@ impl Agenda {
         let (units, mut happenings) = (self.units.lock(), Vec::new());
         for Entry { name, station, index } in numbers.into_iter().map(|number| &units[number]) {
             let unit = &mut station.lock().units[*index];
-            unit.advance(now);
-            let journal = unit.journal.replace(Vec::new()).unwrap_or_default();
-            happenings.extend(journal.into_iter().map(|happening| (name.clone(), happening)));
+            unit.end_change(now);
+            let journal = unit.journal.get_or_insert_default().extract_if(.., |happening| happening.at <= now);
+            happenings.extend(journal.map(|happening| (name.clone(), happening)));
         }
         happenings.sort_by_key(|(_, happening)| happening.at);
         happenings

@@ -71,6 +71,14 @@ faults! {
 }
 
 impl Fault {
+    /// Whether each poll goes like the one before while it lasts. Those that count their chances or keep time do not, nor
+    /// do those that strike only as a connection is opened.
+    pub fn is_steady(self) -> bool {
+        use Fault::*;
+        let spares_polls = matches!(self, FailedStrike | SlowPower | NoEffect | Stuck | NarrowRange | HiddenWarmup);
+        spares_polls || matches!(self, Unplugged | FanFailure | NoSignal | LowerCase | Echo | Noise | CloseAfterReply)
+    }
+
     /// Whether it strikes at its `chance`th chance. One that comes and goes strikes at the first, and later twice running.
     fn strikes_at(self, chance: u32) -> bool {
         match self {
@@ -126,6 +134,15 @@ impl Faults {
     /// When the fault began, if it holds now.
     pub fn since(&self, fault: Fault, now: Moment) -> Option<Moment> {
         self.0.iter().find(|spell| spell.holds(fault, now)).map(|spell| spell.from)
+    }
+
+    /// The first moment from `since` on at which a fault begins or ends. `None` while one holds that is not steady.
+    pub fn steady_until(&self, since: Moment) -> Option<Moment> {
+        if self.0.iter().any(|spell| !spell.fault.is_steady() && spell.holds(spell.fault, since)) {
+            return None;
+        }
+        let edges = self.0.iter().flat_map(|spell| [spell.from, spell.until.unwrap_or(Moment::NEVER)]);
+        Some(edges.filter(|edge| *edge >= since).min().unwrap_or(Moment::NEVER))
     }
 
     pub fn has(&self, fault: Fault, now: Moment) -> bool {

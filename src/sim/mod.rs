@@ -3,6 +3,7 @@
 //! A simulator runs no task of its own: it is told the time along with each byte.
 
 mod agenda;
+mod bench;
 mod connection;
 mod fault;
 mod memory;
@@ -13,7 +14,8 @@ mod serve;
 mod station;
 mod unit;
 
-pub use agenda::Agenda;
+use agenda::Agenda;
+pub use bench::Bench;
 pub use connection::Connection;
 pub use fault::Fault;
 pub use memory::MemoryConnector;

@@ -67,6 +67,11 @@ impl Station {
         })
     }
 
+    pub(super) fn cut_power(&mut self, now: Moment) {
+        self.wrong_passwords = (0, now);
+        self.units.iter_mut().for_each(|unit| unit.cut_power(now));
+    }
+
     /// Whether a fault of the port holds. One unit's loose adapter is every unit's.
     pub(super) fn has(&self, fault: Fault, now: Moment) -> bool {
         self.units.iter().any(|unit| unit.faults.has(fault, now))

@@ -15,6 +15,7 @@ use crate::value::{Power, Value};
 const FAULTY_LOCKOUT: Duration = Duration::from_secs(90);
 const SLOW_ACK: Duration = Duration::from_secs(40);
 const FAILED_STRIKE: Duration = Duration::from_secs(2);
+const HOUR: Duration = Duration::from_secs(3600);
 /// Marks the places in a reply that one setting leaves to others.
 const UNFILLED: char = '\0';
 
@@ -112,16 +113,57 @@ impl Unit {
         Some(self.switched? + length)
     }
 
-    /// Catches up with the clock.
-    pub fn advance(&mut self, now: Moment) {
+    /// Ends a warm-up or cool-down that is over.
+    pub(super) fn end_change(&mut self, now: Moment) {
         if let Some(end) = self.change_ends().filter(|end| *end <= now) {
             let reached = if std::mem::take(&mut self.is_doomed) { Power::Off } else { self.power.destination() };
             self.enter(reached, end);
         }
+    }
+
+    /// Catches up with the clock.
+    pub fn advance(&mut self, now: Moment) {
+        self.end_change(now);
         let failed = self.faults.has(Fault::FanFailure, now);
         if std::mem::replace(&mut self.fan_failed, failed) != failed {
             self.announce(&if failed { Notice::Fault("fan".to_owned()) } else { Notice::Clear }, now);
         }
+    }
+
+    /// It comes back in standby, with its settings but no longer blanked.
+    pub(super) fn cut_power(&mut self, now: Moment) {
+        self.advance(now);
+        (self.lit_before, self.switched) = (self.time_lit(now), None);
+        (self.is_doomed, self.deaf_until) = (false, Moment::START);
+        if std::mem::replace(&mut self.power, Power::Off) != Power::Off {
+            self.record("power", Power::Off.into(), now);
+        }
+        if let Some(blank) = self.model.clone().with_role(Role::Blank)
+            && self.values.insert(blank.name.clone(), blank.initial.clone()).as_ref() != Some(&blank.initial)
+        {
+            self.record(&blank.name, blank.initial.clone(), now);
+        }
+    }
+
+    /// The first moment from `since` on at which it answers a question differently, or did. `None` if it may at any time.
+    pub fn steady_until(&self, since: Moment, is_lamp_read: bool) -> Option<Moment> {
+        let timing = &self.model.timing;
+        let after_switching = [
+            timing.warm_up.0,
+            timing.cool_down.0,
+            timing.lockout_after_on.0,
+            timing.lockout_after_off.0,
+            FAILED_STRIKE,
+        ];
+        let mut changes = vec![self.faults.steady_until(since)?, self.deaf_until];
+        if let Some(switched) = self.switched {
+            changes.extend(after_switching.map(|length| switched + length));
+        }
+        if is_lamp_read && self.power.destination() == Power::On {
+            let into_hour = self.time_lit(since).as_nanos() % HOUR.as_nanos();
+            changes.push(since + (HOUR - Duration::from_nanos(into_hour as u64)));
+        }
+        changes.into_iter().filter(|change| *change >= since).min()
     }
 
     fn announce(&mut self, notice: &Notice, at: Moment) {

@@ -50,7 +50,7 @@ fn a_hold_returns_at_once_and_comes_back_after_a_visitor() {
 #[test]
 fn a_hold_is_reached_within_two_minutes_of_the_end_of_an_outage_of_any_length() {
     for fault in [Fault::Unplugged, Fault::Silent] {
-        for length in [2.0, 17.0, 100.0, 1234.0] {
+        for length in (2..200).step_by(7).chain([1234]).map(f64::from) {
             each_apart(DIALECTS.map(|(model, port)| {
                 let test = move |stage: &mut Stage| {
                     stage.fault("p", fault, 0.0, Some(length));

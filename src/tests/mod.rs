@@ -25,6 +25,7 @@ mod shows;
 mod soak;
 mod transcripts;
 mod variables;
+mod years;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -41,6 +42,7 @@ use crate::rig::Rig;
 use crate::script::{Host, Mode, Session, is_script_word};
 use crate::show::{Failure, Show};
 use crate::sim::{Fault, Unit};
+use crate::store::Keeping;
 use crate::text::{Diagnostic, Source};
 use crate::value::{Power, Value};
 
@@ -147,7 +149,7 @@ pub fn with_lit(model: &str, test: impl FnOnce(&mut Stage) + 'static) {
 
 impl Stage {
     pub fn new(rig: Arc<Rig>) -> Self {
-        let (show, reports) = (Show::new(rig), Arc::new(Mutex::new(Vec::new())));
+        let (show, reports) = (Show::new(rig, Keeping::Simulated), Arc::new(Mutex::new(Vec::new())));
         let (kept, clock, host) =
             (reports.clone(), show.clock().clone(), Host::new(&show, vec!["first".to_owned()], Mode::Script));
         show.clock().bear_only(5_000_000);

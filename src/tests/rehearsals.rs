@@ -1,16 +1,25 @@
 //! What a rehearsal makes of a show.
 
-use super::*;
-use crate::show::rehearsal::rehearse;
+use std::ops::Range;
 
-struct Rehearsed {
+use super::*;
+use crate::show::Action;
+use crate::show::rehearsal::{Line, Polls, Production, Rehearsal, chart};
+use crate::store::Standby;
+
+pub struct Rehearsed {
+    pub timeline: Vec<Line>,
     /// `seconds who text`.
     lines: Vec<String>,
-    failed: bool,
+    pub failed: bool,
+    /// The share of its time in which polls were played.
+    pub share_played: f64,
+    /// The summary and the picture.
+    pub ending: String,
 }
 
 impl Rehearsed {
-    fn with(&self, words: &str) -> Vec<&str> {
+    pub fn with(&self, words: &str) -> Vec<&str> {
         self.lines.iter().filter(|line| line.contains(words)).map(|line| line.trim_end()).collect()
     }
 
@@ -22,25 +31,72 @@ impl Rehearsed {
     }
 }
 
-/// A day from midnight, on one projector.
-fn rehearsed(script: &str) -> Rehearsed {
-    let source = Source::new("show.rhai", script);
-    Clock::simulate(move |clock| {
-        clock.bear_only(5_000_000);
-        let site = Site::new(clock.clone(), Reports::default(), Staging::Rehearsal);
+/// A rig file and a script.
+struct Files(String, String);
+
+impl Production for Files {
+    fn rig(&self, site: Arc<Site>) -> Result<Arc<Rig>, Diagnostic> {
         let rig = Arc::new(Rig::new(site, Catalog::new(&[])));
-        rig.load(
-            Source::new("rig.toml", "timezone = 'UTC'\n[projector.p]\nmodel = 'lg-cf3d'\nport = 'sim'"),
-            is_script_word,
-        )
-        .unwrap();
-        let (show, lines) = (Show::new(rig), Arc::new(Mutex::new(Vec::new())));
-        let (script, kept) = (Host::new(&show, Vec::new(), Mode::Script).script(source, drop), lines.clone());
-        let summary = rehearse(&show, script, secs(86_400.0), false, move |line| {
-            kept.lock().push(format!("{} {} {}", line.time.timestamp().as_second(), line.who, line.text));
-        });
-        Rehearsed { lines: lines.lock().clone(), failed: summary.unwrap().failed }
-    })
+        rig.load(Source::new("rig.toml", &self.0), is_script_word).map(|()| rig)
+    }
+
+    fn start(&self, show: &Arc<Show>, _: Option<Standby>) -> Action {
+        Host::new(show, Vec::new(), Mode::Script).script(Source::new("show.rhai", &self.1), drop)
+    }
+}
+
+/// A rehearsal to be played. Its times are seconds from its start.
+#[derive(Clone)]
+pub struct Trial {
+    pub rig: String,
+    pub script: String,
+    /// In the rig's time zone.
+    pub from: &'static str,
+    pub length: f64,
+    pub faults: Vec<(String, Fault, Range<f64>)>,
+    pub power_cuts: Vec<Range<f64>>,
+}
+
+impl Trial {
+    /// A day from midnight, on one projector.
+    pub fn of(script: &str) -> Self {
+        let rig = "timezone = 'UTC'\n[projector.p]\nmodel = 'lg-cf3d'\nport = 'sim'".to_owned();
+        let (faults, power_cuts) = Default::default();
+        Self { rig, script: script.to_owned(), from: "1970-01-01", length: 86_400.0, faults, power_cuts }
+    }
+
+    pub fn play(self, polls: Polls) -> Rehearsed {
+        Clock::simulate(move |clock| {
+            clock.bear_only(5_000_000);
+            let (files, at) = (Files(self.rig, self.script), |seconds| Moment::START + secs(seconds));
+            let rig = files.rig(Site::new(clock.clone(), Reports::default(), Staging::Rehearsal)).unwrap();
+            clock.set_date(rig.timezone().to_timestamp(self.from.parse().unwrap()).unwrap());
+            for (name, fault, spell) in self.faults {
+                let unit = rig.projector(&name).unwrap().members()[0].clone();
+                unit.with_unit(|unit| unit.faults.add(fault, at(spell.start), Some(at(spell.end))));
+            }
+            let power_cuts = self.power_cuts.iter().map(|cut| at(cut.start)..at(cut.end)).collect();
+            let rehearsal = Rehearsal { length: secs(self.length), power_cuts, polls, with_chart: true };
+            let kept = Arc::new(Mutex::new(Vec::new()));
+            let emitted = kept.clone();
+            let summary = rehearsal
+                .play(Show::new(rig, Keeping::Simulated), &files, move |line| emitted.lock().push(line))
+                .unwrap();
+            let timeline: Vec<Line> = std::mem::take(&mut kept.lock());
+            let line = |line: &Line| format!("{} {} {}", line.time.timestamp().as_second(), line.who, line.text);
+            Rehearsed {
+                lines: timeline.iter().map(line).collect(),
+                failed: summary.failed,
+                share_played: (clock.routine_now() - Moment::START).div_duration_f64(clock.now() - Moment::START),
+                ending: format!("{}\n{}", summary.to_json(), chart(&summary, "show.rhai")),
+                timeline,
+            }
+        })
+    }
+}
+
+fn rehearsed(script: &str) -> Rehearsed {
+    Trial::of(script).play(Polls::Needed)
 }
 
 #[test]
@@ -121,4 +177,23 @@ fn cancelled_timers_and_ended_cues_count_against_no_limit() {
     let timers = "let t = after(9, || 1); for i in 0..1500 { t.cancel(); t = after(9, || 1); }";
     assert!(!rehearsed(timers).failed);
     assert!(!rehearsed(r#"cue("1", "", || 1); for i in 0..500 { go("1") }"#).failed);
+}
+
+#[test]
+fn a_power_cut_kills_the_show_and_its_projectors_and_spares_only_the_memory() {
+    let script = r#"remember("starts", recall("starts", 0) + 1); print(`${recall("starts")} ${query("power")}`);
+        on_exit(|| print("exit")); power_on(); set("input", "video"); set("blank", true); every(9000, || 1);"#;
+    let rig = "timezone = 'UTC'\n[projector.p]\nmodel = 'pjlink'\nport = 'sim'".to_owned();
+    let played =
+        Trial { rig, power_cuts: vec![1000.0..2000.0, 2010.0..3000.0], ..Trial::of(script) }.play(Polls::Needed);
+    assert_eq!(played.with("print"), ["0 print 1 off", "2000 print 2 off", "3000 print 3 off", "86400 print exit"]);
+    assert_eq!(played.with("power off"), ["1000 p power off", "2010 p power off"]);
+    assert_eq!((played.with("input video").len(), played.with("blank true").len(), played.failed), (1, 2, false));
+}
+
+#[test]
+fn a_failure_before_a_power_cut_counts_and_one_that_lasts_to_the_end_runs_no_exit_handler() {
+    let script = r#"on_exit(|| print("exit")); at("00:01", || assert(false))"#;
+    let played = Trial { power_cuts: vec![100.0..200.0, 300.0..99_999.0], ..Trial::of(script) }.play(Polls::Needed);
+    assert!(played.failed && played.with("exit").is_empty() && played.with("POWER CUT").len() == 2);
 }

@@ -100,6 +100,11 @@ impl Tracker {
         self.told.commanded.and_then(|commanded| commanded.warming_until).is_some_and(|until| now < until)
     }
 
+    /// Whether the same answer, or the same silence, may be taken for something else once time has passed.
+    pub fn expects_change(&self, now: Moment) -> bool {
+        self.is_starting(now) || self.announced.is_some_and(|announced| now < announced.latest_end)
+    }
+
     pub fn commanded(&self) -> Option<Commanded> {
         self.told.commanded
     }

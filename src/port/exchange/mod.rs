@@ -179,6 +179,10 @@ impl Exchange {
         self.free_at
     }
 
+    pub fn has_open_request(&self) -> bool {
+        !self.matcher.commands().is_empty()
+    }
+
     /// When the command in flight went, and for how long the unit must be left to it.
     pub fn in_flight(&self) -> Option<(Moment, Duration)> {
         self.flight().map(|flight| (flight.sent_at, self.pace.undisturbed(&flight.request)))

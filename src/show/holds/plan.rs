@@ -160,12 +160,13 @@ impl Plan {
 
     /// A poll that began at `began` has ended. Gives what it has newly found to be wrong, for the log.
     pub fn handle_poll(&mut self, began: Moment, now: Moment, poll: &Result<Survey>) -> Vec<String> {
-        let was_out_of_touch = std::mem::replace(&mut self.is_out_of_touch, poll.is_err());
+        self.is_out_of_touch |= poll.is_err();
         match self.phase {
             Phase::Passing => return Vec::new(),
             Phase::Watching { since } if began < since => return Vec::new(),
             Phase::Watching { .. } | Phase::Due(_) => {}
         }
+        let was_out_of_touch = std::mem::replace(&mut self.is_out_of_touch, poll.is_err());
         if !poll.as_ref().is_ok_and(|survey| survey.is_lit) {
             let values = self.settings.iter_mut().filter(|held| matches!(held.goal, Goal::Value(_)));
             values.for_each(|held| held.progress = Progress::Open);

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use crate::clock::{Cancelled, Moment};
 use crate::report::Report;
+use crate::show::first_cue::FirstCue;
 use crate::show::{Forecast, MainScript, Show, State};
 
 /// How long a cue is left to a timer or a loop that may fire it, past the time at which that is due to run. It may be
@@ -35,10 +36,10 @@ impl<'a> Operator<'a> {
     }
 
     /// Plays the list, and then lets the schedules run.
-    pub fn run(mut self, first_cue: Option<&str>) -> Result<(), Cancelled> {
+    pub fn run(mut self, first_cue: Option<&FirstCue>) -> Result<(), Cancelled> {
         let show = self.show;
         show.wait_for(|state| !matches!(state.main, MainScript::Running))?;
-        let first = first_cue.and_then(|id| show.state.read(|state| state.defined.cues.position(id)));
+        let first = first_cue.and_then(|first| show.state.read(|state| first.position(&state.defined.cues)));
         for index in first.unwrap_or(0).. {
             show.wait_for(is_between_cues)?;
             let Some(id) = show.state.read(|state| state.defined.cues.at(index).map(|(id, _)| id.clone())) else {

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use jiff::ZonedDateTime;
 
@@ -29,12 +30,14 @@ pub(super) struct Recorder {
     lockouts: HashMap<u64, (Wait, Moment)>,
     summary: Summary,
     with_chart: bool,
+    /// What a dying show says is not heard.
+    is_power_cut: bool,
 }
 
 impl Recorder {
     pub fn new(rig: Arc<Rig>, with_chart: bool, emit: Box<dyn FnMut(Line) + Send>) -> Self {
         let summary = Summary::new(rig.now());
-        Self { rig, emit, fading: HashMap::new(), lockouts: HashMap::new(), summary, with_chart }
+        Self { rig, emit, fading: HashMap::new(), lockouts: HashMap::new(), summary, with_chart, is_power_cut: false }
     }
 
     fn line(&mut self, at: Moment, who: &str, text: String) {
@@ -48,9 +51,47 @@ impl Recorder {
         }
     }
 
-    /// Writes out what the simulators have done by now.
-    pub fn catch_up(&mut self) {
-        for (projector, happening) in self.rig.site.agenda.take_happenings(self.rig.clock().now()) {
+    pub fn cut_power(&mut self) {
+        let now = self.rig.clock().now();
+        self.catch_up();
+        self.line(now, "note", "POWER CUT".to_owned());
+        self.mark(now, Mark::PowerCut);
+        // The next show finds out for itself.
+        for projector in self.rig.projectors() {
+            self.mark(now, Mark::link(projector.name(), "online".into()));
+        }
+        self.is_power_cut = true;
+        self.fading.clear();
+        self.lockouts.clear();
+        self.rig.site.bench.cut_power(now);
+        self.catch_up();
+    }
+
+    /// `rig` is that of the show which starts now.
+    pub fn restore_power(&mut self, rig: Arc<Rig>) {
+        let now = rig.clock().now();
+        (self.rig, self.is_power_cut) = (rig, false);
+        self.line(now, "note", "the power is back, and the show starts again".to_owned());
+        self.mark(now, Mark::PowerBack);
+    }
+
+    pub fn has_seen_end_of(&self, cue: &str) -> bool {
+        self.summary.cue_lengths.contains_key(cue)
+    }
+
+    /// It leaves the present instant alone, so that the order of lines does not depend on when this is called.
+    pub fn write_out_the_past(&mut self) {
+        let just_before = self.rig.clock().now() - (Moment::START + Duration::from_nanos(1));
+        self.write_out(Moment::START + just_before);
+    }
+
+    fn catch_up(&mut self) {
+        self.write_out(self.rig.clock().now());
+    }
+
+    /// Writes out what the simulators have done by `until`.
+    fn write_out(&mut self, until: Moment) {
+        for (projector, happening) in self.rig.site.bench.agenda.take_happenings(until) {
             if !self.fading.get(&projector).is_some_and(|settings| settings.contains(&happening.setting)) {
                 self.line(happening.at, &projector, format!("{} {}", happening.setting, happening.value));
             }
@@ -65,7 +106,9 @@ impl Recorder {
 
     pub fn record(&mut self, report: &Report) {
         let now = self.rig.clock().now();
-        if !matches!(report, Report::Bytes { .. } | Report::WaitEnded { .. }) {
+        if self.is_power_cut {
+            return;
+        } else if !matches!(report, Report::Bytes { .. } | Report::WaitEnded { .. }) {
             self.catch_up();
         }
         let (who, text) = match report {
@@ -84,14 +127,7 @@ impl Recorder {
             }
             Report::Pressed { projector, key } => (projector.clone(), format!("key {key}")),
             Report::Change(change) if matches!(change.event, Event::Offline | Event::Online) => {
-                self.mark(
-                    now,
-                    Mark::Setting {
-                        projector: change.projector.clone(),
-                        setting: "link".to_owned(),
-                        value: change.new.clone(),
-                    },
-                );
+                self.mark(now, Mark::link(&change.projector, change.new.clone()));
                 (change.projector.clone(), change.event.name().to_owned())
             }
             Report::Change(change) if change.event == Event::Fault => {
