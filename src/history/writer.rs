@@ -5,124 +5,58 @@ use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::notes::{Note, Notes};
+use super::notes::Notes;
+use super::pending::{Dated, Pending, Phase, Recording, dated};
 use crate::clock::{Cancelled, Clock, Moment, Monitor, Stack};
 use crate::error::Result;
-use crate::report::{Backlog, Report};
 use crate::show::{Interest, Show};
 use crate::store::{Batch, Correction, Entry, Happening, Standby};
 
-/// The first event after a quiet time waits this long for others.
-const GATHERING: Duration = Duration::from_secs(2);
-const BATCH_PACE: Duration = Duration::from_secs(30);
+/// The first event after a quiet time waits 2 s for others.
+const FOR_EVENTS: Allowance = Allowance::new(Duration::from_secs(2), 5, Duration::from_secs(30));
+/// The delay leaves the processor to the cue that has moved it.
+const FOR_STANDBY: Allowance = Allowance::new(Duration::from_millis(50), 20, Duration::from_secs(5));
 /// A sign of life is written this often, so that a power cut can be dated.
 const HEARTBEAT: Duration = Duration::from_secs(600);
-/// A move of the stand-by is written after this, which leaves the processor to the cue that caused it...
-const STANDBY_DELAY: Duration = Duration::from_millis(50);
-/// ...unless it keeps moving: after a burst, it is written at this pace.
-const STANDBY_PACE: Duration = Duration::from_secs(5);
-const STANDBY_BURST: u32 = 20;
 /// A computer that has just started may have the wrong time. A step of its clock within this counts as the correction.
 const SETTLING: Duration = Duration::from_secs(1800);
 const LEAST_CORRECTION: SignedDuration = SignedDuration::from_secs(60);
 /// How long a show that is ending waits for a disk that does not answer.
 const PARTING: Duration = Duration::from_secs(5);
-const BACKLOG: usize = 4 << 20;
-/// About what an entry holds besides its texts.
-const ENTRY_BYTES: usize = 200;
 const FIRST_LAMP_ROUND: Duration = Duration::from_secs(60);
 const LAMP_PACE: Duration = Duration::from_secs(3600);
 
-/// Whether a run is put on record.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Recording {
-    Always,
-    /// A script that only asks and prints leaves no file behind.
-    IfEventful,
+/// How often one kind of news may cause a write: after `delay` for a `burst` of writes, and from then on at `pace`.
+struct Allowance {
+    delay: Duration,
+    burst: u32,
+    pace: Duration,
+    /// Each write moves this on by the pace, and it may run ahead by one burst.
+    spent_until: Moment,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Phase {
-    Running,
-    Ending,
-    Done,
-}
-
-/// An entry, and what the clock took for the date of the computer's start when that was made.
-struct Dated {
-    entry: Entry,
-    boot: Option<Timestamp>,
-}
-
-struct Pending {
-    notes: Notes,
-    /// Apart, so that it is never dropped.
-    start: Option<Dated>,
-    entries: Backlog<Dated>,
-    has_standby_moved: bool,
-    recording: Recording,
-    phase: Phase,
-}
-
-fn dated(clock: &Clock, projector: Option<String>, happening: Happening) -> Dated {
-    Dated { entry: Entry { time: clock.date(), projector, happening }, boot: clock.date_of_boot() }
-}
-
-impl Pending {
-    fn add(&mut self, clock: &Clock, note: Note) {
-        if !note.is_routine {
-            self.recording = Recording::Always;
-        }
-        self.push(dated(clock, note.projector, note.happening));
+impl Allowance {
+    const fn new(delay: Duration, burst: u32, pace: Duration) -> Self {
+        Self { delay, burst, pace, spent_until: Moment::START }
     }
 
-    fn push(&mut self, dated: Dated) {
-        let texts = match &dated.entry.happening {
-            Happening::Error { message, .. } | Happening::Offline { message } => message.len(),
-            Happening::Cue { label, .. } => label.len(),
-            _ => 0,
-        };
-        self.entries.push(dated, ENTRY_BYTES + texts);
+    /// When news that has come now may be written. The disk keeps real time, whatever the show's speed.
+    fn next_write(&self, clock: &Clock) -> Moment {
+        let (now, credit) = (clock.now(), clock.span_of_real(self.pace * (self.burst - 1)));
+        now + (self.spent_until - now).saturating_sub(credit).max(clock.span_of_real(self.delay))
     }
 
-    /// For a batch that could not be written.
-    fn put_back(&mut self, taken: Vec<Dated>) {
-        let newer: Vec<Dated> = std::iter::from_fn(|| self.entries.pop()).collect();
-        for dated in taken.into_iter().chain(newer) {
-            match dated.entry.happening {
-                Happening::Start { .. } => self.start = Some(dated),
-                _ => self.push(dated),
-            }
-        }
-    }
-
-    fn is_urgent(&self) -> bool {
-        self.has_standby_moved || self.phase != Phase::Running
-    }
-
-    fn has_news(&self) -> bool {
-        self.start.is_some() || !self.entries.is_empty() || self.is_urgent()
-    }
-
-    /// Gives something if the writer has to be woken.
-    fn hear(&mut self, clock: &Clock, report: &Report) -> Option<()> {
-        let before = (self.has_news(), self.is_urgent());
-        if let Report::StandbyMoved = report {
-            self.has_standby_moved = true;
-        } else if let (Phase::Running, Some(note)) = (self.phase, self.notes.of(report, clock.date())) {
-            self.add(clock, note);
-        }
-        (before != (self.has_news(), self.is_urgent())).then_some(())
+    fn spend(&mut self, clock: &Clock) {
+        self.spent_until = self.spent_until.max(clock.now()) + clock.span_of_real(self.pace);
     }
 }
 
 struct Writer {
     show: Arc<Show>,
     pending: Arc<Monitor<Pending>>,
-    /// When a batch was last tried.
-    tried_at: Option<Moment>,
-    /// Each write for the stand-by moves this on by its pace, and it may run ahead by one burst.
-    standby_debt: Moment,
+    for_events: Allowance,
+    for_standby: Allowance,
+    /// The one in the file.
     standby: Option<Standby>,
     /// The date of the computer's start that the entries in the file go by.
     boot: Option<Timestamp>,
@@ -134,22 +68,16 @@ pub fn record(show: &Arc<Show>, script: &str, recording: Recording) -> Result<()
         return Ok(());
     }
     let clock = show.clock().clone();
-    let pending = Arc::new(Monitor::new(Pending {
-        notes: Notes::new(show.rig.timezone().clone()),
-        start: Some(dated(&clock, None, Happening::Start { script: script.to_owned() })),
-        entries: Backlog::new(BACKLOG),
-        has_standby_moved: false,
-        recording,
-        phase: Phase::Running,
-    }));
+    let start = dated(&clock, None, Happening::Start { script: script.to_owned() });
+    let pending = Arc::new(Monitor::new(Pending::new(Notes::new(show.rig.timezone().clone()), start, recording)));
     let heard = pending.clone();
     show.reports().want_values();
     show.reports().listen(move |report| _ = heard.update_if(|pending| pending.hear(&clock, report)));
     let mut writer = Writer {
         show: show.clone(),
         pending: pending.clone(),
-        tried_at: None,
-        standby_debt: Moment::START,
+        for_events: FOR_EVENTS,
+        for_standby: FOR_STANDBY,
         standby: None,
         boot: None,
     };
@@ -210,15 +138,13 @@ impl Writer {
 
     fn await_batch(&mut self) -> Result<(), Cancelled> {
         let clock = self.show.clock();
-        // The disk keeps real time, whatever the show's speed.
-        let real = |span| clock.span_of_real(span);
-        self.wait(self.tried_at.unwrap_or_default() + real(HEARTBEAT), Pending::has_news)?;
-        let rested_at = self.tried_at.map_or(Moment::START, |at| at + real(BATCH_PACE));
-        self.wait(rested_at.max(clock.now() + real(GATHERING)), Pending::is_urgent)?;
+        self.wait(clock.now() + clock.span_of_real(HEARTBEAT), Pending::has_news)?;
+        self.wait(self.for_events.next_write(clock), Pending::is_urgent)?;
         if self.pending.read(|pending| pending.has_standby_moved) {
-            self.standby_debt = self.standby_debt.max(clock.now()) + real(STANDBY_PACE);
-            let overdrawn = (self.standby_debt - clock.now()).saturating_sub(real(STANDBY_PACE) * STANDBY_BURST);
-            self.wait(clock.now() + overdrawn.max(real(STANDBY_DELAY)), |pending| pending.phase != Phase::Running)?;
+            self.wait(self.for_standby.next_write(clock), |pending| pending.phase != Phase::Running)?;
+            self.for_standby.spend(clock);
+        } else {
+            self.for_events.spend(clock);
         }
         Ok(())
     }
@@ -238,11 +164,7 @@ impl Writer {
         if recording == Recording::IfEventful && !show.has_background() && !show.store.has_file() {
             return;
         }
-        let (taken, dropped) = self.pending.update(|pending| {
-            let taken: Vec<Dated> =
-                pending.start.take().into_iter().chain(std::iter::from_fn(|| pending.entries.pop())).collect();
-            (taken, pending.entries.take_dropped())
-        });
+        let (taken, dropped) = self.pending.update(Pending::take);
         if dropped > 0 {
             show.reports().warn_once("the oldest of the history that could not be written has been dropped".to_owned());
         }
@@ -259,7 +181,6 @@ impl Writer {
             now: clock.date(),
             correction: self.correction(self.boot, boot).map(Correction),
         });
-        self.tried_at = Some(clock.now());
         match written {
             Ok(()) => (self.boot, self.standby) = (boot, standby.or(self.standby.take())),
             // The store has told why. They go with the next batch.
