@@ -6,8 +6,6 @@ mod database;
 mod entry;
 mod location;
 mod memory;
-#[cfg(test)]
-mod tests;
 mod trouble;
 
 use std::path::PathBuf;

@@ -16,6 +16,7 @@ mod orders;
 mod pages;
 mod playback;
 mod power;
+mod records;
 mod rehearsals;
 mod released;
 mod reloads;
@@ -149,7 +150,11 @@ pub fn with_lit(model: &str, test: impl FnOnce(&mut Stage) + 'static) {
 
 impl Stage {
     pub fn new(rig: Arc<Rig>) -> Self {
-        let (show, reports) = (Show::new(rig, Keeping::Simulated), Arc::new(Mutex::new(Vec::new())));
+        Self::keeping(rig, Keeping::Simulated)
+    }
+
+    pub fn keeping(rig: Arc<Rig>, keeping: Keeping) -> Self {
+        let (show, reports) = (Show::new(rig, keeping), Arc::new(Mutex::new(Vec::new())));
         let (kept, clock, host) =
             (reports.clone(), show.clock().clone(), Host::new(&show, vec!["first".to_owned()], Mode::Script));
         show.clock().bear_only(5_000_000);

@@ -13,6 +13,7 @@ mod serial;
 mod stalls;
 #[cfg(unix)]
 mod terminal;
+mod unattended;
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
