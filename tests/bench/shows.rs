@@ -41,21 +41,14 @@ pub fn rehearsal(desk: &Desk) {
         (began.elapsed().as_secs_f64(), peak)
     };
     desk.write("show.rhai", &include_str!("../../scripts/museum/show.rhai").replace("hdmi", "video"));
-    let mut week = (0.0, 0.0);
-    for (name, rig) in [
-        ("museum", include_str!("../../scripts/museum/rig.toml")),
-        ("ten protocols", include_str!("../../scripts/every-protocol/rig.toml")),
-    ] {
-        desk.write("rig.toml", rig);
-        week = measure(7);
-        let speed = 7.0 * 86_400.0 / week.0;
-        verdict(speed >= 50_000.0, &format!("{name}: a week in {:.2} s, {speed:.0} times real time", week.0));
-    }
-    let ten = measure(70);
-    verdict(
-        ten.0 / week.0 <= 11.0 && ten.1 <= week.1 * 1.05,
-        &format!("ten weeks take {:.1} times as long, in {:.1} MiB against {:.1} MiB", ten.0 / week.0, ten.1, week.1),
-    );
+    desk.write("rig.toml", include_str!("../../scripts/museum/rig.toml"));
+    let (month, year) = (measure(30), measure(365));
+    verdict(year.0 <= 10.0, &format!("the museum's year in {:.1} s", year.0));
+    verdict(year.1 <= month.1 * 1.05, &format!("in {:.1} MiB, against {:.1} MiB for 30 days", year.1, month.1));
+    desk.write("rig.toml", include_str!("../../scripts/every-protocol/rig.toml"));
+    let (seconds, _) = measure(7);
+    let speed = 7.0 * 86_400.0 / seconds;
+    verdict(speed >= 50_000.0, &format!("ten protocols: a week in {seconds:.2} s, {speed:.0} times real time"));
 }
 
 /// Ten times the cues, timers or projectors, against one time. Each is the median of five whole processes.

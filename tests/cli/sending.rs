@@ -221,3 +221,31 @@ fn a_rehearsal_of_a_loop_around_a_program_comes_to_its_end() {
     let ran = desk.run(&["rehearse", "show.rhai", "--model", "pjlink", "--for", "2s"]);
     assert!(ran.status == 0 && (99..=101).contains(&ran.out.matches("program mpv").count()), "{ran:?}");
 }
+
+#[test]
+fn the_recipe_for_alerts_tells_the_staff_of_each_trouble() {
+    let ((place, requests), desk) = (web_server(usual), Desk::default());
+    let recipes = docs::blocks(&in_project("docs/unattended.md"), "rhai");
+    let recipe = recipes.iter().find(|script| script.contains("ALERTS")).unwrap();
+    // Its lamp and its signal are the test's to change, by way of the settings that stand behind them.
+    let model = "extends = 'pjlink'\ntiming = { warm_up = 0.1 }\n[settings]\n\
+                 lamp = { set = '%1LAMP {}', range = [0, 9999], initial = 2999 }\n\
+                 signal = { set = '%2IRES {}', on = '1920x1080', off = '-' }\nresolution = false";
+    let rig = "[projector]\nhall = { model = 'old', port = 'sim', poll = 0.1 }\n\
+               cinema = { model = 'benq', port = 'no-such-port', poll = 0.1 }";
+    let troubles = r#"after(0, || { hall.power_on(); wait(0.5); hall.set("signal", false);
+        for hours in 3000..3003 { hall.set("lamp", hours) } throw "oops" });"#;
+    desk.write("models/old.toml", model).write("rig.toml", rig).write("show.rhai", format!("{recipe}{troubles}"));
+    let mut command = desk.command(&["run", "show.rhai"]);
+    command.env("ALERTS", format!("http://{place}/hook"));
+    let _show = Running::start(command);
+    let text = |_| {
+        let request = requests.recv_timeout(std::time::Duration::from_secs(60)).unwrap();
+        json(request.split_once("\r\n\r\n").unwrap().1)["text"].as_str().unwrap().to_owned()
+    };
+    let mut told: Vec<String> = (0..4).map(text).collect();
+    told.sort();
+    let starts =
+        ["after(0) has failed: oops", "cinema is offline: no-such-port", "hall has lost its signal", "hall needs a"];
+    assert!(told.iter().zip(starts).all(|(text, start)| text.starts_with(start)), "{told:?}");
+}

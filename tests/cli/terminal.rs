@@ -228,3 +228,12 @@ fn a_long_label_hides_no_countdown_and_a_failure_takes_one_line() {
     let mut terminal = Terminal::open(desk.write("show.rhai", script).command(&["run", "show.rhai", "--sim"]));
     terminal.shows("STAND-BY  1").press(" ").shows("a…  follows in 1 d").shows("error: cue 1: ");
 }
+
+#[test]
+fn a_venue_without_cues_has_a_screen_with_what_is_held_and_what_comes_next() {
+    let desk = Desk::default();
+    desk.write("show.rhai", r#"during("2020-01-01 to 2099-12-31", || hold(#{ power: "on", input: "video" }), || 1);"#);
+    let mut terminal = Terminal::open(desk.command(&["run", "show.rhai", "--sim", "--speed", "50"]));
+    terminal.shows("NEXT      Fri 2100-01-01 00:00  closes").shows("on  video").shows("held: power on, input video");
+    assert!(!terminal.screen.screen().contents().contains("STAND-BY"));
+}

@@ -143,3 +143,17 @@ def test_the_panel_asks_for_the_token(desk, page):
     page.keyboard.press("Enter")
     page.click("#go")
     expect(page.locator("#next")).to_contain_text("2")
+
+
+def test_the_panel_shows_what_is_held_and_what_comes_next(desk, page):
+    script = """during("2020-01-01 to 2099-12-31", || all().hold(#{ power: "on", input: "hdmi" }), || 1);"""
+    _, port = start_show(desk, "--http", 0, script=script)
+    page.goto(f"http://127.0.0.1:{port}/")
+    left, gone = (page.locator(".tile").nth(index) for index in range(2))
+    expect(page.locator("#upcoming li")).to_contain_text("Fri 2100-01-01 00:00closes")
+    expect(left.locator(".input")).to_have_text("hdmi")
+    expect(left.locator(".held")).to_have_text("Held: power on, input hdmi")
+    expect(gone.locator(".held")).to_contain_text("Held, not reached")
+    page.request.put(f"http://127.0.0.1:{port}/api/projectors/left/input", data='"rgb"')
+    expect(left.locator(".held")).to_have_text("Held: power on")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
