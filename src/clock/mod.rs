@@ -236,6 +236,19 @@ impl Clock {
         if self.is_virtual() { scheduler::next_due() } else { None }
     }
 
+    /// For a task that looks every `pace`, until `end`, at what others may do: when its next look is. The virtual clock
+    /// knows when another task runs next, and leaves out the looks before that. It keeps the last, so that tasks which
+    /// end together do so in the same order.
+    pub fn next_look(&self, pace: Duration, end: Moment) -> Moment {
+        let now = self.now();
+        if !self.is_virtual() {
+            return now + pace;
+        }
+        let looks_until = |moment: Moment| (moment - now).as_nanos().div_ceil(pace.as_nanos());
+        let count = looks_until(scheduler::next_alarm()).min(looks_until(end).saturating_sub(1)).max(1);
+        now + pace * u32::try_from(count).unwrap_or(1)
+    }
+
     /// Moves the virtual clock on, no further than [`Self::next_due`].
     pub fn leap(&self, span: Duration) {
         if self.is_virtual() {

@@ -110,13 +110,18 @@ impl Scheduler {
         }
     }
 
+    fn first_alarm(&self) -> Option<(Moment, TaskId)> {
+        let first_routine = self.alarms.range((Deadline::Routine(Moment::START), 0)..).next();
+        let firsts = self.alarms.first_key_value().into_iter().chain(first_routine);
+        let ((deadline, _), id) = firsts.min_by_key(|((deadline, serial), _)| (deadline.moment(), *serial))?;
+        Some((deadline.moment(), *id))
+    }
+
     fn next(&mut self) -> Option<(TaskId, Box<Task>)> {
         if self.ready.is_empty() {
-            let first_routine = self.alarms.range((Deadline::Routine(Moment::START), 0)..).next();
-            let firsts = self.alarms.first_key_value().into_iter().chain(first_routine);
-            match firsts.min_by_key(|((deadline, serial), _)| (deadline.moment(), *serial)) {
-                Some((&(deadline, _), &id)) => {
-                    NOW.set(deadline.moment().max(NOW.get()));
+            match self.first_alarm() {
+                Some((moment, id)) => {
+                    NOW.set(moment.max(NOW.get()));
                     self.wake(id);
                 }
                 // Everything waits for something that can no longer happen.
@@ -233,6 +238,15 @@ pub(super) fn now() -> Moment {
 
 pub(super) fn routine_now() -> Moment {
     Moment(NOW.get().0 - LEAPT.get())
+}
+
+/// When another task runs next, resting or not.
+pub(super) fn next_alarm() -> Moment {
+    SCHEDULER.with_borrow(|scheduler| match scheduler.first_alarm() {
+        _ if !scheduler.ready.is_empty() => now(),
+        Some((moment, _)) => moment,
+        None => Moment::NEVER,
+    })
 }
 
 pub(super) fn next_due() -> Option<Moment> {

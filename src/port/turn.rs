@@ -8,7 +8,7 @@ use super::connection::Connection;
 use super::exchange::{Event, Exchange, Transmit};
 use super::framer::LONGEST_REPLY;
 use super::{Answer, Caller, Codec, Endpoint, Failure, Limits, Port, Request, Standing};
-use crate::clock::{self, Cancelled, Moment, check_cancelled};
+use crate::clock::{self, Cancelled, Clock, Moment, check_cancelled};
 use crate::error::{Error, Kind};
 use crate::protocol::{Credentials, Dialect, Refusal, Rejection};
 use crate::text::printable;
@@ -191,7 +191,7 @@ impl<'a> Turn<'a> {
             None => {
                 let until = line.exchange.poll_timeout().unwrap_or(now);
                 let until = latest.map_or(until, |latest| until.min(latest));
-                self.receive(overdue_at.map_or(until, |at| until.min(at.max(now + LOOK_UP))));
+                self.receive(listen_until(&self.caller.endpoint.clock, until, overdue_at));
                 Ok(())
             }
         };
@@ -298,8 +298,7 @@ impl<'a> Turn<'a> {
             check_cancelled()?;
             match overdue_at {
                 Some(at) if at <= clock.now() && port.is_wanted() => Err(Failure::GaveWay { sent: false }),
-                Some(at) => Ok(until.min(at.max(clock.now() + LOOK_UP))),
-                None => Ok(until),
+                _ => Ok(listen_until(clock, until, overdue_at)),
             }
         };
         match self.line.connection.open(caller, limits.deadline, &wait) {
@@ -357,5 +356,15 @@ impl<'a> Turn<'a> {
             Ok(()) => Err(Failure::Silent { sent: true, heard: Vec::new() }),
             Err(cause) => Err(Failure::Lost { sent: true, cause: cause.to_string() }),
         }
+    }
+}
+
+/// A caller that is overdue keeps looking whether somebody wants the port.
+fn listen_until(clock: &Clock, until: Moment, overdue_at: Option<Moment>) -> Moment {
+    let now = clock.now();
+    match overdue_at {
+        None => until,
+        Some(at) if at <= now => until.min(clock.next_look(LOOK_UP, until)),
+        Some(at) => until.min(at.max(now + LOOK_UP)),
     }
 }

@@ -104,7 +104,7 @@ impl Screen {
             let title = if index == 0 { "NEXT      " } else { INDENT };
             lines.push((
                 Style::new(),
-                printable(&format!("{title}{}  {}  {}", next.when, next.step.name(), next.origin)),
+                printable(&format!("{title}{}  {} {}", next.when, next.origin, next.step.name())),
             ));
         }
         lines.push((dim, self.panel.clone()));

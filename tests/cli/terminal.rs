@@ -232,8 +232,15 @@ fn a_long_label_hides_no_countdown_and_a_failure_takes_one_line() {
 #[test]
 fn a_venue_without_cues_has_a_screen_with_what_is_held_and_what_comes_next() {
     let desk = Desk::default();
-    desk.write("show.rhai", r#"during("2020-01-01 to 2099-12-31", || hold(#{ power: "on", input: "video" }), || 1);"#);
+    desk.write(
+        "show.rhai",
+        r#"during("2020-01-01 00:00 to 2100-01-01 00:00", || hold(#{ power: "on", input: "video" }), || 1);"#,
+    );
     let mut terminal = Terminal::open(desk.command(&["run", "show.rhai", "--sim", "--speed", "50"]));
-    terminal.shows("NEXT      Fri 2100-01-01 00:00  closes").shows("on  video").shows("held: power on, input video");
+    terminal
+        .shows("NEXT      Fri 2100-01-01 00:00  during(")
+        .shows(") closes")
+        .shows("on  video")
+        .shows("held: power on, input video");
     assert!(!terminal.screen.screen().contents().contains("STAND-BY"));
 }

@@ -146,7 +146,7 @@ def test_the_panel_asks_for_the_token(desk, page):
 
 
 def test_the_panel_shows_what_is_held_and_what_comes_next(desk, page):
-    script = """during("2020-01-01 to 2099-12-31", || all().hold(#{ power: "on", input: "hdmi" }), || 1);"""
+    script = """during("2020-01-01 00:00 to 2100-01-01 00:00", || all().hold(#{ power: "on", input: "hdmi" }), || 1);"""
     _, port = start_show(desk, "--http", 0, script=script)
     page.goto(f"http://127.0.0.1:{port}/")
     left, gone = (page.locator(".tile").nth(index) for index in range(2))

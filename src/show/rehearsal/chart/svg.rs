@@ -14,7 +14,7 @@ const STATES: [(&str, &str); 7] = [
     ("off", "#dfe2e7"),
     ("blanked", "#1d2530"),
     ("offline", "#d8413c"),
-    (POWER_CUT, "#7a3fa0"),
+    (POWER_CUT, "#8a5a2b"),
 ];
 
 fn escape(text: &str) -> String {
