@@ -3,11 +3,12 @@
 use std::any::TypeId;
 use std::sync::{Arc, Weak};
 
-use rhai::{Dynamic, Engine, NativeCallContext};
+use rhai::{Dynamic, Engine, EvalAltResult, NativeCallContext, Position};
 
 use super::closure::CallSite;
 use super::errors::Outcome;
 use super::functions::{Call, FUNCTIONS, Function, Reach};
+use super::hints::is_reserved_function;
 use super::runtime::{Mode, Runtime};
 use super::sharing::Sharing;
 use super::{imports, language, limits, types, variables};
@@ -49,6 +50,7 @@ fn build(runtime: &Weak<Runtime>, show: &Arc<Show>, sharing: Arc<Sharing>) -> En
 
 /// Every argument is taken as it comes, so that a wrong one gets our message and not Rhai's.
 fn register(engine: &mut Engine, runtime: &Weak<Runtime>, function: &'static Function) {
+    let is_later_name = !is_reserved_function(function.name);
     let mut add = |types: Vec<TypeId>, has_receiver: bool| {
         let runtime = runtime.clone();
         engine.register_raw_fn(
@@ -56,6 +58,10 @@ fn register(engine: &mut Engine, runtime: &Weak<Runtime>, function: &'static Fun
             types,
             move |context: NativeCallContext<'_>, args: &mut [&mut Dynamic]| -> Outcome {
                 let runtime = runtime.upgrade().ok_or("the show has ended")?;
+                // `list.map(recall)` tries one number of arguments after another, and must come to the script's own.
+                if is_later_name && runtime.library.read().means_only_its_own(function.name) {
+                    return Err(EvalAltResult::ErrorFunctionNotFound(function.name.to_owned(), Position::NONE).into());
+                }
                 let mut args: Vec<Dynamic> = args.iter().map(|arg| arg.flatten_clone()).collect();
                 // The tasks that talk to projectors have small stacks, and a message would lose what is nested deeper.
                 if (function.reach() == Reach::Projector || function.sends()) && args.iter().any(limits::is_too_deep) {

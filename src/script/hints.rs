@@ -15,7 +15,11 @@ pub fn is_script_word(name: &str) -> bool {
     is_reserved
         || KEYWORDS.contains(&name)
         || ["ARGS", "debug", "call", "curry", "type_of", "eval"].contains(&name)
-        || RESERVED_FUNCTIONS.split(' ').any(|function| function == name)
+        || is_reserved_function(name)
+}
+
+pub fn is_reserved_function(name: &str) -> bool {
+    RESERVED_FUNCTIONS.split(' ').any(|function| function == name)
 }
 
 pub fn wrong_count(function: &Function, given: usize) -> Diagnostic {

@@ -1,6 +1,6 @@
 //! The sources that have been compiled, and the functions that they define.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use rhai::{AST, ASTNode, Dynamic, GlobalRuntimeState, ImmutableString, Module, Scope};
@@ -8,7 +8,7 @@ use rhai::{AST, ASTNode, Dynamic, GlobalRuntimeState, ImmutableString, Module, S
 use super::access::{Access, accesses_to_this};
 use super::forecast::{Mentions, Surroundings};
 use super::sites::{Bodies, Site, Sites};
-use super::tree::{any_node, body_of, call_of, is_closure_name};
+use super::tree::{any_node, body_of, call_of, is_closure_name, visit_all};
 use super::{parser, syntax};
 use crate::text::{Diagnostic, Source};
 
@@ -50,6 +50,8 @@ pub struct Library {
     /// The main script's functions; at the prompt, all so far.
     main: AST,
     sites: Sites,
+    /// For each name, with how many arguments between its brackets it is called anywhere.
+    calls: HashMap<ImmutableString, BTreeSet<usize>>,
     /// Whether `Fn` is called anywhere.
     makes_pointers: bool,
     /// Of the few functions that do anything to `this`.
@@ -86,6 +88,11 @@ impl Library {
         let may_make_pointers = file.source.text.contains("Fn");
         for body in [file.ast.statements()].into_iter().chain(functions.iter().map(|(_, body)| &body[..])) {
             self.sites.add(body, &closures);
+            visit_all(body, |node| {
+                if let Some((call, _)) = call_of(node) {
+                    self.calls.entry(call.name.clone()).or_default().insert(call.args.len());
+                }
+            });
             self.makes_pointers |= may_make_pointers && any_node(body, makes_pointer);
         }
         for (function, body) in &functions {
@@ -121,6 +128,13 @@ impl Library {
 
     pub fn defines(&self, function: &str) -> bool {
         self.definitions.contains_key(function)
+    }
+
+    /// Whether the script has a function of that name, and every call that it has written fits one.
+    pub fn means_only_its_own(&self, function: &str) -> bool {
+        let own = self.named(function);
+        let is_own = |count: &usize| own.iter().any(|definition| definition.params == *count);
+        !own.is_empty() && self.calls.get(function).is_none_or(|counts| counts.iter().all(is_own))
     }
 
     pub fn makes_pointers(&self) -> bool {

@@ -26,6 +26,9 @@ fn a_rig_or_a_script_keeps_its_own_use_of_any_later_functions_name() {
                 [{name}.name, {name}(), {name}(5), {name}(5, 5), all().{name}(5), m.{name}(5)]"
             );
             assert_eq!(stage.run(&script), format!("[{name:?}, 0, 1, 2, 1, 3]"));
+            let mapped = format!("fn {name}(a) {{ 1 }} [[p].map({name}), [5].map(Fn({name:?})), {name}(5)]");
+            let by_pointer = move || with_lit("tilde", move |stage| assert_eq!(stage.run(&mapped), "[[1], [1], 1]"));
+            each_apart([(name.to_owned(), by_pointer)]);
             let findings =
                 crate::script::check(&stage.show.rig.plan(), &crate::script::Disk, Source::new("s", &script));
             assert_eq!(findings, [], "{name}");
