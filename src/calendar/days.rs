@@ -12,7 +12,7 @@ const MONTHS: &str = "january february march april may june july august septembe
 const ORDINALS: [&str; 5] = ["first", "second", "third", "fourth", "fifth"];
 const ENDINGS: [&str; 4] = ["st", "nd", "rd", "th"];
 /// Dates fall on the same weekdays again after so many years, so what has not come by then never will.
-pub const CYCLE_YEARS: i16 = 28;
+const CYCLE_YEARS: i16 = 28;
 /// It has every day that any year has.
 const LEAP_YEAR: i16 = 2000;
 
@@ -56,6 +56,14 @@ fn easter_sunday(year: i16) -> Option<Date> {
 }
 
 impl Rule {
+    fn is_one_date(&self) -> bool {
+        match self {
+            Self::Yearly(first, last) => first == last,
+            Self::Dated(first, last) => first == last,
+            Self::Weekdays(..) | Self::InMonth(..) | Self::Easter(..) => false,
+        }
+    }
+
     fn fits(&self, date: Date) -> bool {
         let weekday = date.weekday().to_monday_zero_offset();
         match self {
@@ -104,6 +112,16 @@ impl Days {
         dates.take_while(move |date| *date <= last).filter(|date| self.has(*date))
     }
 
+    /// Backwards from `last`, for as long as one may have begun something that is not over.
+    pub fn up_to(&self, last: Date) -> impl Iterator<Item = Date> {
+        let (first, last) = match self.bounds() {
+            Some(bounds) => (*bounds.start(), last.min(*bounds.end())),
+            None => (days_before(last, 366), last),
+        };
+        let dates = std::iter::successors(Some(last), |date| date.yesterday().ok());
+        dates.take_while(move |date| *date >= first).filter(|date| self.has(*date))
+    }
+
     /// Whether they end in one day such as `10-17`, which could as well be meant as hours.
     pub fn end_in_yearly_day(&self) -> bool {
         matches!(self.0.last().and_then(|list| list.last()), Some(Rule::Yearly(first, last)) if first == last)
@@ -112,12 +130,16 @@ impl Days {
     /// Takes as many words as name days, which may be none.
     pub fn read(words: &mut Words) -> Option<Self> {
         let mut lists = Vec::new();
+        let is_open_ended = words.attempt(|words| words.expect(&["from"]).and_then(|()| rule(&mut words.clone())));
+        if is_open_ended.is_some_and(|first| first.is_one_date()) {
+            return words.refuse("name the last day too, as in \"2027-06-01 to 2027-08-31\", or leave \"from\" out");
+        }
         while let Some(first) = rule(words) {
             let mut list = vec![first];
             while let Some(next) = words.attempt(|words| words.expect_and().and_then(|()| rule(words))) {
                 list.push(next);
             }
-            lists.push(list);
+            lists.extend(settle_commas(words, list)?);
             words.skip(&[","]);
         }
         let days = Self(lists);
@@ -126,6 +148,27 @@ impl Days {
             return words.refuse("no day is all of these; for several days, put commas between them");
         }
         Some(days)
+    }
+}
+
+/// A comma means "or", but people also put one after the weekday of a date, and between a season and its days.
+fn settle_commas(words: &mut Words, list: Vec<Rule>) -> Option<Vec<Vec<Rule>>> {
+    let is_weekly = |rule: &Rule| matches!(rule, Rule::Weekdays(..));
+    let is_by_date = |rule: &Rule| matches!(rule, Rule::Yearly(..) | Rule::Dated(..));
+    match &list[..] {
+        [weekday @ Rule::Weekdays(one, other), date @ Rule::Dated(first, last)] if one == other && first == last => {
+            if !weekday.fits(*first) {
+                return words.refuse(first.strftime("%F is a %A").to_string());
+            }
+            Some(vec![vec![date.clone()]])
+        }
+        _ if list.iter().any(is_weekly) && list.iter().any(is_by_date) => {
+            words.refuse("for the days that are both, leave the comma out; for either, write two texts in an array")
+        }
+        _ if list.windows(2).any(|pair| matches!(pair, [Rule::InMonth(..), Rule::Weekdays(..)])) => {
+            words.refuse("write \"first sat, first sun\" for one of each, or \"sun, first sat\" for every Sunday")
+        }
+        _ => Some(vec![list]),
     }
 }
 

@@ -14,6 +14,8 @@ use crate::error::{Kind, Result};
 
 /// Hours that have not changed by then are looked at again later.
 const FORESIGHT: SignedDuration = SignedDuration::from_hours(400 * 24);
+/// The sun does in each year what it did in the last, and is costly to work out.
+pub(super) const MOST_DAYS_TRIED: usize = 800;
 /// "sunrise to 02:00" runs through the night, while "sunrise to 08:00" is left out on a dark morning.
 const END_OF_NIGHT: SignedDuration = SignedDuration::from_hours(4);
 
@@ -58,9 +60,19 @@ impl Span {
     fn read_times(words: &mut Words, days: &Days) -> Option<Vec<Self>> {
         let mut spans = Vec::new();
         while spans.is_empty() || words.expect_and().is_some() {
+            let start_may_be_pm = TimeOfDay::may_be_pm(words);
             let start = TimeOfDay::read(words, if days.is_unnamed() { Midnight::Start } else { Midnight::Unclear })?;
             words.expect_to()?;
-            let (last_days, end) = (Days::read(words)?, TimeOfDay::read(words, Midnight::End)?);
+            let last_days = Days::read(words)?;
+            let end_may_be_pm = TimeOfDay::may_be_pm(words);
+            let end = TimeOfDay::read(words, Midnight::End)?;
+            if let (TimeOfDay::Clock(start), TimeOfDay::Clock(end), true) = (start, end, last_days.is_unnamed()) {
+                // As in "6:30-9:30pm", and in "9:00-5:30".
+                let is_start_unclear = start_may_be_pm && words.was_last("pm") && start + NOON < end;
+                if is_start_unclear || (end_may_be_pm && end < start && start < end + NOON) {
+                    return words.refuse("write am or pm after both times, or both as in \"09:00 to 17:30\"");
+                }
+            }
             let last_day = match last_days.is_unnamed() {
                 true if start == end => {
                     return words.refuse("it ends as it begins; for the whole day, write \"00:00 to 24:00\"");
@@ -81,22 +93,25 @@ impl Span {
         let end = match &self.last_day {
             LastDay::Same => end_on(date)?,
             LastDay::Next => end_on(date.tomorrow().ok()?)?,
-            LastDay::Named(days) => days.from(date).filter_map(end_on).find(|end| *end > start)?,
+            LastDay::Named(days) => {
+                days.from(date).take(MOST_DAYS_TRIED).filter_map(end_on).find(|end| *end > start)?
+            }
         };
         (start < end).then_some(start..end)
     }
 
-    /// The stretch that `time` is in, or else the next. None begins on a day that is `barred`.
+    /// The stretch that `time` is in, or else the next. None of a single day begins on one that is `barred`.
     fn at_or_after(&self, time: Timestamp, place: &Place, barred: &[Days]) -> Option<Range<Timestamp>> {
         let (today, limit) = (place.zone.to_datetime(time).date(), time.saturating_add(FORESIGHT).ok()?);
-        let earliest = match (&self.last_day, self.days.bounds()) {
-            (LastDay::Named(_), Some(bounds)) => *bounds.start(),
-            (LastDay::Named(_), None) => days_before(today, 366),
-            (LastDay::Same | LastDay::Next, _) => days_before(today, 2),
+        // With a late end and an offset from the sun, the day before yesterday's may not be over.
+        let recent = days_before(today, 2);
+        let (earliest, barred) = match self.last_day {
+            LastDay::Named(_) => (self.days.up_to(recent).next().unwrap_or(recent), &[][..]),
+            LastDay::Same | LastDay::Next => (recent, barred),
         };
         let last = self.days.bounds().map_or(place.zone.to_datetime(limit).date(), |bounds| *bounds.end());
         let dates = self.days.from(earliest).take_while(|date| *date <= last);
-        let allowed = dates.filter(|date| !barred.iter().any(|days| days.has(*date)));
+        let allowed = dates.filter(|date| !barred.iter().any(|days| days.has(*date))).take(MOST_DAYS_TRIED);
         allowed.filter_map(|date| self.beginning_on(date, place)).find(|stretch| stretch.end > time)
     }
 
@@ -108,7 +123,7 @@ impl Span {
 /// When something does not take place.
 #[derive(Clone, Default)]
 pub struct Exceptions {
-    /// Nothing begins on these.
+    /// Nothing begins on these, and they are cut out of a span of several days.
     days: Vec<Days>,
     /// These are cut out of whatever they overlap.
     spans: Vec<Span>,
@@ -132,9 +147,13 @@ impl Exceptions {
         Ok(all)
     }
 
+    pub(super) fn bars(&self, date: Date) -> bool {
+        self.days.iter().any(|days| days.has(date))
+    }
+
     /// If `time` is left out, when that exception ends. `date` is the day that it belongs to, which for 24:00 is over.
     pub(super) fn exclude_until(&self, date: Date, time: Timestamp, place: &Place) -> Option<Timestamp> {
-        if self.days.iter().any(|days| days.has(date)) {
+        if self.bars(date) {
             return TimeOfDay::Clock(WHOLE_DAY).on(date, place, Use::End);
         }
         let mut cuts = self.spans.iter().filter_map(|span| span.at_or_after(time, place, &[]));
@@ -143,8 +162,8 @@ impl Exceptions {
 }
 
 pub struct Hours {
-    spans: Vec<Span>,
-    except: Exceptions,
+    spans: Vec<(Span, Effect)>,
+    holidays: Vec<Days>,
     place: Place,
 }
 
@@ -156,11 +175,20 @@ pub struct Period {
     pub until: Option<Timestamp>,
 }
 
+/// What a span does to the hours.
+#[derive(Clone, Copy, PartialEq)]
+enum Effect {
+    Opens,
+    /// It lasts for several days.
+    OpensButForHolidays,
+    Holiday,
+    Closes,
+}
+
 /// The stretch that one span is in or comes to next, as time goes forward.
 struct Cursor<'a> {
     span: &'a Span,
-    barred: &'a [Days],
-    is_cut: bool,
+    effect: Effect,
     stretch: Option<Range<Timestamp>>,
 }
 
@@ -183,30 +211,39 @@ impl Hours {
             return Err(Kind::Invalid.error("there are no hours in the list").hint(EXAMPLES));
         }
         spans.iter().try_for_each(|span| span.check_place(&place))?;
-        Ok(Self { spans, except, place })
+        let effect = |span: Span| match span.last_day {
+            LastDay::Named(_) => (span, Effect::OpensButForHolidays),
+            LastDay::Same | LastDay::Next => (span, Effect::Opens),
+        };
+        let mut spans: Vec<(Span, Effect)> = spans.into_iter().map(effect).collect();
+        spans.extend(except.days.iter().map(|days| (Span::all_day(days.clone()), Effect::Holiday)));
+        spans.extend(except.spans.into_iter().map(|span| (span, Effect::Closes)));
+        Ok(Self { spans, holidays: except.days, place })
+    }
+
+    fn cursor<'a>(&self, span: &'a Span, effect: Effect, time: Timestamp) -> Cursor<'a> {
+        let barred = if effect == Effect::Opens { &self.holidays[..] } else { &[] };
+        Cursor { span, effect, stretch: span.at_or_after(time, &self.place, barred) }
     }
 
     /// Spans that touch or overlap are one.
     pub fn period_at(&self, now: Timestamp) -> Period {
-        let cursor = |span, barred, is_cut| Cursor {
-            span,
-            barred,
-            is_cut,
-            stretch: Span::at_or_after(span, now, &self.place, barred),
-        };
-        let open = self.spans.iter().map(|span| cursor(span, &self.except.days[..], false));
         let mut cursors: Vec<Cursor<'_>> =
-            open.chain(self.except.spans.iter().map(|span| cursor(span, &[], true))).collect();
+            self.spans.iter().map(|(span, effect)| self.cursor(span, *effect, now)).collect();
         let is_open = is_open_at(&cursors, now);
         let mut time = now;
-        while time.duration_since(now) < FORESIGHT {
+        // A dated span is found however far off it is, though holidays come between.
+        let starts = cursors.iter().filter(|it| it.effect != Effect::Holiday && it.span.days.bounds().is_some());
+        let ends = starts.filter_map(|cursor| Some(cursor.stretch.as_ref()?.end));
+        let horizon = ends.fold(now.saturating_add(FORESIGHT).unwrap_or(now), Timestamp::max);
+        while time < horizon {
             let stretches = cursors.iter().filter_map(|cursor| cursor.stretch.as_ref());
             let edges = stretches.map(|stretch| if stretch.start > time { stretch.start } else { stretch.end });
             let Some(edge) = edges.min() else { break };
             time = edge;
             for cursor in &mut cursors {
                 if cursor.stretch.as_ref().is_some_and(|stretch| stretch.end <= time) {
-                    cursor.stretch = cursor.span.at_or_after(time, &self.place, cursor.barred);
+                    *cursor = self.cursor(cursor.span, cursor.effect, time);
                 }
             }
             if is_open_at(&cursors, time) != is_open {
@@ -218,6 +255,7 @@ impl Hours {
 }
 
 fn is_open_at(cursors: &[Cursor<'_>], time: Timestamp) -> bool {
-    let covering = || cursors.iter().filter(|cursor| cursor.stretch.as_ref().is_some_and(|it| it.contains(&time)));
-    covering().next().is_some() && covering().all(|cursor| !cursor.is_cut)
+    let covers = |cursor: &Cursor<'_>| cursor.stretch.as_ref().is_some_and(|stretch| stretch.contains(&time));
+    let has = |effect: Effect| cursors.iter().any(|cursor| cursor.effect == effect && covers(cursor));
+    (has(Effect::Opens) || (has(Effect::OpensButForHolidays) && !has(Effect::Holiday))) && !has(Effect::Closes)
 }

@@ -1,8 +1,12 @@
 //! When the sun rises and sets, on a flat horizon at sea level.
 
+use std::collections::HashMap;
+use std::sync::Arc;
+
 use jiff::Timestamp;
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
+use parking_lot::Mutex;
 use solar_positioning::{Horizon, HorizonState, SolarEvents};
 
 use crate::error::{Kind, Result};
@@ -11,11 +15,18 @@ const UNIX_EPOCH_AS_JULIAN: f64 = 2_440_587.5;
 const SECONDS_A_DAY: f64 = 86_400.0;
 /// How far the earth's rotation is behind atomic time, in seconds. A minute of error moves a sunset by less than a second.
 const DELTA_T: f64 = 69.0;
+const MOST_KEPT: usize = 2048;
 
-#[derive(Clone, Copy)]
-pub struct Location(solar_positioning::Location);
+/// What has been worked out, for the one time zone that a rig has.
+type Almanac = HashMap<(SunEvent, Date), Option<Crossing>>;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone)]
+pub struct Location {
+    point: solar_positioning::Location,
+    almanac: Arc<Mutex<Almanac>>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum SunEvent {
     Rise,
     Set,
@@ -43,7 +54,7 @@ fn timestamp(julian: f64) -> Option<Timestamp> {
 impl Location {
     pub fn new(latitude: f64, longitude: f64) -> Result<Self> {
         if (-90.0..=90.0).contains(&latitude) && (-180.0..=180.0).contains(&longitude) {
-            return Ok(Self(solar_positioning::Location { latitude, longitude }));
+            return Ok(Self { point: solar_positioning::Location { latitude, longitude }, almanac: Arc::default() });
         }
         Err(Kind::Invalid
             .error(format!("there is no place at {latitude}, {longitude}"))
@@ -51,20 +62,29 @@ impl Location {
     }
 
     /// When the sun stands highest.
-    fn noon(self, date: Date, zone: &TimeZone) -> Option<f64> {
+    fn noon(&self, date: Date, zone: &TimeZone) -> Option<f64> {
         let midday = julian(zone.to_timestamp(date.at(12, 0, 0, 0)).ok()?);
-        SolarEvents::new().next_transit_from_julian(midday - 0.5, midday + 0.6, self.0.longitude, DELTA_T).ok()?
+        SolarEvents::new().next_transit_from_julian(midday - 0.5, midday + 0.6, self.point.longitude, DELTA_T).ok()?
     }
 
     /// A day's sunset is the one after its noon, even if that is past midnight. `None` after the year 6000.
-    pub(super) fn crossing(self, event: SunEvent, date: Date, zone: &TimeZone) -> Option<Crossing> {
+    pub(super) fn crossing(&self, event: SunEvent, date: Date, zone: &TimeZone) -> Option<Crossing> {
+        let mut almanac = self.almanac.lock();
+        if almanac.len() >= MOST_KEPT {
+            almanac.clear();
+        }
+        *almanac.entry((event, date)).or_insert_with(|| self.work_out(event, date, zone))
+    }
+
+    fn work_out(&self, event: SunEvent, date: Date, zone: &TimeZone) -> Option<Crossing> {
         let noon = self.noon(date, zone)?;
         let neighbour = if event == SunEvent::Rise { date.yesterday() } else { date.tomorrow() };
         // Both days arrive at the same instant, so that their hours touch.
         let midnight = noon.midpoint(self.noon(neighbour.ok()?, zone)?);
         let (start, end) = (noon.min(midnight), noon.max(midnight));
-        let half_day =
-            SolarEvents::new().for_interval_from_julian(start, end, self.0, DELTA_T, Horizon::SunriseSunset).ok()?;
+        let half_day = SolarEvents::new()
+            .for_interval_from_julian(start, end, self.point, DELTA_T, Horizon::SunriseSunset)
+            .ok()?;
         let crossings = if event == SunEvent::Rise { half_day.rises } else { half_day.sets };
         Some(match (crossings.first(), half_day.state_at_start) {
             (Some(crossing), _) => Crossing::At(timestamp(*crossing)?),

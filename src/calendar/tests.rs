@@ -59,7 +59,10 @@ fn each_form_of_at_gives_its_times() {
             "Fri-Sat, mon 8:30;fri–sat and Mondays at 8.30 a.m.;mon,fri to sat, 08:30",
             "01-08 08:30, 01-09 08:30, 01-11 08:30",
         ),
-        ("2027-01-15 19:30;20270115 19:30;15 Jan 2027 7:30pm;Fri January 15th, 2027 19:30", "01-15 19:30"),
+        (
+            "2027-01-15 19:30;20270115 19:30;15 Jan 2027 7:30pm;Fri January 15th, 2027 19:30;Friday, 15 Jan 2027, 19:30",
+            "01-15 19:30",
+        ),
         ("*/30 9 * * sun", "01-10 09:00, 01-10 09:30, 01-17 09:00"),
         ("0 9 * * mon—tue;mon\u{a0}−\u{a0}tue 9am", "01-05 09:00, 01-11 09:00, 01-12 09:00"),
         ("first thu 21:00;1st Thursday of the month 9 PM", "01-07 21:00, 02-04 21:00, 03-04 21:00"),
@@ -161,6 +164,8 @@ fn spans_that_touch_are_one_and_may_cross_midnight() {
         ("fri 20:00 until midnight;sat 00:00-02:00", "shut: 01-08 20:00, 01-09 02:00, 01-15 20:00, 01-16 02:00"),
         ("from fri 18:00 to mon 08:00", "shut: 01-08 18:00, 01-11 08:00, 01-15 18:00, 01-18 08:00"),
         ("10:00-12:00, 13:00-17:00", "shut: 01-06 13:00, 01-06 17:00, 01-07 10:00, 01-07 12:00"),
+        ("thu from 9:45-5pm", "shut: 01-07 09:45, 01-07 17:00, 01-14 09:45, 01-14 17:00"),
+        ("fri 20:00 to 2:00", "shut: 01-08 20:00, 01-09 02:00, 01-15 20:00, 01-16 02:00"),
         ("sat-sun", "shut: 01-09 00:00, 01-11 00:00, 01-16 00:00, 01-18 00:00"),
         ("2026-11-01 18:00 to 2027-02-01 09:00", "open: 02-01 09:00"),
         ("2031-03-01 to 2031-03-02", "shut: 03-01 00:00, 03-03 00:00"),
@@ -180,6 +185,21 @@ fn an_exception_takes_out_the_spans_that_begin_on_its_day_or_cuts_out_its_hours(
         changes("10:00 to 17:00", "12-24 14:00 to 24:00;2027-12-25–2028-01-01", "2027-12-24"),
         "shut: 12-24 10:00, 12-24 14:00, 01-02 10:00, 01-02 17:00"
     );
+}
+
+#[test]
+fn a_holiday_is_cut_out_of_a_span_of_several_days() {
+    let week = |except| changes("mon 09:00 to fri 17:00", except, "2027-01-04");
+    assert_eq!(week("01-06"), "shut: 01-04 09:00, 01-06 00:00, 01-07 00:00, 01-08 17:00");
+    assert_eq!(week("01-04"), "shut: 01-05 00:00, 01-08 17:00, 01-11 09:00, 01-15 17:00");
+    assert_eq!(changes("2031-03-01 to 2031-03-02", "12-25", "2027-01-04"), "shut: 03-01 00:00, 03-03 00:00");
+}
+
+#[test]
+fn a_time_that_is_always_left_out_is_given_up() {
+    for (when, except) in [("sunset", "sunrise to sunset+1h"), ("* * * * *", "00:00 to 24:00")] {
+        assert_eq!(times_in(&norway(OSLO), when, except, "2027-01-04", "%F"), "");
+    }
 }
 
 #[test]
@@ -205,6 +225,10 @@ fn what_is_unclear_or_impossible_is_refused_with_the_form_to_use() {
         ("2027-02-30 10:00", "there is no such date"),
         ("sat sun 10:00", "put commas between them"),
         ("2027-07-14 to 2027-07-01 10:00", "it ends before it begins"),
+        ("Mon, 15 Jan 2027 19:30", "2027-01-15 is a Friday"),
+        ("jun-aug, sat 10:00", "leave the comma out"),
+        ("first sat and sun 10:00", "first sat, first sun"),
+        ("from 2027-06-01 10:00", "name the last day too"),
         ("sunset+13h", "at most 12h"),
     ] {
         let error = When::parse(text, Exceptions::default(), norway(OSLO)).err().unwrap();
@@ -213,7 +237,19 @@ fn what_is_unclear_or_impossible_is_refused_with_the_form_to_use() {
     for text in ["", "9", "8:5", "mon", "mon-fry 08:30", "0 0 31 2 *", "61 * * * *", "sunset-30", "6th mon 9am"] {
         assert!(When::parse(text, Exceptions::default(), norway(OSLO)).is_err(), "{text}");
     }
-    for text in ["", "10:00", "10-17", "tue-sun 10-17", "9 to 5", "10:00 to 10:00", "10:00 to 17:00 sat"] {
+    for text in [
+        "",
+        "10:00",
+        "10-17",
+        "tue-sun 10-17",
+        "9 to 5",
+        "10:00 to 10:00",
+        "10:00 to 17:00 sat",
+        "6:30-9:30pm",
+        "1:00-5pm",
+        "9:00-5:30",
+        "10:00 to 2:00",
+    ] {
         assert!(Hours::parse(&list(text), Exceptions::default(), norway(OSLO)).is_err(), "{text}");
     }
     assert!(Exceptions::parse(&list("03/04/2027"), &norway(OSLO)).err().unwrap().to_string().ends_with(both));

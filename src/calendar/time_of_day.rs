@@ -38,6 +38,7 @@ pub enum Use {
 
 impl TimeOfDay {
     pub fn read(words: &mut Words, midnight: Midnight) -> Option<Self> {
+        words.skip(&["from"]);
         if words.skip(&["noon"]) {
             Some(Self::Clock(NOON))
         } else if words.skip(&["midnight"]) {
@@ -51,8 +52,16 @@ impl TimeOfDay {
         }
     }
 
+    /// Whether the next time is one like `5:30`, whose writer may be counting twelve hours and not 24.
+    pub fn may_be_pm(words: &Words) -> bool {
+        let mut ahead = words.clone();
+        ahead.skip(&["from"]);
+        let hour = ahead.take(|word| digits::<u8>(word.split_once(':')?.0).filter(|_| !word.starts_with('0')));
+        hour.is_some_and(|hour| hour < 12) && !ahead.is_next(&["am", "pm"])
+    }
+
     pub fn check_place(self, place: &Place) -> Result<()> {
-        match (self, place.location) {
+        match (self, &place.location) {
             (Self::Sun(..), None) => Err(Kind::Invalid
                 .error("sunrise and sunset need to know where the rig is")
                 .hint("write its latitude and longitude at the top of the rig file, as in location = [59.91, 10.75]")),
@@ -66,7 +75,7 @@ impl TimeOfDay {
             Self::Clock(time) => return place.instant(date.to_datetime(Time::MIN).checked_add(time).ok()?),
             Self::Sun(event, offset) => (event, offset),
         };
-        match (place.location?.crossing(event, date, &place.zone)?, used_as, event) {
+        match (place.location.as_ref()?.crossing(event, date, &place.zone)?, used_as, event) {
             (Crossing::At(time), ..) => time.checked_add(offset).ok(),
             // Daylight hours last through a polar day, and the hours of darkness through a polar night.
             (Crossing::StaysUp(turn), Use::Start, SunEvent::Rise)

@@ -4,7 +4,8 @@ use croner::Cron;
 use jiff::civil::{Date, DateTime};
 use jiff::{Timestamp, ToSpan};
 
-use super::days::{CYCLE_YEARS, Days, days_before};
+use super::days::{Days, days_before};
+use super::hours::MOST_DAYS_TRIED;
 use super::time_of_day::{Midnight, TimeOfDay, Use};
 use super::words::{Words, plain};
 use super::{Exceptions, Place};
@@ -85,14 +86,16 @@ impl When {
             (due > after && self.except.exclude_until(date, due, &self.place).is_none()).then_some(due)
         };
         // 24:00, or some hours after sunset, belongs to a day that is over.
-        days.from(days_before(self.place.zone.to_datetime(after).date(), 2)).find_map(due_on)
+        let dates = days.from(days_before(self.place.zone.to_datetime(after).date(), 2));
+        dates.filter(|date| !self.except.bars(*date)).take(MOST_DAYS_TRIED).find_map(due_on)
     }
 
     fn next_cron(&self, cron: &Cron, after: Timestamp) -> Option<Timestamp> {
         let place = &self.place;
         let mut time = place.zone.to_datetime(after).with().subsec_nanosecond(0).build().ok()?;
-        let last = time.saturating_add(CYCLE_YEARS.years());
-        while time <= last {
+        let mut days_left_out = 0;
+        while days_left_out < MOST_DAYS_TRIED {
+            let day = time.date();
             time = cron.find_next_occurrence(&time, false).ok()?;
             let due = place.instant(time)?;
             match self.except.exclude_until(time.date(), due, place) {
@@ -100,6 +103,7 @@ impl When {
                 None => {}
                 Some(end) => time = time.max(place.zone.to_datetime(end).saturating_sub(1.second())),
             }
+            days_left_out += usize::from(time.date() != day);
         }
         None
     }

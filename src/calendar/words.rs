@@ -6,7 +6,7 @@ use crate::error::{Error, Kind};
 use crate::text::quote;
 
 /// Words that may be there or not: "every mon at 8am", "first thu of may".
-const FILLERS: [&str; 8] = ["every", "on", "at", "from", "the", "of", "in", ":"];
+const FILLERS: [&str; 7] = ["every", "on", "at", "the", "of", "in", ":"];
 
 #[derive(Clone)]
 pub struct Words {
@@ -56,6 +56,10 @@ impl Words {
 
     pub fn is_next(&self, choices: &[&str]) -> bool {
         self.words.get(self.taken).is_some_and(|word| choices.contains(&word.as_str()))
+    }
+
+    pub fn was_last(&self, word: &str) -> bool {
+        self.words[..self.taken].last().is_some_and(|last| last == word)
     }
 
     /// Takes the next word if `read` makes something of it.

@@ -105,7 +105,7 @@ impl Rig {
     }
 
     pub fn place(&self) -> Place {
-        Place { zone: self.timezone().clone(), location: self.location.get().copied() }
+        Place { zone: self.timezone().clone(), location: self.location.get().cloned() }
     }
 
     fn known_zone(&self) -> Option<&TimeZone> {

@@ -119,7 +119,7 @@ impl Show {
         let mut times = Times { origin: origin.clone(), when, done: Timestamp::MIN, next: NextStep::default() };
         // A time that is now still counts.
         if times.skip_to(self.clock().date() - SignedDuration::from_nanos(1)).is_none() {
-            self.reports().warn(format!("{origin} is in the past, and will not fire"));
+            self.reports().warn(format!("{origin} is in the past or always left out, and will not fire"));
         }
         // Until a draft takes over, the times are its old edition's.
         let mut awaits_takeover = self.is_drafting();
