@@ -66,6 +66,20 @@ impl Cancel {
     }
 }
 
+/// Tells what a task is doing to the code that it calls, also across `parallel`.
+#[derive(Clone, Default)]
+pub struct Marker(Cancel);
+
+impl Marker {
+    pub fn scope<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.0.scope(work)
+    }
+
+    pub fn is_current(&self) -> bool {
+        self.0.is_current()
+    }
+}
+
 /// Leaves the innermost scope when it is dropped, also by a panic.
 struct Entered;
 

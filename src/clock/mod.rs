@@ -26,7 +26,7 @@ use jiff::Timestamp;
 use parking_lot::Mutex;
 
 pub use baton::{Baton, Place, about_to_wait};
-pub use cancel::{Cancel, Cancelled, check_cancelled, may_be_superseded, undisturbed};
+pub use cancel::{Cancel, Cancelled, Marker, check_cancelled, may_be_superseded, undisturbed};
 pub use pause::Stopwatch;
 pub use sync::{Monitor, Priority, Turn, Turnstile};
 

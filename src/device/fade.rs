@@ -111,7 +111,7 @@ impl Projector {
             let cancel = Cancel::default();
             let ticket = self.state.lock().fades.begin(setting, &cancel);
             if !self.may_prove_invalid(setting, &wanted) {
-                self.end_fades_before(ticket, setting);
+                self.take_over(ticket, setting);
             }
             let outcome = cancel.scope(|| self.ramp(ticket, setting, amount, end));
             self.state.lock().fades.running.retain(|fade| fade.ticket != ticket);
@@ -127,7 +127,7 @@ impl Projector {
         // An older write that is still waiting lands first.
         let turn = self.turn(setting)?;
         let goal = self.level_for(setting, amount)?;
-        self.end_fades_before(ticket, setting);
+        self.take_over(ticket, setting);
         let began = stopwatch.now();
         let from = self.read_level(setting)?;
         drop(turn);

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Projector;
+use super::fade::Ticket;
 use super::power::{Persistence, Until};
 use super::retry::Effort;
 use crate::error::{Error, Kind, Result};
@@ -25,12 +26,40 @@ impl Aim {
 
 /// Why held power was not reached.
 pub enum PowerMiss {
-    /// The unit began to start and fell back. Each further try wears its lamp.
+    /// The unit has taken the command, and is in standby. Its lamp may not strike, and each further try would wear it.
     FailedStart(Error),
     Other(Error),
 }
 
+/// Whoever holds the projector's settings, and must be told of the commands that are to have the last word.
+pub(super) struct Holder {
+    since: Ticket,
+    tell: Arc<dyn Fn(&Setting) + Send + Sync>,
+}
+
 impl Projector {
+    /// From now on, `tell` gets the setting of each later command that has been found valid. It must not wait.
+    pub fn tell_of_commands(&self, tell: impl Fn(&Setting) + Send + Sync + 'static) {
+        let state = &mut *self.state.lock();
+        state.holder = Some(Holder { since: state.fades.ticket(), tell: Arc::new(tell) });
+    }
+
+    /// The command of that ticket is valid. It ends the older fades of its setting, and an older hold of it.
+    pub(super) fn take_over(&self, ticket: Ticket, setting: &Setting) {
+        self.end_fades_before(ticket, setting);
+        let tell = match &self.state.lock().holder {
+            Some(holder) if holder.since < ticket && !self.keeping.is_current() => holder.tell.clone(),
+            _ => return,
+        };
+        tell(setting);
+    }
+
+    /// The same, for a command that is valid as soon as it is given.
+    pub(super) fn take_over_now(&self, setting: &Setting) {
+        let ticket = self.state.lock().fades.ticket();
+        self.take_over(ticket, setting);
+    }
+
     /// Judges a value as far as that can be done without the unit, and gives the setting that it is for.
     pub fn check_write(&self, name: &str, value: &Value) -> Result<&Arc<Setting>> {
         self.named(|| {
@@ -71,7 +100,7 @@ impl Projector {
             if read().as_ref() == Some(&aim.value) {
                 return Ok(aim);
             }
-            self.set(&setting.name, typed)?;
+            self.keeping.scope(|| self.set(&setting.name, typed))?;
             match read() {
                 Some(found) if !aim.is_met_by(&found) => Err(Kind::Refused
                     .error(format!("{} was set to {typed}, and is {found}", setting.name))

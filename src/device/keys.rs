@@ -15,6 +15,9 @@ impl Projector {
     pub fn press(&self, key: &str) -> Result<()> {
         self.named(|| {
             let (name, command) = self.model().key(key)?;
+            if let Some(setting) = self.model().setting_of_key(name) {
+                self.take_over_now(setting);
+            }
             self.send_key(name, command, &format!("pressing {name}"))
         })
     }

@@ -104,10 +104,10 @@ impl Projector {
             let delta = Amount::parse(delta).ok_or_else(wrong)?;
             if !setting.is_readable() {
                 let Amount::Exact(steps) = delta else { return Err(wrong()) };
+                self.take_over_now(setting);
                 return self.step_blindly(setting, steps).map(|()| None);
             }
-            let ticket = self.state.lock().fades.ticket();
-            self.end_fades_before(ticket, setting);
+            self.take_over_now(setting);
             let _turn = self.turn(setting)?;
             let current = self.read_level(setting)?;
             let (range, _) = self.range_in_force(setting)?;

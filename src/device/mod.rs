@@ -43,7 +43,7 @@ pub use raw::RawReply;
 pub use site::{Site, Staging};
 pub use survey::Survey;
 
-use crate::clock::{Cancel, Clock, Turnstile};
+use crate::clock::{Clock, Marker, Turnstile};
 use crate::error::{Error, Result};
 use crate::model::{Model, Role, Setting};
 use crate::port::Endpoint;
@@ -62,8 +62,10 @@ pub struct Projector {
     state: Mutex<state::State>,
     /// Writes to one setting take turns, in the order of their calls.
     turns: HashMap<String, Turnstile<()>>,
-    /// What is done inside this scope tells of no waits and gives no warnings. It is never cancelled.
-    quiet: Cancel,
+    /// What is done inside this scope tells of no waits and gives no warnings.
+    quiet: Marker,
+    /// A hold's own writes, which do not release it.
+    keeping: Marker,
 }
 
 impl Projector {
@@ -77,7 +79,8 @@ impl Projector {
             state: Mutex::new(state::State::new(config.line)),
             bus: Mutex::new(site.bus(&config, &endpoint)),
             site: site.clone(),
-            quiet: Cancel::default(),
+            quiet: Marker::default(),
+            keeping: Marker::default(),
             endpoint,
             sim,
             config,

@@ -11,6 +11,7 @@ use super::abilities::Abilities;
 use super::ask::Ask;
 use super::call::Response;
 use super::fade::Fades;
+use super::keep::Holder;
 use super::level::RangeInForce;
 use super::power::{Goal, PowerChange, Tracker};
 use super::read::Reading;
@@ -37,6 +38,7 @@ pub(super) struct State {
     pub fades: Fades,
     /// How many of its bus's rumours it has been polled for.
     pub rumours_seen: u64,
+    pub holder: Option<Holder>,
     pub watched: Vec<Watched>,
     contact: Contact,
     /// The latest values of the settings that a display shows, power and faults aside.

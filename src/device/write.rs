@@ -56,7 +56,7 @@ impl Projector {
             // The turn is taken before anything is waited for, so that writes land in the order of their calls.
             let ticket = self.state.lock().fades.ticket();
             if setting.list.is_empty() && !self.may_prove_invalid(setting, &self.accept(setting, value)?.1) {
-                self.end_fades_before(ticket, setting);
+                self.take_over(ticket, setting);
             }
             let _turn = self.turn(setting)?;
             let setting = self.with_own_choices(setting, &format!("setting {} to {value}", setting.name))?;
@@ -65,7 +65,7 @@ impl Projector {
                 Wanted::Level(amount) => Value::Int(self.level_for(&setting, amount)?),
                 Wanted::Value(value) => value,
             };
-            self.end_fades_before(ticket, &setting);
+            self.take_over(ticket, &setting);
             let reached = match setting.choice(&value) {
                 Some(Choice { set: None, .. }) if setting.toggle.is_none() => self.restore(&setting, &value)?,
                 _ => self.write(&setting, &value)?,
@@ -150,8 +150,7 @@ impl Projector {
             let setting = self.model().setting(name)?;
             self.model().reset_command(setting)?;
             self.check_line_can_change(setting)?;
-            let ticket = self.state.lock().fades.ticket();
-            self.end_fades_before(ticket, setting);
+            self.take_over_now(setting);
             let _turn = self.turn(setting)?;
             self.send_reset(setting)
         })

@@ -141,6 +141,11 @@ impl Model {
         Role::of(key)
     }
 
+    /// The setting that a key, given by its own name, changes: `mute` for `mute`, `volume` for `volume_up`.
+    pub fn setting_of_key(&self, key: &str) -> Option<&Arc<Setting>> {
+        self.settings.get(key.trim_end_matches("_up").trim_end_matches("_down"))
+    }
+
     /// A hint for a setting that cannot be written but has keys, such as `volume_up`.
     fn nearest_key(&self, setting: &str) -> Option<&str> {
         closest(setting, self.keys.keys().map(String::as_str))

@@ -1,13 +1,15 @@
 //! What a script can listen for, and which handlers hear what.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde_json::Value as Json;
 
 use super::handlers::Handler;
 use super::pattern::Pattern;
 use super::{Action, Input, Interest, Show};
+use crate::clock::Moment;
 use crate::error::{Kind, Result};
 use crate::model::Model;
 use crate::report::{CUE_STARTED, Change, Event, Report};
@@ -68,6 +70,24 @@ pub fn parse_event(name: &str, models: &[Arc<Model>]) -> Result<Topic> {
         Some(refusal) => error.hint(format!("no projector of the rig can be asked for it: {}", refusal.message)),
         None => error.hint(suggest(name, known)),
     })
+}
+
+/// The errors that handlers have lately been given, by origin and projector. A handler may fire a cue that fails in its turn,
+/// and that must come to an end.
+#[derive(Default)]
+pub(super) struct ToldErrors(VecDeque<(Moment, (String, Option<String>))>);
+
+impl ToldErrors {
+    fn admit(&mut self, now: Moment, source: (String, Option<String>)) -> bool {
+        const WINDOW: Duration = Duration::from_secs(60);
+        const MOST: usize = 5;
+        self.0.retain(|(at, _)| now < *at + WINDOW);
+        let has_room = self.0.iter().filter(|(_, earlier)| *earlier == source).count() < MOST;
+        if has_room {
+            self.0.push_back((now, source));
+        }
+        has_room
+    }
 }
 
 /// Whether a projector can now take what it could not before.
@@ -144,7 +164,10 @@ impl Show {
     }
 
     pub(super) fn dispatch_error(&self, origin: &str, mut diagnostic: Diagnostic) {
-        if self.error_handling.is_current() {
+        let source = (origin.to_owned(), diagnostic.projector.clone());
+        if self.error_handling.is_current()
+            || !self.state.update(|state| state.told_errors.admit(self.clock().now(), source))
+        {
             return;
         }
         // A handler is likely to send it elsewhere.

@@ -41,7 +41,7 @@ pub use timers::{Timer, TimerView, Upcoming, check_period};
 pub use view::{Activity, CueView};
 pub use watch::{Interest, Watch};
 
-use crate::clock::{Cancel, Cancelled, Clock, Moment, Monitor, Priority, Stack, Turnstile};
+use crate::clock::{Cancel, Cancelled, Clock, Marker, Moment, Monitor, Priority, Stack, Turnstile};
 use crate::error::Result;
 use crate::report::{Ending, Report, Reports};
 use crate::rig::Rig;
@@ -63,8 +63,12 @@ pub struct Show {
     state: Monitor<State>,
     watchers: Mutex<watch::Watchers>,
     holds: holds::Holds,
-    /// Handlers of errors run inside this scope, so that they are not told of their own. It is never cancelled.
-    error_handling: Cancel,
+    /// Handlers of errors, which are not told of their own.
+    error_handling: Marker,
+    /// The first run of a `during` that a reload has made.
+    restating: Marker,
+    /// A script's top level, at its first reading.
+    opening: Marker,
     lanes: Monitor<orders::Lanes>,
     /// A signal and the end of the input may both come to finish the show, and neither may leave before `on_exit` is done.
     finishing: Turnstile<()>,
@@ -77,6 +81,7 @@ struct State {
     defined: definitions::Definitions,
     runs: runs::Runs,
     go_guard: go_guard::GoGuard,
+    told_errors: events::ToldErrors,
     first_cue: Option<first_cue::FirstCue>,
     main: MainScript,
     /// The tasks of timers, which last until a run that is under way has ended.
@@ -121,7 +126,9 @@ impl Show {
             state: Monitor::default(),
             watchers: Mutex::default(),
             holds: holds::Holds::default(),
-            error_handling: Cancel::default(),
+            error_handling: Marker::default(),
+            restating: Marker::default(),
+            opening: Marker::default(),
             lanes: Monitor::default(),
             finishing: Turnstile::default(),
             rereading: Turnstile::default(),
@@ -230,8 +237,8 @@ impl Show {
 
     fn perform_script(&self, script: &Action) {
         let edition = self.state.update(|state| state.defined.open(&ScriptId::default()));
-        if edition.life.scope(|| self.perform("", script.clone().prepare(Input::Nothing), &mut None)) == Ending::Failed
-        {
+        let perform = || self.perform("", script.clone().prepare(Input::Nothing), &mut None);
+        if edition.life.scope(|| self.opening.scope(perform)) == Ending::Failed {
             self.end();
         }
         self.complete_list();

@@ -162,9 +162,6 @@ impl Lanes {
 impl Show {
     pub(super) fn place(self: &Arc<Self>, order: &Order) {
         for projector in order.target.members() {
-            if let Ok(setting) = projector.check_write(&order.setting, &order.value) {
-                self.yield_setting(projector, setting);
-            }
             if let Err(error) = Entry::new(order, projector).and_then(|entry| self.enqueue(entry)) {
                 (order.outcomes)(projector.name(), Err(error.on(projector.name())));
             }

@@ -140,7 +140,7 @@ impl Show {
     /// Runs a file's top level at the prompt. What an earlier run of that file defined is replaced, if this one succeeds.
     pub fn load<T>(&self, script: ScriptId, top_level: impl FnOnce() -> Result<T, Failure>) -> Result<T, Failure> {
         if self.state.read(|state| state.defined.edition_of(&script).is_none()) {
-            return self.state.update(|state| state.defined.open(&script)).life.scope(top_level);
+            return self.state.update(|state| state.defined.open(&script)).life.scope(|| self.opening.scope(top_level));
         }
         let edition = self.open_draft(script, Purpose::Load, Vec::new());
         self.run_draft(&edition, top_level).inspect_err(|_| drop(self.discard_draft(&edition)))

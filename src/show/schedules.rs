@@ -95,6 +95,15 @@ pub struct Opening {
     pub close: Action,
 }
 
+/// A `during` at work.
+struct Duty {
+    opening: Opening,
+    next: NextStep,
+    /// Its edition's.
+    life: Cancel,
+    is_reloaded: bool,
+}
+
 /// One run of `open` or `close`.
 struct Shift {
     is_open: bool,
@@ -135,10 +144,11 @@ impl Show {
         self.rig.warn_of_unknown_zone();
         self.state.update(|state| state.is_unattended = true);
         let next = Arc::new(Mutex::new(step_after(opening.hours.period_at(self.clock().date()))));
+        let is_reloaded = self.is_reloading();
         let (origin, actions) = (opening.origin.clone(), [opening.open.clone(), opening.close.clone()]);
         self.start_timer(origin, Schedule::Calendar(next.clone()), &actions, move |show, timer, life| {
-            let mut shift = None;
-            timer.scope(|| show.follow_hours(&opening, &next, life, &mut shift)).ok();
+            let (mut shift, duty) = (None, Duty { opening, next, life: life.clone(), is_reloaded });
+            timer.scope(|| show.follow_hours(&duty, &mut shift)).ok();
             // As with any timer that is cancelled, the run that is under way ends by itself.
             if let Some(shift) = shift {
                 shift.await_end(show).ok();
@@ -146,25 +156,19 @@ impl Show {
         })
     }
 
-    fn follow_hours(
-        self: &Arc<Self>,
-        opening: &Opening,
-        next: &NextStep,
-        life: &Cancel,
-        shift: &mut Option<Shift>,
-    ) -> Result<(), Cancelled> {
+    fn follow_hours(self: &Arc<Self>, duty: &Duty, shift: &mut Option<Shift>) -> Result<(), Cancelled> {
         let clock = self.clock();
         loop {
             let since = clock.date();
-            let period = opening.hours.period_at(since);
-            *next.lock() = step_after(period);
+            let period = duty.opening.hours.period_at(since);
+            *duty.next.lock() = step_after(period);
             if shift.as_ref().is_none_or(|shift| shift.is_open != period.is_open) {
                 // An `open` that loops, or is stuck on a dead projector, must not put off the closing.
                 if let Some(last) = shift {
                     last.cancel.cancel();
                     last.await_end(self)?;
                 }
-                *shift = Some(self.start_shift(opening, period, life));
+                *shift = Some(self.start_shift(duty, period, duty.is_reloaded && shift.is_none()));
             }
             let until = period.until.unwrap_or(since.saturating_add(SECOND_LOOK).unwrap_or(Timestamp::MAX));
             let mut now = clock.date();
@@ -175,7 +179,8 @@ impl Show {
         }
     }
 
-    fn start_shift(self: &Arc<Self>, opening: &Opening, period: Period, life: &Cancel) -> Shift {
+    fn start_shift(self: &Arc<Self>, duty: &Duty, period: Period, is_restating: bool) -> Shift {
+        let Duty { opening, life, .. } = duty;
         let (action, side) = if period.is_open { (&opening.open, "within") } else { (&opening.close, "outside") };
         let until = match period.until {
             Some(until) => {
@@ -188,7 +193,8 @@ impl Show {
         let (cancel, has_ended, life) = (shift.cancel.clone(), shift.has_ended.clone(), life.clone());
         let (origin, job) = (opening.origin.clone(), action.clone().prepare(Input::Nothing));
         let launched = self.launch(Stack::Script, move |show| {
-            show.conclude(&origin, life.scope(|| cancel.scope(job)), |_| false);
+            let run = || life.scope(|| cancel.scope(job));
+            show.conclude(&origin, if is_restating { show.restating.scope(run) } else { run() }, |_| false);
             has_ended.update(|has_ended| *has_ended = true);
         });
         if let Err(error) = launched {

@@ -119,3 +119,11 @@ fn a_show_ends_only_when_its_last_error_has_been_handled() {
         assert_eq!((stage.printed(), stage.seconds()), (vec!["told".to_owned()], 6.0));
     });
 }
+
+#[test]
+fn a_handler_of_errors_that_fires_a_failing_cue_comes_to_an_end() {
+    with_lit("pjlink", |stage| {
+        stage.run(r#"cue("safe", "", || throw 1); on("error", || { print(1); go("safe") }); go(); wait(1)"#);
+        assert_eq!(stage.printed().len(), 5);
+    });
+}

@@ -86,7 +86,7 @@ fn a_projector_that_is_right_is_only_asked() {
     with_lit("pjlink", |stage| {
         stage.meddle("input", "video");
         stage.run(&format!("every(60, || {{ {HOLD} }}); {HOLD} wait(600)"));
-        assert!(stage.sent().iter().all(|sent| sent.contains('?')), "{}", stage.trace());
+        assert!(stage.sent().len() > 200 && stage.sent().iter().all(|sent| sent.contains('?')), "{}", stage.trace());
         assert_eq!(stage.log(), [""; 0]);
     });
 }
@@ -110,13 +110,39 @@ fn a_lasting_failure_is_told_once_and_tried_about_once_a_minute() {
 
 #[test]
 fn a_lamp_that_will_not_strike_is_given_a_rest() {
-    with_model("pjlink", "sim", |stage| {
+    fn test(stage: &mut Stage) {
         stage.unit(|unit| unit.journal = Some(Vec::new()));
         stage.fault("p", Fault::FailedStrike, 0.0, Some(3600.0));
         stage.run(&format!("{HOLD} wait(3600)"));
-        assert!((12..=18).contains(&stage.count_starts()), "{}", stage.count_starts());
-        stage.run("wait(700)");
+        assert!((6..=32).contains(&stage.count_starts()), "{}", stage.count_starts());
+        stage.run("wait(800)");
         assert_eq!(stage.state(), "on video");
+    }
+    on_every_protocol(test);
+    with_rig("[projector.p]\nmodel = 'pjlink'\nport = 'sim'\nverify = false", test);
+}
+
+#[test]
+fn a_command_that_is_refused_as_wrong_releases_nothing_and_a_key_releases_its_setting() {
+    with_lit("pjlink", |stage| {
+        stage.run(&format!("{HOLD} wait(60)"));
+        for wrong in [r#"set("input", "vidoe")"#, "power_off(#{ wiat: false })", r#"set("power", 7)"#] {
+            assert_eq!((stage.outcome(wrong).as_str(), stage.log()), ("invalid", Vec::new()), "{wrong}");
+        }
+    });
+    with_lit("tilde-hdmi", |stage| {
+        stage.run(r#"hold(#{ mute: false, volume: 3 }); wait(60); press("mute"); press("volume_up")"#);
+        assert!(stage.show.held(&stage.projector()).is_none());
+    });
+}
+
+#[test]
+fn a_long_outage_is_told_once_however_many_holds_it_meets() {
+    with_lit("pjlink", |stage| {
+        stage.fault("p", Fault::Unplugged, 0.0, Some(1000.0));
+        stage.run(r#"for power in ["on", "off", "on"] { hold(#{ power: power }); wait(400) } hold(#{ blank: true })"#);
+        let dropped = "p: power is no longer held, since the new hold does not name it";
+        assert_eq!(stage.log(), ["missed: unreachable", "p: as held again", dropped]);
     });
 }
 

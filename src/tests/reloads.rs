@@ -358,3 +358,31 @@ fn a_reload_tells_of_the_events_that_it_drops() {
         assert_eq!(refusals(stage), ["3 events that handlers had yet to take are dropped"]);
     });
 }
+
+#[test]
+fn a_reload_takes_back_nothing_from_the_operator_unless_the_hold_has_been_edited() {
+    for form in ["HOLD;", r#"during("00:00 to 24:00", || HOLD, || 1);"#] {
+        with_lit("pjlink", move |stage| {
+            let script = |input: &str| form.replace("HOLD", &format!(r#"hold(#{{ input: "{input}" }})"#));
+            stage.begin(&script("video"));
+            stage.pass(20.0);
+            stage.run(r#"set("input", "rgb")"#);
+            for (input, expected) in [("video", "rgb"), ("hdmi", "hdmi")] {
+                stage.reload(&script(input));
+                stage.pass(20.0);
+                assert_eq!(stage.holds("input"), expected.into(), "{form}");
+            }
+        });
+    }
+}
+
+#[test]
+fn a_hold_ends_when_a_reload_takes_its_projector_out_of_the_rig() {
+    with_rig("", |stage| {
+        stage.begin(r#"connect("pjlink", "sim").hold(#{ power: "on" });"#);
+        stage.pass(60.0);
+        stage.reload(r#"connect("benq", "sim");"#);
+        stage.show.wait_until_idle();
+        assert!(stage.seconds() < 70.0);
+    });
+}

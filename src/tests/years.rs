@@ -156,8 +156,8 @@ fn the_museum_is_right_for_a_year_through_holidays_clock_changes_power_cuts_and_
             let (since, power) = latest("power ", end).copied().unwrap_or((0.0, "power off"));
             let wanted = if is_open(settled) { "power on" } else { "power off" };
             assert!(power == wanted && since <= settled, "{name} in {stretch:?}: {:?}", around(stretch[0]));
-            // On some, it is the input that they start with.
-            let input = latest("input ", end).copied().unwrap_or((0.0, "input hdmi"));
+            let at_first = if name == "hall" { "input hdmi" } else { "another input" };
+            let input = latest("input ", end).copied().unwrap_or((0.0, at_first));
             assert!(
                 !is_open(settled) || (input.1 == "input hdmi" && input.0 <= settled),
                 "{name} {input:?} {stretch:?}"

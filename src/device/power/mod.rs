@@ -44,6 +44,9 @@ pub(super) struct Goal {
 impl Projector {
     /// Reaches `goal`, which is on or off. Without `wait`, returns once the command is taken.
     pub fn switch(&self, goal: Power, wait: bool) -> Result<()> {
+        if let Some(setting) = self.model().with_role(Role::Power) {
+            self.take_over_now(setting);
+        }
         let until = if wait { Until::Done } else { Until::Taken };
         self.switch_with(goal, until, Persistence::Full)
             .map_err(|(PowerMiss::FailedStart(error) | PowerMiss::Other(error))| error)

@@ -23,6 +23,7 @@ use crate::value::Power;
 
 const ASK_PACE: Duration = Duration::from_secs(1);
 const SEND_PACE: Duration = Duration::from_secs(5);
+const CALM_SEND_PACE: Duration = Duration::from_secs(60);
 /// How much longer than the model's figure a change may go unreported.
 const WARM_UP_SLACK: Duration = Duration::from_secs(60);
 const COOL_DOWN_SLACK: Duration = Duration::from_secs(10);
@@ -129,7 +130,18 @@ impl Switch {
     }
 
     pub fn has_failed_to_start(&self) -> bool {
-        self.failed_starts > 0
+        // Many read as off throughout a start that fails.
+        let is_off = self.state.is_some_and(|state| state.destination() == Power::Off);
+        self.failed_starts > 0 || (self.is_on() && self.is_acknowledged() && is_off)
+    }
+
+    /// Any command that is taken may be a strike of the lamp, and a hold goes on for ever.
+    fn send_pace(&self) -> Duration {
+        let may_be_striking = self.is_on() && self.is_acknowledged() && self.commands.count >= MOST_FAILED_STARTS;
+        match self.plan.persistence {
+            Persistence::WhileHeard if may_be_striking => CALM_SEND_PACE,
+            _ => SEND_PACE,
+        }
     }
 
     pub fn awaited(&self) -> Option<Awaited> {
@@ -379,8 +391,8 @@ impl Switch {
 
     pub fn handle_sent(&mut self, now: Moment, sent_at: Moment, sent: Sent, tracker: &mut Tracker) -> Step {
         let lockout_end = if self.phase == Phase::LockedOut { self.lockout_end(now, tracker) } else { None };
-        self.commands.next_due = lockout_end.map_or(now + SEND_PACE, |end| end.min(now + SEND_PACE));
         self.commands.count += u32::from(sent != Sent::NeverWent);
+        self.commands.next_due = lockout_end.map_or(now + self.send_pace(), |end| end.min(now + SEND_PACE));
         if matches!(sent, Sent::Ignored | Sent::Refused(..) | Sent::NeverWent) {
             tracker.command_void(sent_at, self.commands.told_before);
         }

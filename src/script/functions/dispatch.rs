@@ -8,7 +8,7 @@ use rhai::{Dynamic, Map};
 use super::call::{Arguments, Call, Role, Run};
 use crate::device::Projector;
 use crate::error::Result;
-use crate::model::{self, Setting};
+use crate::model;
 use crate::rig::Target;
 use crate::script::errors::{self, Outcome};
 use crate::show::Show;
@@ -38,9 +38,6 @@ impl Call<'_> {
                 let show = self.show().clone();
                 let work = move |projector: &Projector| {
                     let arguments = Arguments { function, values: &values };
-                    if let Some(setting) = written_setting(projector, &arguments) {
-                        show.yield_setting(projector, setting);
-                    }
                     fall_in_behind_orders(&show, projector, &arguments)?;
                     run(projector, &arguments)
                 };
@@ -84,24 +81,6 @@ fn gather(target: &Target, outcomes: &IndexMap<String, Result<Dynamic>>) -> Outc
             let more = Map::from([("failures".into(), failures.into()), ("values".into(), results.into())]);
             Err(errors::throw(&error, more))
         }
-    }
-}
-
-/// The setting that a call is about to change. One with a wrong name or value changes none.
-fn written_setting<'a>(projector: &'a Projector, arguments: &Arguments<'_>) -> Option<&'a Arc<Setting>> {
-    let (model, name) = (projector.model(), || arguments.text(0).ok());
-    let roles: Vec<Role> = arguments.function.params.iter().map(|(_, role)| *role).collect();
-    match roles[..] {
-        [Role::PowerOptions] => model.with_role(model::Role::Power),
-        [Role::Write | Role::Adjust, Role::Value, ..] => {
-            projector.check_write(&name()?, &arguments.value(1).ok()?).ok()
-        }
-        [Role::Adjust | Role::Reset, ..] => model.setting(&name()?).ok(),
-        [Role::Key] => match model.key_role(model.key(&name()?).ok()?.0) {
-            model::Role::Plain => None,
-            role => model.with_role(role),
-        },
-        _ => None,
     }
 }
 

@@ -1,21 +1,21 @@
-//! Held states. Polls find what has gone astray, `plan` decides when to act, and a task for each hold does so.
+//! Held states. Polls find what has gone astray, `plan` and `pace` decide when to act, and a task for each hold does so.
 
+mod pace;
 mod plan;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Weak};
 
-use indexmap::IndexMap;
 use parking_lot::Mutex;
 
 use super::Show;
 use crate::clock::{Cancelled, Moment, Monitor, Stack, check_cancelled};
 use crate::device::{PowerMiss, Projector, Survey};
 use crate::error::{Error, Kind, Result};
-use crate::model::{Role, Setting};
+use crate::model::Role;
 use crate::report::Report;
 use crate::value::{Power, Value};
-use plan::{Goal, Held, News, Outcome, Plan, Progress};
+use plan::{Goal, Held, News, Outcome, Plan, Progress, Terms};
 
 /// What a failure to reach a held state is said to come from.
 pub const ORIGIN: &str = "hold";
@@ -23,13 +23,19 @@ pub const ORIGIN: &str = "hold";
 /// It has ended once it has no settings left.
 type Hold = Arc<Monitor<Plan>>;
 
-/// By the address of the projector, which the hold's task keeps from being used again.
+struct Entry {
+    /// It keeps the address from being used again.
+    projector: Weak<Projector>,
+    hold: Hold,
+}
+
+/// By the address of the projector. One that commands have released stays, so that a reload can tell.
 #[derive(Default)]
-pub(super) struct Holds(Mutex<HashMap<usize, Hold>>);
+pub(super) struct Holds(Mutex<HashMap<usize, Entry>>);
 
 /// A hold as a display shows it.
 pub struct HoldView {
-    pub settings: IndexMap<String, Value>,
+    pub settings: Terms,
     /// Why it has not been reached.
     pub trouble: Option<Error>,
 }
@@ -40,18 +46,33 @@ fn key(projector: *const Projector) -> usize {
 
 impl Holds {
     fn of(&self, projector: &Projector) -> Option<Hold> {
-        self.0.lock().get(&key(projector)).cloned()
+        Some(self.0.lock().get(&key(projector))?.hold.clone())
     }
 
     /// `None` if nothing is held.
     pub fn setting_names(&self, projector: &Projector) -> Option<Vec<String>> {
-        let names = |plan: &Plan| plan.settings().iter().map(|held| held.setting.name.clone()).collect();
-        Some(self.of(projector)?.read(names))
+        let names: Vec<String> =
+            self.of(projector)?.read(|plan| plan.settings().iter().map(|held| held.setting.name.clone()).collect());
+        (!names.is_empty()).then_some(names)
+    }
+
+    fn put(&self, projector: &Arc<Projector>, hold: &Hold) {
+        self.end(Arc::as_ptr(projector));
+        let mut entries = self.0.lock();
+        // Clearing out at each doubling costs a large rig nothing.
+        if entries.len() == entries.capacity() {
+            entries.retain(|_, entry| {
+                entry.projector.strong_count() > 0 || !entry.hold.read(|it| it.settings().is_empty())
+            });
+        }
+        entries.insert(key(Arc::as_ptr(projector)), Entry { projector: Arc::downgrade(projector), hold: hold.clone() });
     }
 
     pub fn end(&self, projector: *const Projector) {
-        let hold = self.0.lock().remove(&key(projector));
-        hold.inspect(|hold| _ = hold.update(|plan| plan.release(|_| true)));
+        let removed = self.0.lock().remove(&key(projector));
+        if let Some(entry) = removed {
+            entry.hold.update(|plan| plan.release(|_| true));
+        }
     }
 }
 
@@ -80,65 +101,77 @@ impl Show {
                 .error("nothing is held once the show has ended")
                 .hint("in on_exit, call power_off() or set(...)"));
         }
-        let plan = Plan::new(self.clock().now(), accept(projector, settings)?);
-        if self.holds.of(projector).is_some_and(|old| old.read(|old| old.asks_for_the_same(&plan))) {
-            return Ok(());
+        let mut plan = Plan::new(self.clock().now(), accept(projector, settings)?);
+        if let Some(last) = self.holds.of(projector) {
+            // A script may say the same every minute, which must not hurry anything. And saving a file must not take
+            // back what the operator has chosen.
+            let is_restated = self.is_reloading() || self.restating.is_current();
+            if last
+                .read(|last| last.terms() == plan.first_terms || (is_restated && last.first_terms == plan.first_terms))
+            {
+                return Ok(());
+            }
+            last.read(|last| plan.take_outage_from(last));
+            if last.read(Plan::holds_power) && !plan.holds_power() {
+                let note =
+                    format!("{}: power is no longer held, since the new hold does not name it", projector.name());
+                self.reports().send(Report::Note(note));
+            }
         }
-        let hold = Arc::new(Monitor::new(plan));
-        self.state.update(|state| {
-            state.holds += 1;
-            (state.has_background, state.is_unattended) = (true, true);
-        });
-        let replaced = self.holds.0.lock().insert(key(Arc::as_ptr(projector)), hold.clone());
-        replaced.inspect(|old| _ = old.update(|old| old.release(|_| true)));
-        let (held, kept) = (Arc::downgrade(projector), hold.clone());
-        let launched = self.launch(Stack::Small, move |show| {
-            show.keep(&held, &kept).ok();
-            show.forget_hold(&held, &kept);
-        });
-        launched.inspect_err(|_| self.forget_hold(&Arc::downgrade(projector), &hold))?;
-        self.start_polling(std::slice::from_ref(projector));
-        Ok(())
+        if let Some(Held { goal: Goal::Power(goal), .. }) = plan.settings().first() {
+            self.overrule_orders(projector, *goal);
+        }
+        self.start_hold(projector, Arc::new(Monitor::new(plan)))
     }
 
-    fn forget_hold(&self, projector: &Weak<Projector>, hold: &Hold) {
-        let mut holds = self.holds.0.lock();
-        if holds.get(&key(projector.as_ptr())).is_some_and(|latest| Arc::ptr_eq(latest, hold)) {
-            holds.remove(&key(projector.as_ptr()));
+    fn start_hold(self: &Arc<Self>, projector: &Arc<Projector>, hold: Hold) -> Result<()> {
+        self.holds.put(projector, &hold);
+        let (yielding, reports, name) = (hold.clone(), self.reports().clone(), projector.name().to_owned());
+        projector.tell_of_commands(move |setting| {
+            if yielding.update_if(|plan| plan.release(|held| held.name == setting.name).then_some(())).is_some() {
+                reports.send(Report::Note(format!("{name}: {} is no longer held", setting.name)));
+            }
+        });
+        self.state.update(|state| {
+            state.holds += 1;
+            state.has_background = true;
+            state.is_unattended = true;
+        });
+        let held = Arc::downgrade(projector);
+        let launched = self.launch(Stack::Small, move |show| {
+            show.keep(&held, &hold).ok();
+            show.state.update(|state| state.holds -= 1);
+        });
+        if launched.is_err() {
+            self.release(projector);
+            self.state.update(|state| state.holds -= 1);
         }
-        drop(holds);
-        self.state.update(|state| state.holds -= 1);
+        self.start_polling(std::slice::from_ref(projector));
+        launched
     }
 
     pub fn release(&self, projector: &Projector) {
         self.holds.end(projector);
     }
 
-    /// For a command of the show's or an operator's, which a hold must never undo.
-    pub fn yield_setting(&self, projector: &Projector, setting: &Setting) {
-        let Some(hold) = self.holds.of(projector) else { return };
-        for name in hold.update(|plan| plan.release(|held| held.name == setting.name)) {
-            self.reports().send(Report::Note(format!("{}: {name} is no longer held", projector.name())));
-        }
-    }
-
     pub fn held(&self, projector: &Projector) -> Option<HoldView> {
-        let view = self.holds.of(projector)?.read(|plan| HoldView {
-            settings: plan.settings().iter().map(|held| (held.setting.name.clone(), held.value())).collect(),
-            trouble: plan.trouble().cloned(),
-        });
+        let view = self
+            .holds
+            .of(projector)?
+            .read(|plan| HoldView { settings: plan.terms(), trouble: plan.trouble().cloned() });
         (!view.settings.is_empty()).then_some(view)
     }
 
     pub(super) fn compare_with_hold(&self, projector: &Projector, began: Moment, poll: &Result<Survey>) {
         let Some(hold) = self.holds.of(projector) else { return };
+        let mut findings = Vec::new();
         // Nearly every poll finds nothing, and that should wake nobody.
-        let findings = hold.update_if(|plan| {
+        hold.update_if(|plan| {
             let due_before = plan.due_at();
-            let findings = plan.handle_poll(began, self.clock().now(), poll);
-            (plan.due_at() != due_before).then_some(findings)
+            findings = plan.handle_poll(began, self.clock().now(), poll);
+            (plan.due_at() != due_before).then_some(())
         });
-        for finding in findings.into_iter().flatten() {
+        for finding in findings {
             self.reports().send(Report::Note(format!("{}: {finding}", projector.name())));
         }
     }
@@ -147,7 +180,8 @@ impl Show {
         while self.await_pass(hold)? {
             let Some(projector) = projector.upgrade() else { break };
             let now = self.clock().now();
-            let (is_repeat, settings) = hold.update(|plan| (plan.is_struggling(now), plan.begin_pass(now)));
+            let is_repeat = hold.read(|plan| plan.is_struggling(now));
+            let settings = hold.update(|plan| plan.begin_pass(now));
             let work = || pass(&projector, &settings, hold);
             let outcome = if is_repeat { projector.quietly(work) } else { work() };
             check_cancelled()?;
@@ -198,6 +232,8 @@ fn pass(projector: &Projector, settings: &[Held], hold: &Hold) -> Outcome {
     for held in settings {
         let reached = match &held.goal {
             _ if held.cancel.is_cancelled() => continue,
+            // Nothing can show that it is wrong.
+            Goal::Value(_) if !held.setting.is_readable() && !held.is_open() => continue,
             Goal::Power(goal) => match held.cancel.scope(|| projector.reach_power(*goal)) {
                 Ok(()) => {
                     is_lit = Some(*goal == Power::On);

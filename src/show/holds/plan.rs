@@ -1,20 +1,15 @@
 //! What is held on one projector, and when something has to be done about it. There is no I/O and no clock here.
 
 use std::sync::Arc;
-use std::time::Duration;
 
+use indexmap::IndexMap;
+
+use super::pace::{Pace, Sight};
 use crate::clock::{Cancel, Moment};
 use crate::device::{Aim, Survey};
 use crate::error::{Error, Kind, Result};
 use crate::model::{Role, Setting};
 use crate::value::{Power, Value};
-
-/// The pause after a pass doubles from the first of these to the second, for as long as further passes are needed.
-const SHORTEST_PAUSE: Duration = Duration::from_secs(5);
-const LONGEST_PAUSE: Duration = Duration::from_secs(60);
-/// After so long without a pass, what goes astray is a new matter.
-const CALM: Duration = Duration::from_secs(600);
-const PAUSE_AFTER_FAILED_START: Duration = Duration::from_secs(600);
 
 #[derive(Clone)]
 pub enum Goal {
@@ -52,7 +47,7 @@ impl Held {
         }
     }
 
-    fn is_open(&self) -> bool {
+    pub fn is_open(&self) -> bool {
         matches!(self.progress, Progress::Open)
     }
 
@@ -70,7 +65,13 @@ impl Held {
         }
     }
 
-    /// The same for a poll that has not.
+    /// What a poll has found in its place, if it had been reached.
+    fn finding(&self, survey: &Survey) -> Option<String> {
+        let found = survey.values.get(&self.setting.name)?;
+        (!self.is_open()).then(|| format!("{} is {found}, and is held at {}", self.setting.name, self.value()))
+    }
+
+    /// Whether a poll that has not reached the projector shows such a need.
     fn is_worth_a_try(&self, error: &Error) -> bool {
         match (error.kind, &self.goal) {
             // Polls never try a refused password again.
@@ -107,14 +108,16 @@ pub enum News {
     Recovery,
 }
 
+/// The settings of a hold, and their values.
+pub type Terms = IndexMap<String, Value>;
+
 pub struct Plan {
     /// Power, then the input, since the others may depend on those.
     settings: Vec<Held>,
+    /// With those that have been released since.
+    pub first_terms: Terms,
     phase: Phase,
-    /// What the next pass leaves after it.
-    pause: Duration,
-    not_before: Moment,
-    is_out_of_touch: bool,
+    pace: Pace,
     /// The failures that have been told since all was last right, the latest last.
     troubles: Vec<Error>,
 }
@@ -122,59 +125,62 @@ pub struct Plan {
 impl Plan {
     pub fn new(now: Moment, mut settings: Vec<Held>) -> Self {
         settings.sort_by_key(|held| (held.setting.role != Role::Power, held.setting.role != Role::Input));
-        let phase = Phase::Due(now);
-        Self { settings, phase, pause: SHORTEST_PAUSE, not_before: now, is_out_of_touch: false, troubles: Vec::new() }
+        let first_terms = terms(&settings);
+        Self { settings, first_terms, phase: Phase::Due(now), pace: Pace::new(now), troubles: Vec::new() }
+    }
+
+    /// A projector that has been away for a month is no news at each opening.
+    pub fn take_outage_from(&mut self, last: &Self) {
+        self.troubles = last.troubles.iter().filter(|error| error.kind.is_outage()).cloned().collect();
     }
 
     pub fn settings(&self) -> &[Held] {
         &self.settings
     }
 
+    pub fn terms(&self) -> Terms {
+        terms(&self.settings)
+    }
+
+    pub fn holds_power(&self) -> bool {
+        self.settings.iter().any(|held| held.setting.role == Role::Power)
+    }
+
     pub fn trouble(&self) -> Option<&Error> {
         self.troubles.last()
     }
 
-    /// A script may say the same every minute, and that must not hurry or repeat anything.
-    pub fn asks_for_the_same(&self, other: &Self) -> bool {
-        let terms = |plan: &Self| {
-            plan.settings.iter().map(|held| (held.setting.name.clone(), held.value())).collect::<Vec<_>>()
-        };
-        terms(self) == terms(other)
-    }
-
-    /// Gives the names of those that were held.
-    pub fn release(&mut self, is_meant: impl Fn(&Setting) -> bool) -> Vec<String> {
+    /// Says whether any was held.
+    pub fn release(&mut self, is_meant: impl Fn(&Setting) -> bool) -> bool {
         let released: Vec<Held> = self.settings.extract_if(.., |held| is_meant(&held.setting)).collect();
         released.iter().for_each(|held| held.cancel.cancel());
-        released.into_iter().map(|held| held.setting.name.clone()).collect()
+        !released.is_empty()
     }
 
     pub fn due_at(&self) -> Option<Moment> {
         if let Phase::Due(at) = self.phase { Some(at) } else { None }
     }
 
-    /// Whether the last passes have come in a row, and so are no news.
+    /// Whether the last passes have failed or have come in a row, and so are no news.
     pub fn is_struggling(&self, now: Moment) -> bool {
-        !self.troubles.is_empty() || (self.pause == LONGEST_PAUSE && now < self.not_before + CALM)
+        !self.troubles.is_empty() || self.pace.is_at_its_slowest(now)
     }
 
     /// A poll that began at `began` has ended. Gives what it has newly found to be wrong, for the log.
     pub fn handle_poll(&mut self, began: Moment, now: Moment, poll: &Result<Survey>) -> Vec<String> {
-        self.is_out_of_touch |= poll.is_err();
-        match self.phase {
-            Phase::Passing => return Vec::new(),
-            Phase::Watching { since } if began < since => return Vec::new(),
-            Phase::Watching { .. } | Phase::Due(_) => {}
-        }
-        let was_out_of_touch = std::mem::replace(&mut self.is_out_of_touch, poll.is_err());
-        if !poll.as_ref().is_ok_and(|survey| survey.is_lit) {
+        let sight = self.sight(poll);
+        let was_due = match self.phase {
+            Phase::Watching { since } if began >= since => false,
+            Phase::Due(_) => true,
+            Phase::Watching { .. } | Phase::Passing => {
+                self.pace.handle_stale_poll(sight);
+                return Vec::new();
+            }
+        };
+        self.pace.handle_poll(now, sight);
+        if sight != Sight::Lit {
             let values = self.settings.iter_mut().filter(|held| matches!(held.goal, Goal::Value(_)));
             values.for_each(|held| held.progress = Progress::Open);
-        }
-        let is_lamp_resting = self.not_before > now + LONGEST_PAUSE;
-        // The pause was for a projector that was not there, or that would not start.
-        if poll.as_ref().is_ok_and(|survey| if is_lamp_resting { survey.is_lit } else { was_out_of_touch }) {
-            (self.pause, self.not_before) = (SHORTEST_PAUSE, now);
         }
         let needs_pass = |held: &&Held| match poll {
             Ok(survey) => held.is_astray(survey),
@@ -182,50 +188,75 @@ impl Plan {
         };
         let astray: Vec<&Held> = self.settings.iter().filter(needs_pass).collect();
         // A pass also ends a failure that has mended itself.
-        let may_have_mended = poll.is_ok() && !self.troubles.is_empty();
-        let is_new = self.due_at().is_none();
-        if !astray.is_empty() || may_have_mended || !is_new {
-            self.phase = Phase::Due(self.not_before);
+        if was_due || !astray.is_empty() || (poll.is_ok() && !self.troubles.is_empty()) {
+            self.phase = Phase::Due(self.pace.not_before());
         }
-        let describe = |held: &Held| {
-            let found = poll.as_ref().ok()?.values.get(&held.setting.name)?;
-            (!held.is_open()).then(|| format!("{} is {found}, and is held at {}", held.setting.name, held.value()))
+        match poll {
+            Ok(survey) if !was_due && !self.is_struggling(now) => {
+                astray.iter().filter_map(|it| it.finding(survey)).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn sight(&self, poll: &Result<Survey>) -> Sight {
+        let says_off = |survey: &Survey, held: &Held| {
+            let found = survey.values.get(&held.setting.name).and_then(Power::of);
+            found.is_some_and(|power| power.destination() == Power::Off)
         };
-        if is_new && !self.is_struggling(now) { astray.into_iter().filter_map(describe).collect() } else { Vec::new() }
+        match (poll, self.settings.first()) {
+            (Err(_), _) => Sight::Away,
+            (Ok(survey), _) if survey.is_lit => Sight::Lit,
+            (Ok(survey), Some(held @ Held { goal: Goal::Power(Power::On), progress: Progress::PowerReached, .. }))
+                if says_off(survey, held) =>
+            {
+                Sight::WentOut
+            }
+            (Ok(_), _) => Sight::Dark,
+        }
     }
 
     pub fn begin_pass(&mut self, now: Moment) -> Vec<Held> {
-        if now >= self.not_before + CALM {
-            self.pause = SHORTEST_PAUSE;
-        }
+        self.pace.begin_pass(now);
         self.phase = Phase::Passing;
         self.settings.clone()
     }
 
     pub fn note_progress(&mut self, setting: &Setting, progress: Progress) {
         if let Some(held) = self.settings.iter_mut().find(|held| held.setting.name == setting.name) {
+            if let Goal::Power(Power::On) = held.goal {
+                self.pace.note_start();
+            }
             held.progress = progress;
         }
     }
 
     pub fn end_pass(&mut self, now: Moment, outcome: Outcome) -> News {
-        let pause = if matches!(outcome, Outcome::FailedStart(_)) { PAUSE_AFTER_FAILED_START } else { self.pause };
-        (self.phase, self.not_before) = (Phase::Watching { since: now }, now + pause);
-        self.pause = LONGEST_PAUSE.min(self.pause * 2);
+        self.phase = Phase::Watching { since: now };
+        self.pace.end_pass(now);
         match outcome {
             Outcome::Right if self.troubles.is_empty() => News::None,
             Outcome::Right => {
                 self.troubles.clear();
                 News::Recovery
             }
-            Outcome::Failed(error) | Outcome::FailedStart(error) => {
-                // One cause can show in several ways, so only another kind of failure is news.
-                let is_alike =
-                    |told: &mut Error| told.kind == error.kind || (told.kind.is_outage() && error.kind.is_outage());
-                let was_told = self.troubles.extract_if(.., is_alike).count() > 0;
-                self.troubles.push(error.clone());
-                if was_told { News::None } else { News::Failure(error) }
+            Outcome::FailedStart(error) => {
+                self.pace.rest_lamp(now);
+                self.note_failure(error)
             }
+            Outcome::Failed(error) => self.note_failure(error),
         }
     }
+
+    /// One cause can show in several ways, so only another kind of failure is news.
+    fn note_failure(&mut self, error: Error) -> News {
+        let is_alike = |told: &mut Error| told.kind == error.kind || (told.kind.is_outage() && error.kind.is_outage());
+        let was_told = self.troubles.extract_if(.., is_alike).count() > 0;
+        self.troubles.push(error.clone());
+        if was_told { News::None } else { News::Failure(error) }
+    }
+}
+
+fn terms(settings: &[Held]) -> Terms {
+    settings.iter().map(|held| (held.setting.name.clone(), held.value())).collect()
 }
