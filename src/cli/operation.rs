@@ -44,10 +44,12 @@ impl Operation {
         if let Some(id) = &self.standby {
             show.start_at(id.clone());
         }
-        if self.resume
-            && let Some(standby) = show.store.standby()
-        {
-            show.resume_at(standby);
+        if self.resume {
+            match show.store.standby() {
+                Ok(Some(standby)) => show.resume_at(standby),
+                Ok(None) => {}
+                Err(_) => show.resume_nowhere(),
+            }
         }
         if let Some(length) = self.go_guard {
             show.set_go_guard(length);

@@ -35,6 +35,8 @@ pub struct Usage {
     pub on: Meter,
     pub offline: Meter,
     pub outages: u64,
+    /// An outage that lasts through a restart is still one.
+    is_away: bool,
     /// The last that it has reported.
     pub lamp_hours: Option<i64>,
 }
@@ -61,6 +63,7 @@ pub fn usage(archive: &Archive, since: Timestamp) -> BTreeMap<String, Usage> {
             (_, Some(name)) => name,
         };
         let usage = all.entry(name.clone()).or_default();
+        let was_away = std::mem::replace(&mut usage.is_away, matches!(entry.happening, Happening::Offline { .. }));
         match &entry.happening {
             Happening::Power { new, .. } => {
                 usage.on.set(Power::of(new).is_some_and(|power| power.destination() == Power::On), time);
@@ -68,7 +71,7 @@ pub fn usage(archive: &Archive, since: Timestamp) -> BTreeMap<String, Usage> {
             Happening::Offline { .. } => {
                 usage.on.set(false, time);
                 usage.offline.set(true, time);
-                usage.outages += u64::from(entry.time >= since);
+                usage.outages += u64::from(entry.time >= since && !was_away);
             }
             Happening::Online => usage.offline.set(false, time),
             Happening::Lamp { hours } => usage.lamp_hours = Some(*hours),

@@ -182,7 +182,12 @@ impl Writer {
             correction: self.correction(self.boot, boot).map(Correction),
         });
         match written {
-            Ok(()) => (self.boot, self.standby) = (boot, standby.or(self.standby.take())),
+            Ok(()) => {
+                self.boot = boot;
+                if standby.is_some() {
+                    self.standby = standby;
+                }
+            }
             // The store has told why. They go with the next batch.
             Err(_) => self.pending.update(|pending| pending.put_back(taken)),
         }

@@ -63,11 +63,17 @@ impl Show {
         self.state.update(|state| state.first_cue = Some(FirstCue::Resumed(standby)));
     }
 
+    /// The stand-by of the last run could not be read. It may be there all the same.
+    pub fn resume_nowhere(&self) {
+        self.state.update(|state| state.has_unread_standby = true);
+        self.reports().warn("--resume: the stand-by could not be read, and the list starts at its top");
+    }
+
     /// `None` while there is nothing that is worth more than what the last run has left.
     pub fn standby_to_resume(&self) -> Option<Standby> {
         self.state.read(|state| {
             let list = &state.defined.cues;
-            if list.is_empty() || state.lacks_first_cue() {
+            if list.is_empty() || state.lacks_first_cue() || (state.has_unread_standby && list.standby() == 0) {
                 return None;
             }
             Some(list.at(list.standby()).map_or(Standby::EndOfList, |(id, _)| Standby::Cue(id.clone())))
@@ -109,13 +115,26 @@ impl Show {
         }
     }
 
-    /// True, with a note, for a script's first plain `go()` while it is resuming. That is meant for the top of the list.
+    /// True, with a note, for the top level's first plain `go()` while the show is resuming. That is meant for the top of
+    /// the list, where a show that had played to its end does begin again.
     pub(super) fn leaves_out_first_go(&self) -> bool {
-        let is_resuming = self.state.read(|state| matches!(state.first_cue, Some(FirstCue::Resumed(_))));
-        if is_resuming {
-            self.reports().send(Report::Note("the script's go() is left out, as the show is resuming".to_owned()));
-            self.complete_list();
+        if !self.opening.is_current() {
+            return false;
         }
-        is_resuming
+        match self.state.read(|state| state.first_cue.clone()) {
+            Some(FirstCue::Resumed(Standby::Cue(_))) => {
+                self.reports().send(Report::Note("the script's go() is left out, as the show is resuming".to_owned()));
+                self.complete_list();
+                true
+            }
+            Some(FirstCue::Resumed(Standby::EndOfList)) => {
+                self.state.update(|state| {
+                    state.first_cue = None;
+                    state.defined.cues.put_on_standby(0);
+                });
+                false
+            }
+            Some(FirstCue::Asked(_)) | None => false,
+        }
     }
 }

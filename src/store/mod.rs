@@ -110,7 +110,7 @@ impl Store {
             Keeping::Homeless => return Err(Trouble::Homeless),
             Keeping::File(_) if slot.is_some() => {}
             Keeping::File(path) if access == Access::Read && path.try_exists().is_ok_and(|exists| !exists) => {
-                self.memory.lock().load(Default::default());
+                self.memory.lock().note_no_file();
             }
             Keeping::File(path) => {
                 let database = Database::open(path)?;
@@ -125,7 +125,7 @@ impl Store {
     /// Whether [`Self::load`] should come before [`Self::recall`].
     pub fn needs_loading(&self) -> bool {
         let is_resting = self.failed_at.lock().is_some_and(|at| self.clock.now() < at + RECALL_PAUSE);
-        !self.memory.lock().is_loaded() && !is_resting
+        self.memory.lock().needs_loading() && !is_resting
     }
 
     /// A trouble is told, and leaves the memory empty.
@@ -183,9 +183,9 @@ impl Store {
         }
     }
 
-    /// Where the last run left it, if that can be found out.
-    pub fn standby(&self) -> Option<Standby> {
-        self.with_database(Access::Read, |database| database.standby()).ok().flatten().flatten()
+    /// Where the last run left it.
+    pub fn standby(&self) -> Result<Option<Standby>> {
+        Ok(self.with_database(Access::Read, |database| database.standby())?.flatten())
     }
 
     /// All of it is written, or none.

@@ -207,9 +207,9 @@ fn the_standby_is_saved_at_once_unless_it_never_rests() {
     let disk = Disk::new();
     disk.record("2027-03-01", |stage, file| {
         stage.run(r#"for id in 1..=3 { cue(id, "", || 1) } wait(0.1); go(); wait(0.1)"#);
-        assert_eq!(stage.show.store.standby(), Some(Standby::Cue("2".to_owned())));
+        assert_eq!(stage.show.store.standby(), Ok(Some(Standby::Cue("2".to_owned()))));
         stage.run(r#"for round in 0..6000 { go(round % 3 + 1); wait(0.1) } wait(5)"#);
-        assert!(stage.show.store.standby() == Some(Standby::EndOfList) && count_writes(file) <= 600 / 5 + 25);
+        assert!(stage.show.store.standby() == Ok(Some(Standby::EndOfList)) && count_writes(file) <= 600 / 5 + 25);
     });
 }
 
@@ -244,4 +244,36 @@ fn four_hundred_days_are_kept_and_a_clock_that_is_years_ahead_deletes_none_of_th
     assert_eq!(count_cues(), 401);
     disk.record("2099-01-01", |stage, _| _ = stage.show.finish());
     assert_eq!(count_cues(), 400);
+}
+
+#[test]
+fn a_file_that_turns_up_late_loses_neither_its_memory_nor_its_standby() {
+    let disk = Disk::new();
+    disk.record("2027-03-01", |stage, _| _ = stage.run(r#"remember("n", 3); cue("1", "", || 1); go(); wait(1)"#));
+    let aside = disk.0.path().join("aside");
+    std::fs::rename(disk.file(), &aside).unwrap();
+    disk.record("2027-03-02", move |stage, file| {
+        stage.show.resume_nowhere();
+        stage.run(r#"let n = recall("n", 0); cue("1", "", || 1);"#);
+        std::fs::rename(aside, file).unwrap();
+        assert_eq!(stage.outcome(r#"wait(60); remember("n", n + 1)"#), "refused");
+        assert_eq!(
+            (stage.run(r#"recall("n")"#).as_str(), stage.show.store.standby()),
+            ("3", Ok(Some(Standby::EndOfList)))
+        );
+    });
+}
+
+#[test]
+fn an_outage_that_lasts_through_restarts_is_counted_once() {
+    let disk = Disk::new();
+    for start in ["2027-03-01", "2027-03-02"] {
+        disk.record(start, |stage, _| {
+            stage.fault("p", Fault::Unplugged, 0.0, None);
+            stage.run(r#"on("power", || 1); wait(3600)"#);
+            stage.show.finish();
+        });
+    }
+    let usage = &usage(&disk.archive(), jiff::Timestamp::UNIX_EPOCH)["p"];
+    assert_eq!((usage.outages, usage.offline.hours()), (1, 2.0));
 }

@@ -86,7 +86,7 @@ fn resume_puts_the_standby_back_after_a_crash_and_fires_nothing() {
         http(&place, &format!("POST /api/cues/{cue}/go"), "", "");
         show.after("ran ");
         // The GO is written together with the stand-by that it has moved.
-        while !desk.run(&["history", "s.db"]).out.contains(&format!("cue {cue}:")) {}
+        assert!((0..5000).any(|_| desk.run(&["history", "s.db"]).out.contains(&format!("cue {cue}:"))));
     };
     desk.write("show.rhai", format!(r#"{cues} after(0.2, || print("loaded"));"#));
     go_and_crash(standby_in(&["--resume"]), "a");
@@ -94,8 +94,9 @@ fn resume_puts_the_standby_back_after_a_crash_and_fires_nothing() {
     let resumed = standby_in(&["--resume"]);
     assert_eq!(resumed.0, "\"b\" 0");
     go_and_crash(resumed, "c");
+    desk.write("show.rhai", format!(r#"{cues} after(0.2, || print("loaded"));"#));
     assert_eq!(standby_in(&["--resume"]).0, "null 0");
-    assert_eq!(standby_in(&[]).0, "\"b\" 1");
+    assert_eq!(standby_in(&[]).0, "\"a\" 0");
     assert!(desk.run(&["history", "--state", "s.db"]).ok().contains("cut_off"));
 }
 
@@ -105,9 +106,13 @@ fn resume_starts_at_the_top_if_its_cue_has_gone() {
     desk.write("show.rhai", r#"cue("1", "", || 1); cue("2", "", || 1); go(); wait(0.1); exit()"#)
         .run(&["run", "show.rhai"])
         .ok();
-    let mut show =
-        Running::start(desk.write("show.rhai", r#"cue("7", "", || 1);"#).command(&["run", "show.rhai", "--resume"]));
+    let mut show = Running::start(desk.write("show.rhai", r#"cue("7", "", || 1); after(0.2, || go());"#).command(&[
+        "run",
+        "show.rhai",
+        "--resume",
+    ]));
     assert_eq!(show.after("--resume: "), "cue 2 has left the list, which starts at its top");
+    show.after("cue 7 started");
 }
 
 #[test]
@@ -135,7 +140,8 @@ fn history_is_told_as_a_table_as_json_and_as_csv() {
         "{csv}"
     );
     assert!(csv.contains(r#",,cue,started,"cue =1+1: é, ""x""\n;'@SUM(1)""#), "{csv}");
-    assert!(history(&["--projector", "Hall"]).ok().lines().skip(1).all(|line| line.contains(" hall ")));
+    let table = history(&["--projector", "Hall"]).ok();
+    assert!(table.lines().count() > 3 && table.lines().skip(1).all(|line| line.contains(" hall ")), "{table}");
     let usage = &json(&history(&["--usage", "--json"]).ok())[0];
     assert!(usage["hours_on"].as_f64().unwrap() >= 1.0 && usage["lamp_hours"].as_i64().unwrap() > 1200, "{usage}");
     assert!(history(&["--since", "2099-01-01"]).err.contains("Nothing is on record"));
@@ -157,4 +163,17 @@ fn a_database_of_format_1_opens_whole() {
     show.after("2026");
     assert_eq!(show.after("["), r#"7, 0.1, true, x, "é", (), [00ff], #{"scene": "dawn"}]"#);
     show.after("resumed with cue 2 on stand-by");
+}
+
+#[test]
+fn a_show_that_runs_itself_goes_on_after_resuming() {
+    let starts = |script: &str| {
+        let flags = ["rehearse", "show.rhai", "--for", "30m", "--power-cut", "15m..16m", "--resume"];
+        let timeline = Desk::default().write("show.rhai", script).run(&flags).ok();
+        let after_cut = timeline.split_once("the power is back").unwrap().1;
+        after_cut.lines().filter(|line| line.ends_with("GO  ")).map(|line| line[15..20].to_owned()).collect::<Vec<_>>()
+    };
+    assert_eq!(starts(r#"cue("1", "", || wait(9999)); go();"#), ["00:16"]);
+    let timed = r#"cue("1", "", || 1); cue("2", "", || 1); at("00:05", || go()); at("00:20", || go()); wait(9999);"#;
+    assert_eq!(starts(timed), ["00:20"]);
 }
