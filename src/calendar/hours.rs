@@ -69,7 +69,8 @@ impl Span {
             if let (TimeOfDay::Clock(start), TimeOfDay::Clock(end), true) = (start, end, last_days.is_unnamed()) {
                 // As in "6:30-9:30pm", and in "9:00-5:30".
                 let is_start_unclear = start_may_be_pm && words.was_last("pm") && start + NOON < end;
-                if is_start_unclear || (end_may_be_pm && end < start && start < end + NOON) {
+                let is_end_unclear = end_may_be_pm && end < start && end.as_hours() < 10 && start.as_hours() <= 12;
+                if is_start_unclear || is_end_unclear {
                     return words.refuse("write am or pm after both times, or both as in \"09:00 to 17:30\"");
                 }
             }

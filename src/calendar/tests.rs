@@ -166,6 +166,7 @@ fn spans_that_touch_are_one_and_may_cross_midnight() {
         ("10:00-12:00, 13:00-17:00", "shut: 01-06 13:00, 01-06 17:00, 01-07 10:00, 01-07 12:00"),
         ("thu from 9:45-5pm", "shut: 01-07 09:45, 01-07 17:00, 01-14 09:45, 01-14 17:00"),
         ("fri 20:00 to 2:00", "shut: 01-08 20:00, 01-09 02:00, 01-15 20:00, 01-16 02:00"),
+        ("fri 17:00 to 10:00", "shut: 01-08 17:00, 01-09 10:00, 01-15 17:00, 01-16 10:00"),
         ("sat-sun", "shut: 01-09 00:00, 01-11 00:00, 01-16 00:00, 01-18 00:00"),
         ("2026-11-01 18:00 to 2027-02-01 09:00", "open: 02-01 09:00"),
         ("2031-03-01 to 2031-03-02", "shut: 03-01 00:00, 03-03 00:00"),
@@ -279,7 +280,7 @@ proptest! {
     ) {
         let days = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
         let text = |(day, start, length): &(i64, i64, i64)| {
-            format!("{} {start}:00 to {}:00", days[*day as usize], (start + length) % 24)
+            format!("{} {start:02}:00 to {:02}:00", days[*day as usize], (start + length) % 24)
         };
         let is_open = |hour: i64| spans.iter().any(|(day, start, length)| (hour - day * 24 - start).rem_euclid(168) < *length);
         let at = |hour: i64| instant(&norway(OSLO), "2027-01-04") + jiff::SignedDuration::from_hours(hour);
