@@ -56,23 +56,33 @@ impl Span {
         Self { days, start, end, last_day: LastDay::Same }
     }
 
-    /// One or more, as in "10:00 to 12:00, 13:00 to 17:00".
-    fn read_times(words: &mut Words, days: &Days) -> Option<Vec<Self>> {
+    /// One or more, as in "10:00 to 12:00, 13:00 to 17:00, sat 11:00 to 16:00".
+    fn read_times(words: &mut Words, mut days: Days) -> Option<Vec<Self>> {
         let mut spans = Vec::new();
         while spans.is_empty() || words.expect_and().is_some() {
+            match Days::read(words)? {
+                others if others.is_unnamed() => {}
+                others => days = others,
+            }
             let start_may_be_pm = TimeOfDay::may_be_pm(words);
             let start = TimeOfDay::read(words, if days.is_unnamed() { Midnight::Start } else { Midnight::Unclear })?;
             words.expect_to()?;
             let last_days = Days::read(words)?;
             let end_may_be_pm = TimeOfDay::may_be_pm(words);
             let end = TimeOfDay::read(words, Midnight::End)?;
-            if let (TimeOfDay::Clock(start), TimeOfDay::Clock(end), true) = (start, end, last_days.is_unnamed()) {
-                // As in "6:30-9:30pm", and in "9:00-5:30".
-                let is_start_unclear = start_may_be_pm && words.was_last("pm") && start + NOON < end;
-                let is_end_unclear = end_may_be_pm && end < start && end.as_hours() < 10 && start.as_hours() <= 12;
-                if is_start_unclear || is_end_unclear {
-                    return words.refuse("write am or pm after both times, or both as in \"09:00 to 17:30\"");
+            let is_unclear = match (start, end) {
+                // As in "6:30-9:30pm", "9:00-5:30" and "sunset to 11:00".
+                (TimeOfDay::Clock(start), TimeOfDay::Clock(end)) if words.was_last("pm") => {
+                    start_may_be_pm && start + NOON < end
                 }
+                (TimeOfDay::Clock(start), TimeOfDay::Clock(end)) => {
+                    end_may_be_pm && end < start && end.as_hours() < 10 && start.as_hours() <= 12
+                }
+                (TimeOfDay::Sun(SunEvent::Set, _), TimeOfDay::Clock(end)) => end_may_be_pm && end.as_hours() >= 7,
+                _ => false,
+            };
+            if is_unclear && last_days.is_unnamed() {
+                return words.refuse("write am or pm after each time, or go by 24 hours as in \"09:00 to 17:30\"");
             }
             let last_day = match last_days.is_unnamed() {
                 true if start == end => {
@@ -139,7 +149,7 @@ impl Exceptions {
             Words::read_all(text, "a day to leave out", EXAMPLES, |words| {
                 match Days::read(words)? {
                     days if words.is_at_end() && !days.is_unnamed() => all.days.push(days),
-                    days => all.spans.extend(Span::read_times(words, &days)?),
+                    days => all.spans.extend(Span::read_times(words, days)?),
                 }
                 Some(())
             })?;
@@ -198,14 +208,15 @@ impl Hours {
         const EXAMPLES: &str =
             "write \"10:00 to 17:00\", \"tue-sun 9:45am to 5pm\", \"first thu 17:00 to 21:00\" or \"sunset to 23:00\"";
         let read = |words: &mut Words| match Days::read(words)? {
-            days if !words.is_at_end() => Span::read_times(words, &days),
-            days if days.end_in_yearly_day() => {
-                words.refuse("write hours as \"10:00 to 17:00\", and one whole day as \"10-17 00:00 to 24:00\"")
+            days if !words.is_at_end() => Span::read_times(words, days),
+            _ if words.ends_in_two_numbers() => {
+                words.refuse("write hours as \"10:00 to 17:00\", and a whole day as \"17 oct\"")
             }
             days => (!days.is_unnamed()).then(|| vec![Span::all_day(days)]),
         };
         let mut spans = Vec::new();
         for text in texts {
+            let text = if text.trim() == "24/7" { "daily" } else { text };
             spans.extend(Words::read_all(text, "a span of time", EXAMPLES, read)?);
         }
         if spans.is_empty() {

@@ -2,6 +2,7 @@
 
 mod days;
 mod hours;
+mod rules;
 mod sun;
 #[cfg(test)]
 mod tests;

@@ -74,7 +74,10 @@ fn each_form_of_at_gives_its_times() {
         ("jun-aug weekends 10:00", "06-05 10:00, 06-06 10:00, 06-12 10:00"),
         ("12-24 to 12-26 10:00;24-26 dec 10am;dec 24 - 26 10am", "12-24 10:00, 12-25 10:00, 12-26 10:00"),
         ("easter 10:00", "03-28 10:00, 04-16 10:00, 04-01 10:00"),
-        ("easter-2, easter+1 10:00", "03-26 10:00, 03-29 10:00, 04-14 10:00"),
+        ("1 jan, last mon in may 10:00;last mon in may, 01-01 10:00", "05-31 10:00, 01-01 10:00, 05-29 10:00"),
+        ("first mon in may, last mon in aug 10:00", "05-03 10:00, 08-30 10:00, 05-01 10:00"),
+        ("jan last sat, feb-mar first sun, first mon 10:00", "01-30 10:00, 02-01 10:00, 02-07 10:00"),
+        ("easter-2, easter+1 10:00;Good Friday and Easter Monday 10am", "03-26 10:00, 03-29 10:00, 04-14 10:00"),
     ] {
         for form in list(forms) {
             assert_eq!(times(&form, "2027-01-05"), expected, "{form}");
@@ -170,7 +173,9 @@ fn spans_that_touch_are_one_and_may_cross_midnight() {
         ("sat-sun", "shut: 01-09 00:00, 01-11 00:00, 01-16 00:00, 01-18 00:00"),
         ("2026-11-01 18:00 to 2027-02-01 09:00", "open: 02-01 09:00"),
         ("2031-03-01 to 2031-03-02", "shut: 03-01 00:00, 03-03 00:00"),
-        ("00:00 to 24:00", "open: "),
+        ("00:00 to 24:00;24/7", "open: "),
+        ("25 dec", "shut: 12-25 00:00, 12-26 00:00, 12-25 00:00, 12-26 00:00"),
+        ("thu 10:00-17:00, sat 11:00-16:00", "shut: 01-07 10:00, 01-07 17:00, 01-09 11:00, 01-09 16:00"),
     ] {
         assert_eq!(changes(forms, "", "2027-01-06 12:00"), expected, "{forms}");
     }
@@ -250,6 +255,7 @@ fn what_is_unclear_or_impossible_is_refused_with_the_form_to_use() {
         "1:00-5pm",
         "9:00-5:30",
         "10:00 to 2:00",
+        "sunset to 11:00",
     ] {
         assert!(Hours::parse(&list(text), Exceptions::default(), norway(OSLO)).is_err(), "{text}");
     }

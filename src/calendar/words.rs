@@ -62,6 +62,16 @@ impl Words {
         self.words[..self.taken].last().is_some_and(|last| last == word)
     }
 
+    /// Whether the text ends as `tue-sun 10-17` does, which could be hours or a date.
+    pub fn ends_in_two_numbers(&self) -> bool {
+        let is_number = |word: &String| digits::<u16>(word).is_some();
+        match &self.words[..] {
+            [.., before, _, _, _] if before == "-" || before == "to" => false,
+            [.., one, dash, other] => is_number(one) && dash == "-" && is_number(other),
+            _ => false,
+        }
+    }
+
     /// Takes the next word if `read` makes something of it.
     pub fn take<T>(&mut self, read: impl FnOnce(&str) -> Option<T>) -> Option<T> {
         let meaning = read(self.words.get(self.taken)?)?;
