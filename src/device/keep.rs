@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use indexmap::IndexMap;
+
 use super::Projector;
 use super::fade::Ticket;
 use super::power::{Persistence, Until};
@@ -34,19 +36,38 @@ pub enum PowerMiss {
 /// Whoever holds the projector's settings, and must be told of the commands that are to have the last word.
 pub(super) struct Holder {
     since: Ticket,
+    /// By the model's names.
+    values: IndexMap<String, Value>,
     tell: Arc<dyn Fn(&Setting) + Send + Sync>,
 }
 
 impl Projector {
     /// From now on, `tell` gets the setting of each later command that has been found valid. It must not wait.
-    pub fn tell_of_commands(&self, tell: impl Fn(&Setting) + Send + Sync + 'static) {
+    pub fn tell_of_commands(&self, values: IndexMap<String, Value>, tell: impl Fn(&Setting) + Send + Sync + 'static) {
         let state = &mut *self.state.lock();
-        state.holder = Some(Holder { since: state.fades.ticket(), tell: Arc::new(tell) });
+        state.holder = Some(Holder { since: state.fades.ticket(), values, tell: Arc::new(tell) });
     }
 
     /// The command of that ticket is valid. It ends the older fades of its setting, and an older hold of it.
     pub(super) fn take_over(&self, ticket: Ticket, setting: &Setting) {
         self.end_fades_before(ticket, setting);
+        self.tell_holder(ticket, setting);
+    }
+
+    /// Carries out a command. If it asks for what is held anyway, it ends the hold only by succeeding: staff who try to
+    /// switch on a projector that has lost its mains must not keep it from coming back.
+    pub(super) fn command(&self, setting: &Setting, value: &Value, work: impl FnOnce() -> Result<()>) -> Result<()> {
+        let held = self.state.lock().holder.as_ref().and_then(|holder| holder.values.get(&setting.name).cloned());
+        let meaning =
+            |value: &Value| self.model().accept(setting, value).unwrap_or_else(|_| Wanted::Value(value.clone()));
+        if held.is_none_or(|held| meaning(&held) != meaning(value)) {
+            return work();
+        }
+        let ticket = self.state.lock().fades.ticket();
+        self.keeping.scope(work).inspect(|()| self.tell_holder(ticket, setting))
+    }
+
+    fn tell_holder(&self, ticket: Ticket, setting: &Setting) {
         let tell = match &self.state.lock().holder {
             Some(holder) if holder.since < ticket && !self.keeping.is_current() => holder.tell.clone(),
             _ => return,

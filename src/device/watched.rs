@@ -42,9 +42,12 @@ impl Projector {
         self.site.reports.note_value(self.name(), setting, value);
         let mut changes = Vec::new();
         for known in self.state.lock().watched.iter_mut().filter(|known| known.setting == setting) {
-            // A first reading is no change.
+            // A first reading is no change. But a signal that is missing from the start is news, as a fault is.
             match known.last.replace(value.clone()) {
                 Some(old) if old != *value => changes.push((known.typed.clone(), old)),
+                None if Role::of(setting) == Role::Signal && *value == Value::Bool(false) => {
+                    changes.push((known.typed.clone(), "unknown".into()));
+                }
                 _ => {}
             }
         }

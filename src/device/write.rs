@@ -52,31 +52,35 @@ impl Projector {
             if setting.role == Role::Power {
                 return self.switch(self.power_goal(setting, value)?, true);
             }
-            self.warn_of_mistaken_level(setting, value);
-            // The turn is taken before anything is waited for, so that writes land in the order of their calls.
-            let ticket = self.state.lock().fades.ticket();
-            if setting.list.is_empty() && !self.may_prove_invalid(setting, &self.accept(setting, value)?.1) {
-                self.take_over(ticket, setting);
-            }
-            let _turn = self.turn(setting)?;
-            let setting = self.with_own_choices(setting, &format!("setting {} to {value}", setting.name))?;
-            let (setting, wanted) = self.accept(&setting, value)?;
-            let value = match wanted {
-                Wanted::Level(amount) => Value::Int(self.level_for(&setting, amount)?),
-                Wanted::Value(value) => value,
-            };
-            self.take_over(ticket, &setting);
-            let reached = match setting.choice(&value) {
-                Some(Choice { set: None, .. }) if setting.toggle.is_none() => self.restore(&setting, &value)?,
-                _ => self.write(&setting, &value)?,
-            };
-            // Otherwise the read-back has told what the unit made of it.
-            if !(setting.is_readable() && self.config.verify) {
-                self.note_value(&setting.name, &value);
-            }
-            self.conclude(&format!("setting {} to {value}", setting.name), reached);
-            Ok(())
+            self.command(setting, value, || self.set_plain(setting, value))
         })
+    }
+
+    fn set_plain(&self, setting: &Arc<Setting>, value: &Value) -> Result<()> {
+        self.warn_of_mistaken_level(setting, value);
+        // The turn is taken before anything is waited for, so that writes land in the order of their calls.
+        let ticket = self.state.lock().fades.ticket();
+        if setting.list.is_empty() && !self.may_prove_invalid(setting, &self.accept(setting, value)?.1) {
+            self.take_over(ticket, setting);
+        }
+        let _turn = self.turn(setting)?;
+        let setting = self.with_own_choices(setting, &format!("setting {} to {value}", setting.name))?;
+        let (setting, wanted) = self.accept(&setting, value)?;
+        let value = match wanted {
+            Wanted::Level(amount) => Value::Int(self.level_for(&setting, amount)?),
+            Wanted::Value(value) => value,
+        };
+        self.take_over(ticket, &setting);
+        let reached = match setting.choice(&value) {
+            Some(Choice { set: None, .. }) if setting.toggle.is_none() => self.restore(&setting, &value)?,
+            _ => self.write(&setting, &value)?,
+        };
+        // Otherwise the read-back has told what the unit made of it.
+        if !(setting.is_readable() && self.config.verify) {
+            self.note_value(&setting.name, &value);
+        }
+        self.conclude(&format!("setting {} to {value}", setting.name), reached);
+        Ok(())
     }
 
     /// A state that was read in the middle of a change stands for where the change leads.

@@ -21,7 +21,7 @@ mod timers;
 mod view;
 mod watch;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, Weak};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -65,8 +65,6 @@ pub struct Show {
     holds: holds::Holds,
     /// Handlers of errors, which are not told of their own.
     error_handling: Marker,
-    /// The first run of a `during` that a reload has made.
-    restating: Marker,
     /// A script's top level, at its first reading.
     opening: Marker,
     lanes: Monitor<orders::Lanes>,
@@ -87,6 +85,7 @@ struct State {
     main: MainScript,
     /// The tasks of timers, which last until a run that is under way has ended.
     timers: usize,
+    duties: Vec<Weak<schedules::Duty>>,
     holds: usize,
     tasks: usize,
     /// Whether there has ever been a cue, a timer, a handler or a hold.
@@ -128,7 +127,6 @@ impl Show {
             watchers: Mutex::default(),
             holds: holds::Holds::default(),
             error_handling: Marker::default(),
-            restating: Marker::default(),
             opening: Marker::default(),
             lanes: Monitor::default(),
             finishing: Turnstile::default(),

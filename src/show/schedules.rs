@@ -1,6 +1,7 @@
 //! The timers that go by the calendar, which can jump either way: `at` and `during`.
 
-use std::sync::Arc;
+use std::collections::HashSet;
+use std::sync::{Arc, Weak};
 
 use jiff::{SignedDuration, Timestamp};
 use parking_lot::Mutex;
@@ -8,7 +9,8 @@ use parking_lot::Mutex;
 use super::timers::{Schedule, Timer};
 use super::{Action, Input, Show};
 use crate::calendar::{Hours, Period, When};
-use crate::clock::{Cancel, Cancelled, Monitor, Stack};
+use crate::clock::{Cancel, Cancelled, Marker, Monitor, Stack};
+use crate::device::Projector;
 use crate::error::Result;
 use crate::report::Report;
 
@@ -96,12 +98,17 @@ pub struct Opening {
 }
 
 /// A `during` at work.
-struct Duty {
+pub(super) struct Duty {
     opening: Opening,
     next: NextStep,
     /// Its edition's.
     life: Cancel,
     is_reloaded: bool,
+    /// Its closures run in the first, and in the second too if that is their first run after a reload.
+    running: Marker,
+    restating: Marker,
+    /// The names of the projectors that it has held.
+    held: Mutex<HashSet<String>>,
 }
 
 /// One run of `open` or `close`.
@@ -147,7 +154,13 @@ impl Show {
         let is_reloaded = self.is_reloading();
         let (origin, actions) = (opening.origin.clone(), [opening.open.clone(), opening.close.clone()]);
         self.start_timer(origin, Schedule::Calendar(next.clone()), &actions, move |show, timer, life| {
-            let (mut shift, duty) = (None, Duty { opening, next, life: life.clone(), is_reloaded });
+            let (running, restating, held) = Default::default();
+            let duty = Arc::new(Duty { opening, next, life: life.clone(), is_reloaded, running, restating, held });
+            show.state.update(|state| {
+                state.duties.retain(|other| other.strong_count() > 0);
+                state.duties.push(Arc::downgrade(&duty));
+            });
+            let mut shift = None;
             timer.scope(|| show.follow_hours(&duty, &mut shift)).ok();
             // As with any timer that is cancelled, the run that is under way ends by itself.
             if let Some(shift) = shift {
@@ -156,7 +169,31 @@ impl Show {
         })
     }
 
-    fn follow_hours(self: &Arc<Self>, duty: &Duty, shift: &mut Option<Shift>) -> Result<(), Cancelled> {
+    fn duties(&self) -> Vec<Arc<Duty>> {
+        self.state
+            .read(|state| state.duties.iter().filter_map(Weak::upgrade).filter(|it| !it.life.is_cancelled()).collect())
+    }
+
+    /// Whether the present task is the first run of a `during` that a reload has made.
+    pub(super) fn is_restating(&self) -> bool {
+        self.duties().iter().any(|duty| duty.restating.is_current())
+    }
+
+    /// For a hold that is being made. Of two `during`s that hold one projector, a restart leaves the wrong one in force.
+    pub(super) fn warn_of_rival_hours(&self, projector: &Projector) {
+        let (own, others): (Vec<_>, Vec<_>) = self.duties().into_iter().partition(|duty| duty.running.is_current());
+        let is_first_hold = |own: &&Arc<Duty>| own.held.lock().insert(projector.name().to_owned());
+        if let Some(own) = own.iter().find(is_first_hold)
+            && let Some(rival) = others.iter().find(|other| other.held.lock().contains(projector.name()))
+        {
+            self.reports().warn_once(format!(
+                "{} and {} hold the same projector, and each undoes the other; give one all the hours, in an array",
+                rival.opening.origin, own.opening.origin
+            ));
+        }
+    }
+
+    fn follow_hours(self: &Arc<Self>, duty: &Arc<Duty>, shift: &mut Option<Shift>) -> Result<(), Cancelled> {
         let clock = self.clock();
         loop {
             let since = clock.date();
@@ -179,8 +216,8 @@ impl Show {
         }
     }
 
-    fn start_shift(self: &Arc<Self>, duty: &Duty, period: Period, is_restating: bool) -> Shift {
-        let Duty { opening, life, .. } = duty;
+    fn start_shift(self: &Arc<Self>, duty: &Arc<Duty>, period: Period, is_restating: bool) -> Shift {
+        let opening = &duty.opening;
         let (action, side) = if period.is_open { (&opening.open, "within") } else { (&opening.close, "outside") };
         let until = match period.until {
             Some(until) => {
@@ -190,11 +227,11 @@ impl Show {
         };
         self.reports().send(Report::Note(format!("{} is {side} its hours{until}", opening.origin)));
         let shift = Shift { is_open: period.is_open, cancel: Cancel::default(), has_ended: Arc::default() };
-        let (cancel, has_ended, life) = (shift.cancel.clone(), shift.has_ended.clone(), life.clone());
+        let (cancel, has_ended, duty) = (shift.cancel.clone(), shift.has_ended.clone(), duty.clone());
         let (origin, job) = (opening.origin.clone(), action.clone().prepare(Input::Nothing));
         let launched = self.launch(Stack::Script, move |show| {
-            let run = || life.scope(|| cancel.scope(job));
-            show.conclude(&origin, if is_restating { show.restating.scope(run) } else { run() }, |_| false);
+            let run = || duty.life.scope(|| cancel.scope(|| duty.running.scope(job)));
+            show.conclude(&origin, if is_restating { duty.restating.scope(run) } else { run() }, |_| false);
             has_ended.update(|has_ended| *has_ended = true);
         });
         if let Err(error) = launched {

@@ -60,8 +60,20 @@ impl Watchers {
         match projector.config.poll {
             period if is_held => Some(period.unwrap_or(HOLD_PERIOD)),
             period if self.interests.iter().any(|interest| *interest != Interest::History) => period,
+            // The history is to have the end of an outage that the polls have found.
+            period
+                if self.has(&Interest::History)
+                    && self.is_polled(projector)
+                    && projector.snapshot().outage.is_some() =>
+            {
+                period
+            }
             _ => None,
         }
+    }
+
+    fn is_polled(&self, projector: &Projector) -> bool {
+        self.polled.contains_key(&std::ptr::from_ref(projector).addr())
     }
 
     /// Gives the model's names for the settings that handlers watch.

@@ -89,9 +89,10 @@ fn any_setting_that_can_be_read_is_watched_under_the_name_that_the_script_uses()
 fn a_lost_signal_is_told_on_each_model_that_can_say() {
     for model in ["pjlink", "epson", "nec", "panasonic", "mitsubishi-hc5000"] {
         with_lit(model, move |stage| {
-            stage.fault("p", Fault::NoSignal, 20.0, Some(40.0));
+            stage.fault("p", Fault::NoSignal, 0.0, Some(20.0));
+            stage.fault("p", Fault::NoSignal, 40.0, None);
             stage.run(r#"on("signal", |e| print(e.new)); wait(60)"#);
-            assert_eq!(stage.printed(), ["false", "true"], "{model}\n{}", stage.trace());
+            assert_eq!(stage.printed(), ["false", "true", "false"], "{model}\n{}", stage.trace());
         });
     }
 }

@@ -227,3 +227,42 @@ fn an_input_that_the_unit_turns_out_to_lack_is_a_failure_of_the_show() {
         assert!(stage.holds("blank") == Value::Bool(true) && stage.show.finish());
     });
 }
+
+#[test]
+fn a_command_for_what_is_held_anyway_releases_it_only_if_it_succeeds() {
+    with_lit("pjlink", |stage| {
+        stage.fault("p", Fault::Unplugged, 60.0, Some(120.0));
+        stage.run(&format!("{HOLD} wait(70)"));
+        for command in ["power_on()", r#"set("source", "Composite")"#] {
+            assert_eq!(stage.outcome(command), "unreachable");
+        }
+        stage.meddle("power", "off");
+        stage.meddle("input", "rgb");
+        stage.run("wait(120)");
+        assert_eq!(stage.state(), "on video");
+        stage.run(r#"power_on(); set("input", "video")"#);
+        assert!(stage.show.held(&stage.projector()).is_none());
+    });
+}
+
+#[test]
+fn a_projector_that_seemed_asleep_is_offline_once_it_cannot_be_switched_on() {
+    with_lit("pjlink", |stage| {
+        stage.fault("p", Fault::Unplugged, 3.0, None);
+        stage.run(r#"on("offline", || print("gone")); hold(#{ power: "off" }); wait(100)"#);
+        assert_eq!(stage.printed(), [""; 0]);
+        stage.run(&format!("{HOLD} wait(100)"));
+        assert_eq!(stage.printed(), ["gone"]);
+    });
+}
+
+#[test]
+fn two_sets_of_hours_that_hold_one_projector_are_warned_of() {
+    with_lit("pjlink", |stage| {
+        let closures = r#"|| hold(#{ power: "on" }), || hold(#{ power: "off" })"#;
+        stage.run(&format!(r#"during("10:00 to 17:00", {closures}); during("20:00 to 21:00", || 1, || 2); wait(1)"#));
+        assert_eq!(stage.warnings(), [""; 0]);
+        stage.run(&format!(r#"during("thu 17:00 to 21:00", {closures}); wait(1)"#));
+        assert!(matches!(&stage.warnings()[..], [only] if only.contains("each undoes the other")));
+    });
+}

@@ -277,3 +277,13 @@ fn an_outage_that_lasts_through_restarts_is_counted_once() {
     let usage = &usage(&disk.archive(), jiff::Timestamp::UNIX_EPOCH)["p"];
     assert_eq!((usage.outages, usage.offline.hours()), (1, 2.0));
 }
+
+#[test]
+fn an_outage_is_followed_to_its_end_though_its_hold_has_been_released() {
+    let disk = Disk::new();
+    disk.record("2027-03-01", |stage, _| {
+        stage.fault("p", Fault::Unplugged, 60.0, Some(300.0));
+        stage.run(r#"hold(#{ power: "off" }); wait(100); release(); wait(900)"#);
+    });
+    assert!(disk.history().contains(&"01 00:05 online".to_owned()), "{:?}", disk.history());
+}

@@ -44,24 +44,33 @@ pub(super) struct Goal {
 impl Projector {
     /// Reaches `goal`, which is on or off. Without `wait`, returns once the command is taken.
     pub fn switch(&self, goal: Power, wait: bool) -> Result<()> {
-        if let Some(setting) = self.model().with_role(Role::Power) {
+        let (setting, until) = (self.power_setting()?, if wait { Until::Done } else { Until::Taken });
+        self.command(setting, &goal.into(), || {
             self.take_over_now(setting);
-        }
-        let until = if wait { Until::Done } else { Until::Taken };
-        self.switch_with(goal, until, Persistence::Full)
-            .map_err(|(PowerMiss::FailedStart(error) | PowerMiss::Other(error))| error)
+            self.switch_with(goal, until, Persistence::Full)
+                .map_err(|(PowerMiss::FailedStart(error) | PowerMiss::Other(error))| error)
+        })
+    }
+
+    fn power_setting(&self) -> Result<&Arc<Setting>> {
+        let none = || Kind::Unsupported.error(format!("{} has no power setting", self.model().name)).on(self.name());
+        self.model().with_role(Role::Power).ok_or_else(none)
     }
 
     pub(super) fn switch_with(&self, goal: Power, until: Until, persistence: Persistence) -> Result<(), PowerMiss> {
-        let Some(setting) = self.model().with_role(Role::Power) else {
-            let error = Kind::Unsupported.error(format!("{} has no power setting", self.model().name));
-            return Err(PowerMiss::Other(error.on(self.name())));
-        };
+        let setting = self.power_setting().map_err(PowerMiss::Other)?;
         let what = format!("power-{}", goal.name());
         let mut driver = Driver::new(self, setting, goal, until, persistence);
         self.state.lock().switching += 1;
         let outcome = self.set_goal(goal).scope(|| driver.run());
         self.state.lock().switching -= 1;
+        if let (Err(error), Power::On, false) = (&outcome, goal, driver.switch.has_contact())
+            && error.kind.is_outage()
+        {
+            // Its silence was taken for standby, and cannot be that after all.
+            self.state.lock().power.note_awake();
+            self.note_outage(error);
+        }
         match outcome.map_err(|error| error.on(self.name())) {
             Ok(reached) => {
                 self.conclude(&what, reached);

@@ -102,10 +102,11 @@ impl Show {
                 .hint("in on_exit, call power_off() or set(...)"));
         }
         let mut plan = Plan::new(self.clock().now(), accept(projector, settings)?);
+        self.warn_of_rival_hours(projector);
         if let Some(last) = self.holds.of(projector) {
             // A script may say the same every minute, which must not hurry anything. And saving a file must not take
             // back what the operator has chosen.
-            let is_restated = self.is_reloading() || self.restating.is_current();
+            let is_restated = self.is_reloading() || self.is_restating();
             if last
                 .read(|last| last.terms() == plan.first_terms || (is_restated && last.first_terms == plan.first_terms))
             {
@@ -127,7 +128,7 @@ impl Show {
     fn start_hold(self: &Arc<Self>, projector: &Arc<Projector>, hold: Hold) -> Result<()> {
         self.holds.put(projector, &hold);
         let (yielding, reports, name) = (hold.clone(), self.reports().clone(), projector.name().to_owned());
-        projector.tell_of_commands(move |setting| {
+        projector.tell_of_commands(hold.read(Plan::terms), move |setting| {
             if yielding.update_if(|plan| plan.release(|held| held.name == setting.name).then_some(())).is_some() {
                 reports.send(Report::Note(format!("{name}: {} is no longer held", setting.name)));
             }

@@ -66,7 +66,7 @@ impl Pace {
         match (self.rest, sight) {
             // The reason for waiting has gone.
             (Rest::Lamp { .. }, Sight::Lit) => *self = Self::new(now),
-            (Rest::Pause { .. }, _) if has_come_back => *self = Self::new(now),
+            _ if has_come_back => *self = Self::new(now),
             (_, Sight::Lit) => self.starts_in_vain = 0,
             (_, Sight::WentOut) if self.starts_in_vain >= MOST_STARTS_IN_VAIN => self.rest_lamp(now),
             _ => {}
