@@ -1,12 +1,12 @@
 //! `beamcue history`.
 
+use std::ops::Range;
 use std::path::PathBuf;
 
-use jiff::civil::DateTime;
+use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use jiff::{SignedDuration, Timestamp};
 
-use super::spans::{parse_span, parse_time};
+use super::spans::Point;
 use super::{Flags, Outcome, Verdict};
 use crate::history::{Sheet, usage};
 use crate::store::{self, Archive, read_archive};
@@ -20,7 +20,10 @@ pub struct History {
     file: Option<PathBuf>,
     /// How far back, such as 12h, 30d or 2027-03-01 [default: all 400 days]
     #[arg(long, value_name = "SPAN|DATE", value_parser = parse_since)]
-    since: Option<Since>,
+    since: Option<Point>,
+    /// Up to when, in the same forms; a date means its start
+    #[arg(long, value_name = "SPAN|DATE", value_parser = parse_since)]
+    until: Option<Point>,
     /// Hours on, outages and lamp hours for each projector
     #[arg(long)]
     usage: bool,
@@ -29,19 +32,12 @@ pub struct History {
     csv: bool,
 }
 
-#[derive(Clone, Copy)]
-enum Since {
-    Ago(SignedDuration),
-    Time(DateTime),
-}
-
-fn parse_since(text: &str) -> Result<Since, &'static str> {
-    let wrong = "write a span such as 12h or 30d, or a date such as 2027-03-01";
-    match (parse_time(text), parse_span(text)) {
-        (Ok(time), _) => Ok(Since::Time(time)),
-        // A bare 30 is more likely to be days than the seconds that it means elsewhere.
-        (_, Ok(span)) if text.parse::<f64>().is_err() => span.try_into().map(Since::Ago).map_err(|_| wrong),
-        _ => Err(wrong),
+fn parse_since(text: &str) -> Result<Point, &'static str> {
+    // A bare 30 may well be meant as days, and 1m as a month.
+    let is_unclear = text.trim_end_matches('m').parse::<f64>().is_ok();
+    match text.parse() {
+        Ok(point) if !is_unclear => Ok(point),
+        _ => Err("write a span such as 10min, 12h or 30d, or a date such as 2027-03-01"),
     }
 }
 
@@ -62,10 +58,10 @@ impl History {
         }
         let zone =
             archive.timezone.as_deref().and_then(|name| TimeZone::get(name).ok()).unwrap_or_else(TimeZone::system);
-        let since = self.start(&zone);
+        let period = self.period(&zone);
         let sheet = match self.usage {
-            true => Sheet::of_usage(&usage(&archive, since)),
-            false => Sheet::of_entries(archive.entries.iter().filter(|entry| entry.time >= since), &zone),
+            true => Sheet::of_usage(&usage(&archive, &period)),
+            false => Sheet::of_entries(archive.entries.iter().filter(|entry| period.contains(&entry.time)), &zone),
         };
         match (self.csv, flags.json) {
             (true, _) => say(&sheet.into_csv()),
@@ -78,7 +74,8 @@ impl History {
 
     fn read(&self, flags: &Flags) -> Result<Archive, Diagnostic> {
         let given = flags.state.as_ref().or(self.file.as_ref()).cloned().unwrap_or_default();
-        let is_script = flags.state.is_none() && !store::is_database(&given);
+        let is_script =
+            flags.state.is_none() && !store::is_database(&given) && given.extension().is_none_or(|it| it != "db");
         match if is_script { store::default_path(&given) } else { Some(given.clone()) } {
             Some(path) if path.exists() => Ok(read_archive(&path)?),
             _ => Err(Diagnostic::error(format!("there is no history for {}", given.display())).hint(
@@ -88,14 +85,13 @@ impl History {
         }
     }
 
-    fn start(&self, zone: &TimeZone) -> Timestamp {
-        let ago = |span: SignedDuration| Timestamp::now().checked_sub(span).unwrap_or(Timestamp::MIN);
-        match self.since {
-            None => ago(store::KEPT),
-            Some(Since::Ago(span)) => ago(span.min(store::KEPT)),
-            // The file may be an old copy.
-            Some(Since::Time(time)) => zone.to_timestamp(time).unwrap_or(Timestamp::MIN),
-        }
+    fn period(&self, zone: &TimeZone) -> Range<Timestamp> {
+        let instant = |point: Point| match point {
+            Point::Span(span) => Timestamp::now().checked_sub(span.min(store::KEPT)).unwrap_or(Timestamp::MIN),
+            // It may be further back than that, as the file may be an old copy.
+            Point::Time(time) => zone.to_timestamp(time).unwrap_or(Timestamp::MIN),
+        };
+        instant(self.since.unwrap_or(Point::Span(store::KEPT)))..self.until.map_or(Timestamp::MAX, instant)
     }
 }
 

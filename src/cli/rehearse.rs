@@ -7,11 +7,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use indexmap::IndexMap;
+use jiff::Timestamp;
 use jiff::civil::DateTime;
+use jiff::tz::TimeZone;
 use serde_json::json;
 
 use super::setup::Need;
-use super::spans::{parse_span, parse_time};
+use super::spans::{Point, parse_span, parse_time};
 use super::{Flags, Outcome, Verdict};
 use crate::clock::{Clock, Moment};
 use crate::device::{Site, Staging};
@@ -45,9 +47,9 @@ pub struct Rehearse {
     /// --help` lists the kinds
     #[arg(long, value_name = "NAME:KIND@SPAN")]
     fault: Vec<PlannedFault>,
-    /// The show dies and every projector loses power, as in 36h..37h; then all start again
-    #[arg(long, value_name = "SPAN..SPAN", value_parser = parse_power_cut)]
-    power_cut: Vec<Range<Moment>>,
+    /// The show dies and every projector loses power, as in 36h..37h or between two times; then all start again
+    #[arg(long, value_name = "FROM..UNTIL", value_parser = parse_power_cut)]
+    power_cut: Vec<Range<Point>>,
     /// After a power cut, put the stand-by back where it was
     #[arg(long)]
     resume: bool,
@@ -103,10 +105,21 @@ impl FromStr for PlannedFault {
     }
 }
 
-fn parse_power_cut(text: &str) -> Result<Range<Moment>, String> {
+fn parse_power_cut(text: &str) -> Result<Range<Point>, String> {
     let (from, until) = text.split_once("..").ok_or("write when it begins and when it ends, such as 36h..37h")?;
-    let cut = Moment::START + parse_span(from)?..Moment::START + parse_span(until)?;
-    if cut.is_empty() { Err("the power cut must end after it begins".to_owned()) } else { Ok(cut) }
+    Ok(from.trim().parse()?..until.trim().parse()?)
+}
+
+fn place_power_cut(cut: &Range<Point>, start: Timestamp, zone: &TimeZone) -> Result<Range<Moment>, Diagnostic> {
+    let offset = |point: Point| match point {
+        Point::Span(span) => Some(span),
+        Point::Time(time) => zone.to_timestamp(time).ok()?.duration_since(start).try_into().ok(),
+    };
+    match (offset(cut.start), offset(cut.end)) {
+        (Some(from), Some(until)) if from < until => Ok(Moment::START + from..Moment::START + until),
+        (Some(_), Some(_)) => Err(Diagnostic::error("a power cut must end after it begins")),
+        _ => Err(Diagnostic::error("a power cut is before the start of the rehearsal").hint("set that with --from")),
+    }
 }
 
 /// In order. Those that touch or overlap become one.
@@ -164,6 +177,8 @@ impl Rehearse {
             .to_timestamp(self.from)
             .map_err(|cause| Diagnostic::error(format!("--from: {cause}")))?;
         clock.set_date(start);
+        let power_cuts = self.power_cut.iter().map(|cut| place_power_cut(cut, start, show.rig.timezone()));
+        let power_cuts = merged(power_cuts.collect::<Result<_, _>>()?);
         for fault in &self.fault {
             fault.plant(&show.rig)?.iter().for_each(|warning| complain(warning, flags.json));
         }
@@ -190,7 +205,7 @@ impl Rehearse {
         };
         let rehearsal = Rehearsal {
             length: self.length,
-            power_cuts: merged(self.power_cut.clone()),
+            power_cuts,
             // A trace is of every byte.
             polls: if flags.trace { Polls::Every } else { Polls::Needed },
             with_chart: self.svg.is_some(),
@@ -202,7 +217,7 @@ impl Rehearse {
             .for_each(|finding| summary.add_failure("check", finding));
         let faults =
             self.fault.iter().map(|fault| (Moment::START + fault.from, format!("the fault on {}", fault.name)));
-        let cuts = self.power_cut.iter().map(|cut| (cut.start, "a power cut".to_owned()));
+        let cuts = rehearsal.power_cuts.iter().map(|cut| (cut.start, "a power cut".to_owned()));
         for (_, what) in faults.chain(cuts).filter(|(start, _)| *start > clock.now()) {
             let unused = Diagnostic::warning(format!("the rehearsal ended before {what} began"))
                 .hint("plan it earlier, or rehearse for longer with --for");

@@ -1,8 +1,29 @@
 //! Times and spans as flags take them.
 
+use std::str::FromStr;
 use std::time::Duration;
 
 use jiff::civil::DateTime;
+
+/// A time by the calendar, or a span from some other.
+#[derive(Clone, Copy)]
+pub enum Point {
+    Time(DateTime),
+    Span(Duration),
+}
+
+impl FromStr for Point {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let span = || parse_span(text).map_err(|hint| format!("{hint}, or a time such as \"2027-03-22 08:30\""));
+        // Eight digits alone are seconds, and no date.
+        match parse_time(text) {
+            Ok(time) if text.contains('-') => Ok(Self::Time(time)),
+            _ => span().map(Self::Span),
+        }
+    }
+}
 
 pub fn parse_time(text: &str) -> Result<DateTime, &'static str> {
     text.trim()

@@ -1,6 +1,7 @@
 //! What the history adds up to, for each projector.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use jiff::{SignedDuration, Timestamp};
 
@@ -41,8 +42,9 @@ pub struct Usage {
     pub lamp_hours: Option<i64>,
 }
 
-/// From `since` on, by projector.
-pub fn usage(archive: &Archive, since: Timestamp) -> BTreeMap<String, Usage> {
+/// By projector.
+pub fn usage(archive: &Archive, period: &Range<Timestamp>) -> BTreeMap<String, Usage> {
+    let within = |time: Timestamp| time.min(period.end).max(period.start);
     let mut all = BTreeMap::<String, Usage>::new();
     let stop_all = |all: &mut BTreeMap<String, Usage>, time: Timestamp| {
         for usage in all.values_mut() {
@@ -52,7 +54,7 @@ pub fn usage(archive: &Archive, since: Timestamp) -> BTreeMap<String, Usage> {
     };
     for entry in &archive.entries {
         // What came earlier still says how things stood at the start.
-        let time = entry.time.max(since);
+        let time = within(entry.time);
         let name = match (&entry.happening, &entry.projector) {
             (Happening::End { .. } | Happening::CutOff, _) => {
                 stop_all(&mut all, time);
@@ -71,15 +73,15 @@ pub fn usage(archive: &Archive, since: Timestamp) -> BTreeMap<String, Usage> {
             Happening::Offline { .. } => {
                 usage.on.set(false, time);
                 usage.offline.set(true, time);
-                usage.outages += u64::from(entry.time >= since && !was_away);
+                usage.outages += u64::from(period.contains(&entry.time) && !was_away);
             }
             Happening::Online => usage.offline.set(false, time),
-            Happening::Lamp { hours } => usage.lamp_hours = Some(*hours),
+            Happening::Lamp { hours } if entry.time < period.end => usage.lamp_hours = Some(*hours),
             _ => {}
         }
     }
     if let Some(time) = archive.alive_until {
-        stop_all(&mut all, time.max(since));
+        stop_all(&mut all, within(time));
     }
     all
 }

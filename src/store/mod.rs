@@ -99,7 +99,7 @@ impl Store {
                 Keeping::File(path) => trouble.explain(path),
                 _ => trouble.explain("the show's database".as_ref()),
             };
-            self.reports.warn_once(format!("the show goes on, but saves nothing for now: {error}"));
+            self.reports.warn_once(format!("nothing is saved for now: {error}"));
             error
         })
     }

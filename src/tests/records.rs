@@ -182,12 +182,13 @@ fn the_history_has_what_happened_and_adds_up() {
         02 02:00 lamp 1203, 02 02:00 end, 02 08:00 start, 02 08:00 power on, 02 08:01 lamp 1200, 02 09:01 cut_off, \
         02 12:00 start, 02 12:00 end";
     assert_eq!(disk.history().join(", "), expected);
-    let sums = |since: &str| {
-        let usage = &usage(&disk.archive(), since.parse().unwrap())["p"];
+    let sums = |since: &str, until: &str| {
+        let usage = &usage(&disk.archive(), &(since.parse().unwrap()..until.parse().unwrap()))["p"];
         (usage.on.hours(), usage.outages, usage.offline.hours(), usage.lamp_hours)
     };
-    assert_eq!(sums("2027-01-01T00:00Z"), (4.52, 1, 0.5, Some(1200)));
-    assert_eq!(sums("2027-03-02T01:00Z"), (2.02, 0, 0.0, Some(1200)));
+    assert_eq!(sums("2027-01-01T00:00Z", "2028-01-01T00:00Z"), (4.52, 1, 0.5, Some(1200)));
+    assert_eq!(sums("2027-03-02T01:00Z", "2028-01-01T00:00Z"), (2.02, 0, 0.0, Some(1200)));
+    assert_eq!(sums("2027-03-01T22:30Z", "2027-03-02T01:00Z"), (2.0, 1, 0.5, Some(1202)));
 }
 
 #[test]
@@ -274,7 +275,7 @@ fn an_outage_that_lasts_through_restarts_is_counted_once() {
             stage.show.finish();
         });
     }
-    let usage = &usage(&disk.archive(), jiff::Timestamp::UNIX_EPOCH)["p"];
+    let usage = &usage(&disk.archive(), &(jiff::Timestamp::MIN..jiff::Timestamp::MAX))["p"];
     assert_eq!((usage.outages, usage.offline.hours()), (1, 2.0));
 }
 

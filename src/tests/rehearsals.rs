@@ -197,3 +197,10 @@ fn a_failure_before_a_power_cut_counts_and_one_that_lasts_to_the_end_runs_no_exi
     let played = Trial { power_cuts: vec![100.0..200.0, 300.0..99_999.0], ..Trial::of(script) }.play(Polls::Needed);
     assert!(played.failed && played.with("exit").is_empty() && played.with("POWER CUT").len() == 2);
 }
+
+#[test]
+fn a_hold_that_is_missed_is_in_the_summary_and_is_no_failure() {
+    let faults = vec![("p".to_owned(), Fault::Unplugged, 0.0..100.0)];
+    let played = Trial { faults, ..Trial::of(r#"hold(#{ power: "on" })"#) }.play(Polls::Needed);
+    assert!(!played.failed && played.ending.contains(r#""missed_holds":[{"what":"p: "#), "{}", played.ending);
+}

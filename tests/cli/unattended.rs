@@ -64,7 +64,7 @@ fn a_second_show_is_kept_from_a_file_that_is_in_use_and_goes_on() {
     let mut first = Running::start(desk.command(&["run", "show.rhai"]));
     first.after("stored");
     let mut second = Running::start(desk.command(&["run", "show.rhai"]));
-    second.after("the show goes on, but saves nothing for now");
+    second.after("nothing is saved for now");
     assert!(second.after("is in use by another show").contains("--state"));
 }
 
@@ -146,7 +146,9 @@ fn history_is_told_as_a_table_as_json_and_as_csv() {
     assert!(usage["hours_on"].as_f64().unwrap() >= 1.0 && usage["lamp_hours"].as_i64().unwrap() > 1200, "{usage}");
     assert!(history(&["--since", "2099-01-01"]).err.contains("Nothing is on record"));
     history(&["--projector", "hal"]).fails(2, "did you mean hall?");
-    history(&["--since", "03/04/2027"]).fails(2, "2027-03-01");
+    assert!(history(&["--until", "2020-01-01"]).err.contains("Nothing is on record"));
+    ["03/04/2027", "1m", "30"].into_iter().for_each(|since| history(&["--since", since]).fails(2, "2027-03-01"));
+    desk.write("torn.db", "rubbish").run(&["history", "torn.db"]).fails(1, "is damaged");
 }
 
 #[test]
@@ -168,7 +170,7 @@ fn a_database_of_format_1_opens_whole() {
 #[test]
 fn a_show_that_runs_itself_goes_on_after_resuming() {
     let starts = |script: &str| {
-        let flags = ["rehearse", "show.rhai", "--for", "30m", "--power-cut", "15m..16m", "--resume"];
+        let flags = ["rehearse", "show.rhai", "--for", "30m", "--power-cut", "15m..2027-01-04 00:16", "--resume"];
         let timeline = Desk::default().write("show.rhai", script).run(&flags).ok();
         let after_cut = timeline.split_once("the power is back").unwrap().1;
         after_cut.lines().filter(|line| line.ends_with("GO  ")).map(|line| line[15..20].to_owned()).collect::<Vec<_>>()

@@ -119,7 +119,9 @@ impl Recorder {
             }
             Report::Refusal(text) => ("note".to_owned(), format!("warning: {text}")),
             Report::HoldMissed(error) => {
-                (error.projector.clone().unwrap_or_default(), format!("warning: {}", describe_miss(error)))
+                let projector = error.projector.clone().unwrap_or_default();
+                self.summary.missed_holds.add(format!("{projector}: {}", error.message), Duration::ZERO);
+                (projector, format!("warning: {}", describe_miss(error)))
             }
             Report::Sent(text) => {
                 self.mark(now, Mark::Send(text.clone()));

@@ -67,6 +67,7 @@ pub struct Summary {
     pub(super) cue_lengths: HashMap<String, CueLength>,
     pub(super) lockouts: Tally,
     pub(super) coarse_fades: Tally,
+    pub(super) missed_holds: Tally,
     pub(super) failures: Tally,
     pub(super) units: Vec<UnitSummary>,
     pub(super) marks: Vec<(Duration, Mark)>,
@@ -83,6 +84,7 @@ impl Summary {
             cue_lengths: HashMap::new(),
             lockouts: Tally::default(),
             coarse_fades: Tally::default(),
+            missed_holds: Tally::default(),
             failures: Tally::default(),
             units: Vec::new(),
             marks: Vec::new(),
@@ -128,6 +130,7 @@ impl Summary {
             "lockouts": lockouts.collect::<Vec<_>>(),
             "coarse_fades": counted(&self.coarse_fades),
             "projectors": self.units.iter().map(unit).collect::<Vec<_>>(),
+            "missed_holds": counted(&self.missed_holds),
             "failures": counted(&self.failures),
         })
     }
@@ -166,6 +169,9 @@ impl fmt::Display for Summary {
         )?;
         section("Fades too fast for their link", counted(&self.coarse_fades))?;
         section("Projectors at the end", self.units.iter().map(unit).collect())?;
+        if !self.missed_holds.0.is_empty() {
+            section("Holds that were not reached at once", counted(&self.missed_holds))?;
+        }
         section("Failures", counted(&self.failures))
     }
 }
