@@ -64,10 +64,10 @@ impl Words {
 
     /// Whether the text ends as `tue-sun 10-17` does, which could be hours or a date.
     pub fn ends_in_two_numbers(&self) -> bool {
-        let is_number = |word: &String| digits::<u16>(word).is_some();
+        let is_at_most = |most: u8, word: &String| digits::<u8>(word).is_some_and(|number| number <= most);
         match &self.words[..] {
             [.., before, _, _, _] if before == "-" || before == "to" => false,
-            [.., one, dash, other] => is_number(one) && dash == "-" && is_number(other),
+            [.., one, dash, other] => is_at_most(12, one) && dash == "-" && is_at_most(24, other),
             _ => false,
         }
     }
