@@ -57,6 +57,11 @@ pub struct Moment(Duration);
 impl Moment {
     pub const START: Self = Self(Duration::ZERO);
     pub const NEVER: Self = Self(Duration::MAX);
+
+    /// No earlier than the start.
+    pub fn before(self, span: Duration) -> Self {
+        Self(self.0.saturating_sub(span))
+    }
 }
 
 impl Add<Duration> for Moment {

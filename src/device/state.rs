@@ -126,21 +126,20 @@ impl Projector {
         self.state.lock().contact.used_at.map_or(Duration::MAX, |used| self.clock().now() - used)
     }
 
-    /// For a simulated projector: until when a poll of `settings` must go as it has gone since `since`, unless something
-    /// is done to it. `None` if that cannot be promised.
-    pub fn steady_until(&self, since: Moment, settings: &[String]) -> Option<Moment> {
-        let is_lamp_polled = self.model().with_role(Role::Lamp).is_some_and(|lamp| settings.contains(&lamp.name));
+    /// For a simulated projector: until when a poll must go as it has gone since `since`, lamp hours aside, unless
+    /// something is done to it. `None` if that cannot be promised.
+    pub fn steady_until(&self, since: Moment) -> Option<Moment> {
         let state = self.state.lock();
         if state.contact.used_at.is_some_and(|used| used >= since) || state.power.expects_change(since) {
             return None;
         }
         drop(state);
         // Such a request bears on the next poll, and that one on the next.
-        if self.bus().port.has_open_request() {
+        if self.bus().port.has_open_request(self.clock().now()) {
             return None;
         }
         let (station, index) = self.sim.as_ref()?;
-        station.lock().units[*index].steady_until(since, is_lamp_polled)
+        station.lock().units[*index].steady_until(since)
     }
 
     pub(super) fn line(&self) -> LineSettings {

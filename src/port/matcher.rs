@@ -134,6 +134,10 @@ impl Matcher {
         self.open.iter().map(|open| &open.request.command).collect()
     }
 
+    pub fn has_open_request(&self, now: Moment) -> bool {
+        self.open.iter().any(|open| open.expires_at() > now)
+    }
+
     pub fn is_owed_a_reply(&self) -> bool {
         self.open.iter().any(|open| open.owed == Owed::Surely)
     }

@@ -104,8 +104,8 @@ impl Port {
     }
 
     /// Whether a reply may still come to something that has been sent.
-    pub fn has_open_request(&self) -> bool {
-        self.0.peek(|line| line.exchange.has_open_request()).unwrap_or(true)
+    pub fn has_open_request(&self, now: Moment) -> bool {
+        self.0.peek(|line| line.exchange.has_open_request(now)).unwrap_or(true)
     }
 
     /// When the gap after the last reply ends, unless somebody has the turn.

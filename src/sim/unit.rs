@@ -146,7 +146,7 @@ impl Unit {
     }
 
     /// The first moment from `since` on at which it answers a question differently, or did. `None` if it may at any time.
-    pub fn steady_until(&self, since: Moment, is_lamp_read: bool) -> Option<Moment> {
+    pub fn steady_until(&self, since: Moment) -> Option<Moment> {
         let timing = &self.model.timing;
         let after_switching = [
             timing.warm_up.0,
@@ -159,11 +159,16 @@ impl Unit {
         if let Some(switched) = self.switched {
             changes.extend(after_switching.map(|length| switched + length));
         }
-        if is_lamp_read && self.power.destination() == Power::On {
-            let into_hour = self.time_lit(since).as_nanos() % HOUR.as_nanos();
-            changes.push(since + (HOUR - Duration::from_nanos(into_hour as u64)));
-        }
         changes.into_iter().filter(|change| *change >= since).min()
+    }
+
+    /// When its lamp hours first go up after `since`, if it has not been switched since then.
+    pub fn next_lamp_hour(&self, since: Moment) -> Moment {
+        if self.power.destination() == Power::Off {
+            return Moment::NEVER;
+        }
+        let into_hour = self.time_lit(since).as_nanos() % HOUR.as_nanos();
+        since + (HOUR - Duration::from_nanos(into_hour as u64))
     }
 
     fn announce(&mut self, notice: &Notice, at: Moment) {

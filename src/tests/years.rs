@@ -64,6 +64,8 @@ fn no_fault_on_any_protocol_makes_a_difference_between_the_two() {
         );
         let trial = Trial { rig, length: 1.3 * HOUR, ..Trial::of(SCRIPT) };
         assert!(assert_same_both_ways(&trial) < 0.5);
+        let faults = vec![("p".to_owned(), Fault::Unplugged, 123.4..4321.0)];
+        assert!(assert_same_both_ways(&Trial { faults, ..trial.clone() }) < 0.5);
         let failing = |fault: &&Fault| {
             let trial = Trial { faults: vec![("p".to_owned(), **fault, 123.4..4321.0)], ..trial.clone() };
             std::thread::scope(|scope| scope.spawn(|| assert_same_both_ways(&trial)).join().is_err())

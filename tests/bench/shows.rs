@@ -31,9 +31,11 @@ pub fn every(desk: &Desk) {
 }
 
 pub fn rehearsal(desk: &Desk) {
-    let measure = |days: u32| {
+    let measure = |days: u32, troubles: &[String]| {
         let (began, mut peak) = (Instant::now(), 0.0_f64);
-        let mut show = desk.start(BEAMCUE, &["rehearse", "show.rhai", "--for", &format!("{days}d")]);
+        let length = format!("{days}d");
+        let flags = ["rehearse", "show.rhai", "--for", &length].into_iter().chain(troubles.iter().map(String::as_str));
+        let mut show = desk.start(BEAMCUE, &flags.collect::<Vec<_>>());
         while show.lines.next().is_some() {
             peak = peak.max(show.peak_mib());
         }
@@ -42,11 +44,18 @@ pub fn rehearsal(desk: &Desk) {
     };
     desk.write("show.rhai", &include_str!("../../scripts/museum/show.rhai").replace("hdmi", "video"));
     desk.write("rig.toml", include_str!("../../scripts/museum/rig.toml"));
-    let (month, year) = (measure(30), measure(365));
+    let (month, year) = (measure(30, &[]), measure(365, &[]));
     verdict(year.0 <= 10.0, &format!("the museum's year in {:.1} s", year.0));
+    let outage = |n: usize| {
+        let (name, fault) = (["entrance", "hall", "cinema"][n % 3], ["unplugged", "silent"][n % 2]);
+        format!("--fault={name}:{fault}@{}h..{}h", 283 * n + 9, 283 * n + 12)
+    };
+    let cuts = (0..10).map(|n| format!("--power-cut={}h..{}h", 800 * n + 36, 800 * n + 37));
+    let (troubled, _) = measure(365, &(0..30).map(outage).chain(cuts).collect::<Vec<_>>());
+    verdict(troubled <= 10.0, &format!("with 30 outages of three hours and ten power cuts, {troubled:.1} s"));
     verdict(year.1 <= month.1 * 1.05, &format!("in {:.1} MiB, against {:.1} MiB for 30 days", year.1, month.1));
     desk.write("rig.toml", include_str!("../../scripts/every-protocol/rig.toml"));
-    let (seconds, _) = measure(7);
+    let (seconds, _) = measure(7, &[]);
     let speed = 7.0 * 86_400.0 / seconds;
     verdict(speed >= 50_000.0, &format!("ten protocols: a week in {seconds:.2} s, {speed:.0} times real time"));
 }

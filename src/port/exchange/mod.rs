@@ -179,8 +179,8 @@ impl Exchange {
         self.free_at
     }
 
-    pub fn has_open_request(&self) -> bool {
-        !self.matcher.commands().is_empty()
+    pub fn has_open_request(&self, now: Moment) -> bool {
+        self.matcher.has_open_request(now)
     }
 
     /// When the command in flight went, and for how long the unit must be left to it.

@@ -13,6 +13,7 @@ use indexmap::IndexMap;
 use crate::clock::{Clock, Moment};
 use crate::device::{Projector, Survey};
 use crate::error::{Error, Result};
+use crate::model::Role;
 use crate::rig::Rig;
 use crate::value::Value;
 
@@ -88,7 +89,12 @@ impl Leaps {
         let (key, length) = (Arc::as_ptr(projector).addr(), clock.routine_now() - began);
         let last = self.pollers.get(&key);
         let stride = began - last.map_or(began, |last| last.began);
-        let round = Round { settings, found: poll.map(|survey| (survey.values, survey.failures)), length, stride };
+        let outcome = |Survey { mut values, failures, .. }| {
+            // Its hours go up all day, and nothing but handlers depends on them.
+            values.retain(|name, _| Role::of(name) != Role::Lamp);
+            (values, failures)
+        };
+        let round = Round { settings, found: poll.map(outcome), length, stride };
         if last.is_none_or(|last| last.round != round) {
             self.stir(clock);
         }
@@ -119,11 +125,15 @@ impl Leaps {
         if cycle.is_zero() || clock.routine_now() < self.stirred_at + settling.max(cycle * 2) {
             return None;
         }
-        let (mut end, since) = (due, Moment::START + (now - (Moment::START + settling)));
+        let (mut end, since) = (due, now.before(settling));
         let polled = self.pollers.values().filter_map(|it| Some((it.projector.upgrade()?, &it.round.settings[..])));
         // The others may share a port with those.
         for (projector, settings) in polled.chain(rig.projectors().into_iter().map(|it| (it, &[][..]))) {
-            end = end.min(projector.steady_until(since, settings)?);
+            end = end.min(projector.steady_until(since)?);
+            if settings.iter().any(|name| Role::of(name) == Role::Lamp) {
+                // An hour that has just gone by may not have been read yet.
+                end = end.min(projector.with_unit(|unit| unit.next_lamp_hour(now.before(longest_stride * 2)))?);
+            }
         }
         let room = (end - now).checked_sub(longest_stride * LANDING_ROUNDS)?;
         Some(room - Duration::from_nanos((room.as_nanos() % cycle.as_nanos()) as u64))

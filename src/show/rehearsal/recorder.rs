@@ -81,8 +81,7 @@ impl Recorder {
 
     /// It leaves the present instant alone, so that the order of lines does not depend on when this is called.
     pub fn write_out_the_past(&mut self) {
-        let just_before = self.rig.clock().now() - (Moment::START + Duration::from_nanos(1));
-        self.write_out(Moment::START + just_before);
+        self.write_out(self.rig.clock().now().before(Duration::from_nanos(1)));
     }
 
     fn catch_up(&mut self) {
