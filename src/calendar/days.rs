@@ -10,6 +10,7 @@ use super::words::Words;
 
 /// Dates fall on the same weekdays again after so many years, so what has not come by then never will.
 const CYCLE_YEARS: i16 = 28;
+pub const HOURS_OR_DATE: &str = "write hours as \"10:00 to 17:00\", and a whole day as \"17 oct\"";
 
 /// The days that fit some rule of each list, as in `jun-aug sat,sun`.
 #[derive(Clone)]
@@ -33,6 +34,10 @@ impl Term {
                 |words: &mut Words| words.expect_and().and_then(|()| rule(words)).filter(|next| next.is_like(&first));
             while let Some(next) = words.attempt(alike) {
                 list.push(next);
+            }
+            // As in "sat 10-17".
+            if first.is_by_week() && words.are_two_numbers_next() {
+                return words.refuse(HOURS_OR_DATE);
             }
             lists.push(list);
         }
@@ -59,15 +64,43 @@ impl Term {
         let earliest = self.bounds().map_or(Date::constant(LEAP_YEAR, 1, 1), |bounds| *bounds.start());
         if pairs.any(|pair| matches!(pair, [Rule::InMonth(..), Rule::Weekdays(..)])) {
             Some("write \"first sat, first sun\" for one of each, or \"sun, first sat\" for every Sunday")
+        } else if let Some(objection) = self.objection_to_weekdays() {
+            Some(objection)
         } else if Days(vec![self.clone()]).from(earliest).next().is_none() {
             Some("no day is all of these; for several days, put commas between them")
         } else {
             None
         }
     }
+
+    /// A weekday beside other days leaves only those that are both, and not every writer means that.
+    fn objection_to_weekdays(&self) -> Option<&'static str> {
+        let [one, other] = &self.0[..] else { return None };
+        match (&one[..], &other[..]) {
+            ([easter @ Rule::Easter(..)], [Rule::Weekdays(..)]) if easter.is_single() => {
+                Some("name its first and last day, as in \"good friday to easter monday\"")
+            }
+            // As in "Mon 4 Jan - 6 Jan".
+            ([Rule::Weekdays(first, last)], [dates @ (Rule::Yearly(..) | Rule::Dated(..))])
+                if first == last && !dates.is_single() =>
+            {
+                Some("for all of those dates, leave the weekday out; for only that weekday, put it after them")
+            }
+            _ => None,
+        }
+    }
 }
 
 impl Days {
+    fn rules(&self) -> impl Iterator<Item = &Rule> {
+        self.0.iter().flat_map(|term| &term.0).flatten()
+    }
+
+    /// Whether they name some part of the year.
+    pub fn has_dates(&self) -> bool {
+        self.rules().any(|rule| !rule.is_by_week())
+    }
+
     pub fn is_unnamed(&self) -> bool {
         self.0.is_empty()
     }
@@ -104,7 +137,7 @@ impl Days {
     /// Takes as many words as name days, which may be none.
     pub fn read(words: &mut Words) -> Option<Self> {
         let is_open_ended = words.attempt(|words| words.expect(&["from"]).and_then(|()| rule(&mut words.clone())));
-        if is_open_ended.is_some_and(|first| first.is_one_date()) {
+        if is_open_ended.is_some_and(|first| first.is_single()) {
             return words.refuse("name the last day too, as in \"2027-06-01 to 2027-08-31\", or leave \"from\" out");
         }
         let mut terms = Vec::new();

@@ -6,7 +6,8 @@ use jiff::civil::Date;
 use jiff::{SignedDuration, Timestamp};
 
 use super::Place;
-use super::days::{Days, days_before};
+use super::days::{Days, HOURS_OR_DATE, days_before};
+use super::half_day::{Written, is_unclear};
 use super::sun::SunEvent;
 use super::time_of_day::{Midnight, NOON, TimeOfDay, Use, WHOLE_DAY};
 use super::words::Words;
@@ -62,28 +63,19 @@ impl Span {
         while spans.is_empty() || words.expect_and().is_some() {
             match Days::read(words)? {
                 others if others.is_unnamed() => {}
+                others if days.has_dates() && !others.has_dates() => {
+                    return words.refuse("name the months or dates again, or write two texts in an array");
+                }
                 others => days = others,
             }
-            let start_may_be_pm = TimeOfDay::may_be_pm(words);
-            let start = TimeOfDay::read(words, if days.is_unnamed() { Midnight::Start } else { Midnight::Unclear })?;
+            let start = Written::read(words, if days.is_unnamed() { Midnight::Start } else { Midnight::Unclear })?;
             words.expect_to()?;
             let last_days = Days::read(words)?;
-            let end_may_be_pm = TimeOfDay::may_be_pm(words);
-            let end = TimeOfDay::read(words, Midnight::End)?;
-            let is_unclear = match (start, end) {
-                // As in "6:30-9:30pm", "9:00-5:30" and "sunset to 11:00".
-                (TimeOfDay::Clock(start), TimeOfDay::Clock(end)) if words.was_last("pm") => {
-                    start_may_be_pm && start + NOON < end
-                }
-                (TimeOfDay::Clock(start), TimeOfDay::Clock(end)) => {
-                    end_may_be_pm && end < start && end.as_hours() < 10 && start.as_hours() <= 12
-                }
-                (TimeOfDay::Sun(SunEvent::Set, _), TimeOfDay::Clock(end)) => end_may_be_pm && end.as_hours() >= 7,
-                _ => false,
-            };
-            if is_unclear && last_days.is_unnamed() {
+            let end = Written::read(words, Midnight::End)?;
+            if last_days.is_unnamed() && is_unclear(start, end) {
                 return words.refuse("write am or pm after each time, or go by 24 hours as in \"09:00 to 17:30\"");
             }
+            let (start, end) = (start.time, end.time);
             let last_day = match last_days.is_unnamed() {
                 true if start == end => {
                     return words.refuse("it ends as it begins; for the whole day, write \"00:00 to 24:00\"");
@@ -209,9 +201,7 @@ impl Hours {
             "write \"10:00 to 17:00\", \"tue-sun 9:45am to 5pm\", \"first thu 17:00 to 21:00\" or \"sunset to 23:00\"";
         let read = |words: &mut Words| match Days::read(words)? {
             days if !words.is_at_end() => Span::read_times(words, days),
-            _ if words.ends_in_two_numbers() => {
-                words.refuse("write hours as \"10:00 to 17:00\", and a whole day as \"17 oct\"")
-            }
+            _ if words.ends_in_two_numbers() => words.refuse(HOURS_OR_DATE),
             days => (!days.is_unnamed()).then(|| vec![Span::all_day(days)]),
         };
         let mut spans = Vec::new();

@@ -1,6 +1,7 @@
 //! Days and times as people write them, and the instants that they mean in one place. There is no clock here.
 
 mod days;
+mod half_day;
 mod hours;
 mod rules;
 mod sun;

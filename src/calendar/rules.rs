@@ -49,19 +49,25 @@ fn easter_sunday(year: i16) -> Option<Date> {
 }
 
 impl Rule {
-    pub fn is_one_date(&self) -> bool {
+    /// Whether it names one day of the year, or one month, and no range.
+    pub fn is_single(&self) -> bool {
         match self {
             Self::Yearly(first, last) => first == last,
+            Self::Months(first, last) => first == last,
             Self::Dated(first, last) => first == last,
-            Self::Weekdays(..) | Self::InMonth(..) | Self::Months(..) | Self::Easter(..) => false,
+            Self::Easter(first, last) => first == last,
+            Self::Weekdays(..) | Self::InMonth(..) => false,
         }
+    }
+
+    pub fn is_by_week(&self) -> bool {
+        matches!(self, Self::Weekdays(..) | Self::InMonth(..))
     }
 
     /// Whether a comma between the two goes on with one list, as in `sat, sun` or `jun, aug`.
     pub fn is_like(&self, other: &Self) -> bool {
-        let is_by_week = |rule: &Self| matches!(rule, Self::Weekdays(..) | Self::InMonth(..));
         let is_by_month = |rule: &Self| matches!(rule, Self::Months(..));
-        is_by_week(self) == is_by_week(other) && is_by_month(self) == is_by_month(other)
+        self.is_by_week() == other.is_by_week() && is_by_month(self) == is_by_month(other)
     }
 
     pub fn fits(&self, date: Date) -> bool {

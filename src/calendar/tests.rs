@@ -168,8 +168,10 @@ fn spans_that_touch_are_one_and_may_cross_midnight() {
         ("from fri 18:00 to mon 08:00", "shut: 01-08 18:00, 01-11 08:00, 01-15 18:00, 01-18 08:00"),
         ("10:00-12:00, 13:00-17:00", "shut: 01-06 13:00, 01-06 17:00, 01-07 10:00, 01-07 12:00"),
         ("thu from 9:45-5pm", "shut: 01-07 09:45, 01-07 17:00, 01-14 09:45, 01-14 17:00"),
-        ("fri 20:00 to 2:00", "shut: 01-08 20:00, 01-09 02:00, 01-15 20:00, 01-16 02:00"),
+        ("fri 20:00 to 2:00;fri 8pm-2:00", "shut: 01-08 20:00, 01-09 02:00, 01-15 20:00, 01-16 02:00"),
         ("fri 17:00 to 10:00", "shut: 01-08 17:00, 01-09 10:00, 01-15 17:00, 01-16 10:00"),
+        ("fri 11am to 10am;fri 11am-10:00am", "shut: 01-08 11:00, 01-09 10:00, 01-15 11:00, 01-16 10:00"),
+        ("01-04 to 01-17 sat", "shut: 01-09 00:00, 01-10 00:00, 01-16 00:00, 01-17 00:00"),
         ("sat-sun", "shut: 01-09 00:00, 01-11 00:00, 01-16 00:00, 01-18 00:00"),
         ("2026-11-01 18:00 to 2027-02-01 09:00", "open: 02-01 09:00"),
         ("2031-03-01 to 2031-03-02", "shut: 03-01 00:00, 03-03 00:00"),
@@ -256,8 +258,24 @@ fn what_is_unclear_or_impossible_is_refused_with_the_form_to_use() {
         "9:00-5:30",
         "10:00 to 2:00",
         "sunset to 11:00",
+        "sunset to 12:00",
+        "sunrise to 5:30",
+        "10:00 to sunrise",
+        "6pm-9:30",
+        "8pm-12:00",
+        "11am-10:30",
+        "11:00-10:00",
+        "noon to 10:00",
+        "10:00-2am",
+        "sat 10-17, sun 12:00-16:00",
+        "from june 10:00-17:00",
+        "from easter 10:00-17:00",
+        "jun-aug mon-fri 10:00-17:00, sat 11:00-16:00",
     ] {
         assert!(Hours::parse(&list(text), Exceptions::default(), norway(OSLO)).is_err(), "{text}");
+    }
+    for text in ["mon-fri 12-13", "easter weekend", "Mon 4 Jan - 6 Jan"] {
+        assert!(Exceptions::parse(&list(text), &norway(OSLO)).is_err(), "{text}");
     }
     assert!(Exceptions::parse(&list("03/04/2027"), &norway(OSLO)).err().unwrap().to_string().ends_with(both));
     let nowhere = Place { zone: TimeZone::UTC, location: None };
@@ -286,7 +304,11 @@ proptest! {
     ) {
         let days = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
         let text = |(day, start, length): &(i64, i64, i64)| {
-            format!("{} {start:02}:00 to {:02}:00", days[*day as usize], (start + length) % 24)
+            let clock = |hour: i64| jiff::civil::time(hour as i8 % 24, 0, 0, 0);
+            // "11:00 to 10:00" is refused.
+            let format = if *start > 12 || start + length < 24 { "%R" } else { "%-I%P" };
+            let [start, end] = [*start, start + length].map(|hour| clock(hour).strftime(format).to_string());
+            format!("{} {start} to {end}", days[*day as usize])
         };
         let is_open = |hour: i64| spans.iter().any(|(day, start, length)| (hour - day * 24 - start).rem_euclid(168) < *length);
         let at = |hour: i64| instant(&norway(OSLO), "2027-01-04") + jiff::SignedDuration::from_hours(hour);

@@ -52,14 +52,6 @@ impl TimeOfDay {
         }
     }
 
-    /// Whether the next time is one like `5:30`, whose writer may be counting twelve hours and not 24.
-    pub fn may_be_pm(words: &Words) -> bool {
-        let mut ahead = words.clone();
-        ahead.skip(&["from"]);
-        let hour = ahead.take(|word| digits::<u8>(word.split_once(':')?.0).filter(|_| !word.starts_with('0')));
-        hour.is_some_and(|hour| hour < 12) && !ahead.is_next(&["am", "pm"])
-    }
-
     pub fn check_place(self, place: &Place) -> Result<()> {
         match (self, &place.location) {
             (Self::Sun(..), None) => Err(Kind::Invalid

@@ -58,18 +58,25 @@ impl Words {
         self.words.get(self.taken).is_some_and(|word| choices.contains(&word.as_str()))
     }
 
-    pub fn was_last(&self, word: &str) -> bool {
-        self.words[..self.taken].last().is_some_and(|last| last == word)
-    }
-
-    /// Whether the text ends as `tue-sun 10-17` does, which could be hours or a date.
-    pub fn ends_in_two_numbers(&self) -> bool {
+    /// Whether the words from `start` are like `10-17`, which could be hours or a date.
+    fn are_two_numbers(&self, start: usize) -> bool {
         let is_at_most = |most: u8, word: &String| digits::<u8>(word).is_some_and(|number| number <= most);
-        match &self.words[..] {
-            [.., before, _, _, _] if before == "-" || before == "to" => false,
-            [.., one, dash, other] => is_at_most(12, one) && dash == "-" && is_at_most(24, other),
+        // As in `2027-10-17`, or `10-01 to 10-17`.
+        let joins = |word: Option<&String>| word.is_some_and(|word| word == "-" || word == "to");
+        match &self.words[start..] {
+            [one, dash, other, rest @ ..] if !joins(self.words[..start].last()) && !joins(rest.first()) => {
+                is_at_most(12, one) && dash == "-" && is_at_most(24, other)
+            }
             _ => false,
         }
+    }
+
+    pub fn are_two_numbers_next(&self) -> bool {
+        self.are_two_numbers(self.taken)
+    }
+
+    pub fn ends_in_two_numbers(&self) -> bool {
+        self.are_two_numbers(self.words.len().saturating_sub(3))
     }
 
     /// Takes the next word if `read` makes something of it.
