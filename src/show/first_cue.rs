@@ -13,6 +13,15 @@ pub(super) enum FirstCue {
     Resumed(Standby),
 }
 
+/// What `--resume` still has to see to, whatever the operator has chosen since.
+#[derive(Default)]
+pub(super) struct Resumption {
+    /// The top level's first plain `go()` is meant for the top of the list.
+    leaves_out_go: bool,
+    /// The top of the list is then no choice, and must not be saved over it.
+    has_unread_standby: bool,
+}
+
 impl FirstCue {
     /// `None` while the list does not have it.
     pub fn position(&self, cues: &CueList) -> Option<usize> {
@@ -32,6 +41,12 @@ impl FirstCue {
 }
 
 impl State {
+    pub(super) fn note_standby(&mut self) {
+        if self.defined.cues.standby() != 0 {
+            self.resumption.has_unread_standby = false;
+        }
+    }
+
     fn lacks_first_cue(&self) -> bool {
         self.first_cue.as_ref().is_some_and(|first| first.position(&self.defined.cues).is_none())
     }
@@ -60,12 +75,16 @@ impl Show {
     }
 
     pub fn resume_at(&self, standby: Standby) {
-        self.state.update(|state| state.first_cue = Some(FirstCue::Resumed(standby)));
+        self.state.update(|state| {
+            // A show that had played to its end does begin again.
+            state.resumption.leaves_out_go = standby != Standby::EndOfList;
+            state.first_cue = Some(FirstCue::Resumed(standby));
+        });
     }
 
     /// The stand-by of the last run could not be read. It may be there all the same.
     pub fn resume_nowhere(&self) {
-        self.state.update(|state| state.has_unread_standby = true);
+        self.state.update(|state| state.resumption = Resumption { leaves_out_go: true, has_unread_standby: true });
         self.reports().warn("--resume: the stand-by could not be read, and the list starts at its top");
     }
 
@@ -73,7 +92,7 @@ impl Show {
     pub fn standby_to_resume(&self) -> Option<Standby> {
         self.state.read(|state| {
             let list = &state.defined.cues;
-            if list.is_empty() || state.lacks_first_cue() || (state.has_unread_standby && list.standby() == 0) {
+            if list.is_empty() || state.lacks_first_cue() || state.resumption.has_unread_standby {
                 return None;
             }
             Some(list.at(list.standby()).map_or(Standby::EndOfList, |(id, _)| Standby::Cue(id.clone())))
@@ -115,26 +134,22 @@ impl Show {
         }
     }
 
-    /// True, with a note, for the top level's first plain `go()` while the show is resuming. That is meant for the top of
-    /// the list, where a show that had played to its end does begin again.
+    /// True, with a note, for the top level's first plain `go()` while the show is resuming.
     pub(super) fn leaves_out_first_go(&self) -> bool {
         if !self.opening.is_current() {
             return false;
         }
-        match self.state.read(|state| state.first_cue.clone()) {
-            Some(FirstCue::Resumed(Standby::Cue(_))) => {
-                self.reports().send(Report::Note("the script's go() is left out, as the show is resuming".to_owned()));
-                self.complete_list();
-                true
+        let is_left_out = self.state.update(|state| {
+            if let Some(FirstCue::Resumed(Standby::EndOfList)) = state.first_cue {
+                state.first_cue = None;
+                state.defined.cues.put_on_standby(0);
             }
-            Some(FirstCue::Resumed(Standby::EndOfList)) => {
-                self.state.update(|state| {
-                    state.first_cue = None;
-                    state.defined.cues.put_on_standby(0);
-                });
-                false
-            }
-            Some(FirstCue::Asked(_)) | None => false,
+            std::mem::take(&mut state.resumption.leaves_out_go)
+        });
+        if is_left_out {
+            self.reports().send(Report::Note("the script's go() is left out, as the show is resuming".to_owned()));
+            self.complete_list();
         }
+        is_left_out
     }
 }

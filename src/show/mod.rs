@@ -81,7 +81,7 @@ struct State {
     go_guard: go_guard::GoGuard,
     told_errors: events::ToldErrors,
     first_cue: Option<first_cue::FirstCue>,
-    has_unread_standby: bool,
+    resumption: first_cue::Resumption,
     main: MainScript,
     /// The tasks of timers, which last until a run that is under way has ended.
     timers: usize,

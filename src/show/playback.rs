@@ -70,7 +70,11 @@ impl State {
 impl Show {
     /// For whatever may put another cue on stand-by.
     pub(super) fn change_list<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
-        let outcome = self.state.update(change);
+        let outcome = self.state.update(|state| {
+            let outcome = change(state);
+            state.note_standby();
+            outcome
+        });
         self.announce(Report::StandbyMoved);
         outcome
     }

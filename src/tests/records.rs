@@ -288,3 +288,12 @@ fn an_outage_is_followed_to_its_end_though_its_hold_has_been_released() {
     });
     assert!(disk.history().contains(&"01 00:05 online".to_owned()), "{:?}", disk.history());
 }
+
+#[test]
+fn the_top_of_the_list_is_saved_once_it_has_been_chosen_though_the_last_standby_was_unread() {
+    Disk::new().record("2027-03-01", |stage, _| {
+        stage.show.resume_nowhere();
+        stage.run(r#"for id in 1..=3 { cue(id, "", || 1) } go("2"); wait(9); standby("1"); wait(9)"#);
+        assert_eq!(stage.show.store.standby(), Ok(Some(Standby::Cue("1".to_owned()))));
+    });
+}

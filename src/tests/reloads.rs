@@ -386,3 +386,15 @@ fn a_hold_ends_when_a_reload_takes_its_projector_out_of_the_rig() {
         assert!(stage.seconds() < 70.0);
     });
 }
+
+#[test]
+fn a_resumed_script_fires_nothing_though_the_operator_acts_before_its_go() {
+    with_rig("", |stage| {
+        stage.show.resume_at(crate::store::Standby::Cue("2".to_owned()));
+        stage.begin(r#"for id in 1..=3 { cue(id, "", || print("fired")) } wait(30); go(); print("past")"#);
+        stage.pass(1.0);
+        stage.show.obey(Command::Standby("3".to_owned())).unwrap();
+        stage.pass(60.0);
+        assert_eq!(stage.printed(), ["past"]);
+    });
+}
