@@ -18,11 +18,11 @@ pub struct History {
     /// The script, or its database; --state names one that is not in the usual place
     #[arg(required_unless_present = "state")]
     file: Option<PathBuf>,
-    /// How far back, such as 12h, 30d or 2027-03-01 [default: all 400 days]
-    #[arg(long, value_name = "SPAN|DATE", value_parser = parse_since)]
+    /// How far back, such as 12h, 30d or 2027-03-01 [default: all that is kept]
+    #[arg(long, value_name = "SPAN|DATE", value_parser = parse_point)]
     since: Option<Point>,
     /// Up to when, in the same forms; a date means its start
-    #[arg(long, value_name = "SPAN|DATE", value_parser = parse_since)]
+    #[arg(long, value_name = "SPAN|DATE", value_parser = parse_point)]
     until: Option<Point>,
     /// Hours on, outages and lamp hours for each projector
     #[arg(long)]
@@ -32,7 +32,7 @@ pub struct History {
     csv: bool,
 }
 
-fn parse_since(text: &str) -> Result<Point, &'static str> {
+fn parse_point(text: &str) -> Result<Point, &'static str> {
     // A bare 30 may well be meant as days, and 1m as a month.
     let is_unclear = text.trim_end_matches('m').parse::<f64>().is_ok();
     match text.parse() {
@@ -58,7 +58,7 @@ impl History {
         }
         let zone =
             archive.timezone.as_deref().and_then(|name| TimeZone::get(name).ok()).unwrap_or_else(TimeZone::system);
-        let period = self.period(&zone);
+        let period = self.period(&zone)?;
         let sheet = match self.usage {
             true => Sheet::of_usage(&usage(&archive, &period)),
             false => Sheet::of_entries(archive.entries.iter().filter(|entry| period.contains(&entry.time)), &zone),
@@ -85,13 +85,17 @@ impl History {
         }
     }
 
-    fn period(&self, zone: &TimeZone) -> Range<Timestamp> {
+    fn period(&self, zone: &TimeZone) -> Result<Range<Timestamp>, Diagnostic> {
         let instant = |point: Point| match point {
-            Point::Span(span) => Timestamp::now().checked_sub(span.min(store::KEPT)).unwrap_or(Timestamp::MIN),
-            // It may be further back than that, as the file may be an old copy.
-            Point::Time(time) => zone.to_timestamp(time).unwrap_or(Timestamp::MIN),
+            Point::Span(span) => Timestamp::now().checked_sub(span).unwrap_or(Timestamp::MIN),
+            Point::Time(time) => time.instant(zone),
         };
-        instant(self.since.unwrap_or(Point::Span(store::KEPT)))..self.until.map_or(Timestamp::MAX, instant)
+        let period = self.since.map_or(Timestamp::MIN, instant)..self.until.map_or(Timestamp::MAX, instant);
+        if period.is_empty() {
+            return Err(Diagnostic::error("--until is not after --since")
+                .hint("a span counts back from now, as in --since 2h --until 1h"));
+        }
+        Ok(period)
     }
 }
 

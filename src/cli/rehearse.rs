@@ -8,12 +8,11 @@ use std::time::Duration;
 
 use indexmap::IndexMap;
 use jiff::Timestamp;
-use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 use serde_json::json;
 
 use super::setup::Need;
-use super::spans::{Point, parse_span, parse_time};
+use super::spans::{Point, Time, parse_span, parse_time};
 use super::{Flags, Outcome, Verdict};
 use crate::clock::{Clock, Moment};
 use crate::device::{Site, Staging};
@@ -33,7 +32,7 @@ pub struct Rehearse {
     file: PathBuf,
     /// When it starts, in the rig's time zone. The default is a fixed Monday, so that the output never varies
     #[arg(long, value_name = "TIME", default_value = "2027-01-04 00:00", value_parser = parse_time)]
-    from: DateTime,
+    from: Time,
     /// The longest it may last, such as 90s, 2h30m or 7d
     #[arg(long = "for", value_name = "SPAN", default_value = "1d", value_parser = parse_span)]
     length: Duration,
@@ -113,7 +112,7 @@ fn parse_power_cut(text: &str) -> Result<Range<Point>, String> {
 fn place_power_cut(cut: &Range<Point>, start: Timestamp, zone: &TimeZone) -> Result<Range<Moment>, Diagnostic> {
     let offset = |point: Point| match point {
         Point::Span(span) => Some(span),
-        Point::Time(time) => zone.to_timestamp(time).ok()?.duration_since(start).try_into().ok(),
+        Point::Time(time) => time.instant(zone).duration_since(start).try_into().ok(),
     };
     match (offset(cut.start), offset(cut.end)) {
         (Some(from), Some(until)) if from < until => Ok(Moment::START + from..Moment::START + until),
@@ -171,11 +170,7 @@ impl Rehearse {
             flags.rig(clock.clone(), Staging::Rehearsal, Some(&self.file), Need::Something)?,
             Keeping::Simulated,
         );
-        let start = show
-            .rig
-            .timezone()
-            .to_timestamp(self.from)
-            .map_err(|cause| Diagnostic::error(format!("--from: {cause}")))?;
+        let start = self.from.instant(show.rig.timezone());
         clock.set_date(start);
         let power_cuts = self.power_cut.iter().map(|cut| place_power_cut(cut, start, show.rig.timezone()));
         let power_cuts = merged(power_cuts.collect::<Result<_, _>>()?);

@@ -1,14 +1,34 @@
 //! Times and spans as flags take them.
 
+use std::ops::Range;
 use std::str::FromStr;
 use std::time::Duration;
 
+use jiff::Timestamp;
 use jiff::civil::DateTime;
+use jiff::tz::TimeZone;
+
+#[derive(Clone, Copy)]
+pub enum Time {
+    /// In the show's time zone.
+    Local(DateTime),
+    /// With an offset of its own, as in the JSON that beamcue writes.
+    Exact(Timestamp),
+}
+
+impl Time {
+    pub fn instant(self, zone: &TimeZone) -> Timestamp {
+        match self {
+            Self::Local(time) => zone.to_timestamp(time).expect("its year is far from the ends of time"),
+            Self::Exact(instant) => instant,
+        }
+    }
+}
 
 /// A time by the calendar, or a span from some other.
 #[derive(Clone, Copy)]
 pub enum Point {
-    Time(DateTime),
+    Time(Time),
     Span(Duration),
 }
 
@@ -25,12 +45,13 @@ impl FromStr for Point {
     }
 }
 
-pub fn parse_time(text: &str) -> Result<DateTime, &'static str> {
-    text.trim()
-        .parse()
-        .ok()
-        .filter(|time: &DateTime| (1970..9000).contains(&time.year()))
-        .ok_or("write a date and a time, such as \"2027-03-22 08:30\"")
+pub fn parse_time(text: &str) -> Result<Time, &'static str> {
+    const YEARS: Range<i16> = 1970..9000;
+    match (text.trim().parse::<Timestamp>(), text.trim().parse::<DateTime>()) {
+        (Ok(instant), _) if YEARS.contains(&TimeZone::UTC.to_datetime(instant).year()) => Ok(Time::Exact(instant)),
+        (Err(_), Ok(time)) if YEARS.contains(&time.year()) => Ok(Time::Local(time)),
+        _ => Err("write a date and a time, such as \"2027-03-22 08:30\""),
+    }
 }
 
 pub fn parse_span(text: &str) -> Result<Duration, String> {

@@ -65,7 +65,13 @@ pub fn usage(archive: &Archive, period: &Range<Timestamp>) -> BTreeMap<String, U
             (_, Some(name)) => name,
         };
         let usage = all.entry(name.clone()).or_default();
-        let was_away = std::mem::replace(&mut usage.is_away, matches!(entry.happening, Happening::Offline { .. }));
+        let was_away = usage.is_away;
+        usage.is_away = match entry.happening {
+            Happening::Offline { .. } => true,
+            // A run's last hours are written as it ends, long after they were read.
+            Happening::Lamp { .. } => was_away,
+            _ => false,
+        };
         match &entry.happening {
             Happening::Power { new, .. } => {
                 usage.on.set(Power::of(new).is_some_and(|power| power.destination() == Power::On), time);

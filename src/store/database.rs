@@ -28,7 +28,6 @@ const TIMEZONE: &str = "timezone";
 const ALIVE_UNTIL: &str = "alive_until";
 
 const DAYS_KEPT: i64 = 400;
-pub const KEPT: Duration = Duration::from_hours(DAYS_KEPT as u64 * 24);
 const DAY_IN_MS: i64 = 86_400_000;
 /// Long enough for `beamcue history` to finish reading.
 const LOCK_WAIT: Duration = Duration::from_secs(2);

@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-pub use database::{Archive, Batch, Correction, KEPT, is_database, read_archive};
+pub use database::{Archive, Batch, Correction, is_database, read_archive};
 pub use entry::{Entry, Happening, Standby};
 pub use location::default_path;
 pub use memory::Staged;

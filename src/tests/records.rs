@@ -297,3 +297,17 @@ fn the_top_of_the_list_is_saved_once_it_has_been_chosen_though_the_last_standby_
         assert_eq!(stage.show.store.standby(), Ok(Some(Standby::Cue("1".to_owned()))));
     });
 }
+
+#[test]
+fn an_outage_is_counted_once_though_the_last_lamp_hours_are_written_during_it() {
+    let disk = Disk::new();
+    for (start, outage) in [("2027-03-01", 7300.0), ("2027-03-02", 0.0)] {
+        disk.record(start, move |stage, _| {
+            stage.fault("p", Fault::Unplugged, outage, None);
+            stage.run(r#"hold(#{ power: "on" }); wait(7500)"#);
+            stage.show.finish();
+        });
+    }
+    assert!(disk.history().join(", ").contains("02:05 lamp 1202, 01 02:05 end"), "{:?}", disk.history());
+    assert_eq!(usage(&disk.archive(), &(jiff::Timestamp::MIN..jiff::Timestamp::MAX))["p"].outages, 1);
+}

@@ -147,6 +147,13 @@ fn history_is_told_as_a_table_as_json_and_as_csv() {
     assert!(history(&["--since", "2099-01-01"]).err.contains("Nothing is on record"));
     history(&["--projector", "hal"]).fails(2, "did you mean hall?");
     assert!(history(&["--until", "2020-01-01"]).err.contains("Nothing is on record"));
+    history(&["--since", "1h", "--until", "2h"]).fails(2, "--since 2h --until 1h");
+    let start: jiff::Timestamp = entries[0]["time"].as_str().unwrap().parse().unwrap();
+    for hours in [-11, 13] {
+        let abroad = start.display_with_offset(jiff::tz::offset(hours)).to_string();
+        assert_eq!(json(&history(&["--json", "--since", &abroad]).ok()), entries);
+        assert!(history(&["--until", &abroad]).err.contains("Nothing is on record"));
+    }
     ["03/04/2027", "1m", "30"].into_iter().for_each(|since| history(&["--since", since]).fails(2, "2027-03-01"));
     desk.write("torn.db", "rubbish").run(&["history", "torn.db"]).fails(1, "is damaged");
 }
@@ -155,7 +162,7 @@ fn history_is_told_as_a_table_as_json_and_as_csv() {
 fn a_database_of_format_1_opens_whole() {
     let desk = Desk::default();
     desk.write("show.db", std::fs::read(in_project("tests/released/1/show.db")).unwrap());
-    let told = desk.run(&["history", "show.db", "--since", "2000-01-01", "--json"]).ok();
+    let told = desk.run(&["history", "show.db", "--json"]).ok();
     assert_eq!(json(&told), json(&std::fs::read_to_string(in_project("tests/released/1/show.json")).unwrap()));
     desk.write(
         "show.rhai",
