@@ -25,9 +25,9 @@ impl Stage {
         })
     }
 
-    fn count_starts(&self) -> usize {
+    fn starts(&self) -> Vec<Moment> {
         let is_start = |happening: &&Happening| happening.value == Power::Warming.into();
-        self.unit(|unit| unit.journal.iter().flatten().filter(is_start).count())
+        self.unit(|unit| unit.journal.iter().flatten().filter(is_start).map(|start| start.at).collect())
     }
 }
 
@@ -114,7 +114,7 @@ fn a_lamp_that_will_not_strike_is_given_a_rest() {
         stage.unit(|unit| unit.journal = Some(Vec::new()));
         stage.fault("p", Fault::FailedStrike, 0.0, Some(3600.0));
         stage.run(&format!("{HOLD} wait(3600)"));
-        assert!((6..=32).contains(&stage.count_starts()), "{}", stage.count_starts());
+        assert!((6..=32).contains(&stage.starts().len()), "{}", stage.starts().len());
         stage.run("wait(800)");
         assert_eq!(stage.state(), "on video");
     }
@@ -134,6 +134,27 @@ fn a_command_that_is_refused_as_wrong_releases_nothing_and_a_key_releases_its_se
         stage.run(r#"hold(#{ mute: false, volume: 3 }); wait(60); press("mute"); press("volume_up")"#);
         assert!(stage.show.held(&stage.projector()).is_none());
     });
+}
+
+#[test]
+fn so_is_the_lamp_of_a_unit_that_will_not_say_that_it_is_off() {
+    for fault in [Fault::SilentStandby, Fault::RefusingStandby] {
+        // A silent Hitachi does not answer power-on either, and so is like one that is away.
+        let is_heard = |(model, _): &(&str, &str)| fault != Fault::SilentStandby || *model != "hitachi-cp-s840";
+        each_apart(DIALECTS.into_iter().filter(is_heard).map(|(model, port)| {
+            let test = move |stage: &mut Stage| {
+                stage.unit(|unit| unit.journal = Some(Vec::new()));
+                stage.fault("p", fault, 0.0, None);
+                stage.fault("p", Fault::FailedStrike, 0.0, Some(3600.0));
+                stage.run(&format!("{HOLD} wait(3600 + 800)"));
+                let starts = stage.starts();
+                let rests = starts.windows(2).filter(|pair| (pair[1] - pair[0]).as_secs() >= 600).count();
+                assert!(rests >= 2, "{rests} rests among {} starts", starts.len());
+                assert_eq!(stage.state(), "on video");
+            };
+            (format!("{model} {port} {fault:?}"), move || with_model(model, port, test))
+        }));
+    }
 }
 
 #[test]

@@ -73,6 +73,8 @@ struct Commands {
     next_due: Moment,
     /// The first acknowledgement, of any of them.
     acknowledged_at: Option<Moment>,
+    /// How many the unit has answered, other than with a refusal.
+    answered: u32,
     /// What the tracker knew before the one that is in flight.
     told_before: Told,
 }
@@ -130,16 +132,26 @@ impl Switch {
     }
 
     pub fn has_failed_to_start(&self) -> bool {
-        // Many read as off throughout a start that fails.
-        let is_off = self.state.is_some_and(|state| state.destination() == Power::Off);
-        self.failed_starts > 0 || (self.is_on() && self.is_acknowledged() && is_off)
+        let seems_so = match self.state {
+            // Many read as off throughout a start that fails.
+            Some(Power::Off | Power::Cooling) => self.is_acknowledged(),
+            // Some are silent in standby. One that has gone away answers no further commands.
+            None if self.is_silent() => self.commands.answered >= MOST_FAILED_STARTS,
+            Some(Power::Warming) | None => self.may_be_striking(),
+            Some(Power::On) => false,
+        };
+        self.failed_starts > 0 || (self.is_on() && seems_so)
     }
 
-    /// Any command that is taken may be a strike of the lamp, and a hold goes on for ever.
+    /// Any command that is taken may be a strike of the lamp.
+    fn may_be_striking(&self) -> bool {
+        self.is_on() && self.is_acknowledged() && self.commands.count >= MOST_FAILED_STARTS
+    }
+
+    /// A hold goes on for ever, and so must spare the lamp.
     fn send_pace(&self) -> Duration {
-        let may_be_striking = self.is_on() && self.is_acknowledged() && self.commands.count >= MOST_FAILED_STARTS;
         match self.plan.persistence {
-            Persistence::WhileHeard if may_be_striking => CALM_SEND_PACE,
+            Persistence::WhileHeard if self.may_be_striking() => CALM_SEND_PACE,
             _ => SEND_PACE,
         }
     }
@@ -405,6 +417,7 @@ impl Switch {
                     self.withheld = None;
                 }
                 self.commands.acknowledged_at.get_or_insert(sent_at);
+                self.commands.answered += 1;
                 acknowledged
             }
             // Without a word from the unit, nothing shows that it is there, unless nothing can.

@@ -18,7 +18,7 @@ pub enum Sight {
     Away,
     Lit,
     Dark,
-    /// It says that it is off, though the hold has switched it on.
+    /// It says that it is off, or will not say, though the hold has switched it on.
     WentOut,
 }
 
@@ -68,7 +68,8 @@ impl Pace {
             (Rest::Lamp { .. }, Sight::Lit) => *self = Self::new(now),
             _ if has_come_back => *self = Self::new(now),
             (_, Sight::Lit) => self.starts_in_vain = 0,
-            (_, Sight::WentOut) if self.starts_in_vain >= MOST_STARTS_IN_VAIN => self.rest_lamp(now),
+            // Some are silent in standby.
+            (_, Sight::WentOut | Sight::Away) if self.starts_in_vain >= MOST_STARTS_IN_VAIN => self.rest_lamp(now),
             _ => {}
         }
     }
@@ -88,7 +89,13 @@ impl Pace {
         self.starts_in_vain += 1;
     }
 
-    pub fn rest_lamp(&mut self, now: Moment) {
+    /// The unit has answered the pass, so what it says as the last start dies away is no return from an outage.
+    pub fn note_failed_start(&mut self, now: Moment) {
+        self.was_away = false;
+        self.rest_lamp(now);
+    }
+
+    fn rest_lamp(&mut self, now: Moment) {
         self.rest = Rest::Lamp { until: now + LAMP_REST };
         self.starts_in_vain = 0;
     }

@@ -200,15 +200,15 @@ impl Plan {
     }
 
     fn sight(&self, poll: &Result<Survey>) -> Sight {
-        let says_off = |survey: &Survey, held: &Held| {
+        let seems_off = |survey: &Survey, held: &Held| {
             let found = survey.values.get(&held.setting.name).and_then(Power::of);
-            found.is_some_and(|power| power.destination() == Power::Off)
+            found.is_none_or(|power| power.destination() == Power::Off)
         };
         match (poll, self.settings.first()) {
             (Err(_), _) => Sight::Away,
             (Ok(survey), _) if survey.is_lit => Sight::Lit,
             (Ok(survey), Some(held @ Held { goal: Goal::Power(Power::On), progress: Progress::PowerReached, .. }))
-                if says_off(survey, held) =>
+                if seems_off(survey, held) =>
             {
                 Sight::WentOut
             }
@@ -241,7 +241,7 @@ impl Plan {
                 News::Recovery
             }
             Outcome::FailedStart(error) => {
-                self.pace.rest_lamp(now);
+                self.pace.note_failed_start(now);
                 self.note_failure(error)
             }
             Outcome::Failed(error) => self.note_failure(error),
