@@ -17,7 +17,7 @@ const SMOOTH_RATE: f64 = 5.0;
 
 /// A call's place in the order of all writes to a projector.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub(super) struct Ticket(u64);
+pub struct Ticket(u64);
 
 struct Running {
     ticket: Ticket,

@@ -63,13 +63,24 @@ impl Projector {
         if held.is_none_or(|held| meaning(&held) != meaning(value)) {
             return work();
         }
-        let ticket = self.state.lock().fades.ticket();
-        self.keeping.scope(work).inspect(|()| self.tell_holder(ticket, setting))
+        let ticket = self.ticket();
+        self.sparing_hold.scope(work).inspect(|()| self.tell_holder(ticket, setting))
     }
 
-    fn tell_holder(&self, ticket: Ticket, setting: &Setting) {
+    /// For a command that is given now and carried out later, through [`Self::as_given_at`].
+    pub fn ticket(&self) -> Ticket {
+        self.state.lock().fades.ticket()
+    }
+
+    /// Carries out a command that has waited. A hold that has come meanwhile is the newer, and stays.
+    pub fn as_given_at<T>(&self, ticket: Ticket, work: impl FnOnce() -> T) -> T {
+        let is_overtaken = self.state.lock().holder.as_ref().is_some_and(|holder| holder.since > ticket);
+        if is_overtaken { self.sparing_hold.scope(work) } else { work() }
+    }
+
+    pub(super) fn tell_holder(&self, ticket: Ticket, setting: &Setting) {
         let tell = match &self.state.lock().holder {
-            Some(holder) if holder.since < ticket && !self.keeping.is_current() => holder.tell.clone(),
+            Some(holder) if holder.since < ticket && !self.sparing_hold.is_current() => holder.tell.clone(),
             _ => return,
         };
         tell(setting);
@@ -77,8 +88,7 @@ impl Projector {
 
     /// The same, for a command that is valid as soon as it is given.
     pub(super) fn take_over_now(&self, setting: &Setting) {
-        let ticket = self.state.lock().fades.ticket();
-        self.take_over(ticket, setting);
+        self.take_over(self.ticket(), setting);
     }
 
     /// Judges a value as far as that can be done without the unit, and gives the setting that it is for.
@@ -121,7 +131,7 @@ impl Projector {
             if read().as_ref() == Some(&aim.value) {
                 return Ok(aim);
             }
-            self.keeping.scope(|| self.set(&setting.name, typed))?;
+            self.sparing_hold.scope(|| self.set(&setting.name, typed))?;
             match read() {
                 Some(found) if !aim.is_met_by(&found) => Err(Kind::Refused
                     .error(format!("{} was set to {typed}, and is {found}", setting.name))

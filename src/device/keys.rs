@@ -15,10 +15,14 @@ impl Projector {
     pub fn press(&self, key: &str) -> Result<()> {
         self.named(|| {
             let (name, command) = self.model().key(key)?;
-            if let Some(setting) = self.model().setting_of_key(name) {
-                self.take_over_now(setting);
-            }
-            self.send_key(name, command, &format!("pressing {name}"))
+            let send = || self.send_key(name, command, &format!("pressing {name}"));
+            let Some(setting) = self.model().setting_of_key(name) else { return send() };
+            let ticket = self.ticket();
+            self.end_fades_before(ticket, setting);
+            send()?;
+            // A key that has failed says nothing of what is wanted, so a hold stays.
+            self.tell_holder(ticket, setting);
+            Ok(())
         })
     }
 

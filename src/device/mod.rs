@@ -36,7 +36,7 @@ use parking_lot::Mutex;
 use serde_json::json;
 
 pub use config::{Config, Options};
-pub use fade::FadeView;
+pub use fade::{FadeView, Ticket};
 pub use keep::{Aim, PowerMiss};
 pub use probe::{Finding, Told, probe};
 pub use raw::RawReply;
@@ -64,8 +64,8 @@ pub struct Projector {
     turns: HashMap<String, Turnstile<()>>,
     /// What is done inside this scope tells of no waits and gives no warnings.
     quiet: Marker,
-    /// A hold's own writes, which do not release it.
-    keeping: Marker,
+    /// Commands that are given within it release no hold.
+    sparing_hold: Marker,
 }
 
 impl Projector {
@@ -80,7 +80,7 @@ impl Projector {
             bus: Mutex::new(site.bus(&config, &endpoint)),
             site: site.clone(),
             quiet: Marker::default(),
-            keeping: Marker::default(),
+            sparing_hold: Marker::default(),
             endpoint,
             sim,
             config,

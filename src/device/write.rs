@@ -59,7 +59,7 @@ impl Projector {
     fn set_plain(&self, setting: &Arc<Setting>, value: &Value) -> Result<()> {
         self.warn_of_mistaken_level(setting, value);
         // The turn is taken before anything is waited for, so that writes land in the order of their calls.
-        let ticket = self.state.lock().fades.ticket();
+        let ticket = self.ticket();
         if setting.list.is_empty() && !self.may_prove_invalid(setting, &self.accept(setting, value)?.1) {
             self.take_over(ticket, setting);
         }

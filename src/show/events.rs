@@ -73,7 +73,7 @@ pub fn parse_event(name: &str, models: &[Arc<Model>]) -> Result<Topic> {
 }
 
 /// The errors that handlers have lately been given, by origin and projector. A handler may fire a cue that fails in its turn,
-/// and that must come to an end.
+/// and the two must not spin.
 #[derive(Default)]
 pub(super) struct ToldErrors(VecDeque<(Moment, (String, Option<String>))>);
 

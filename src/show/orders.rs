@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Show;
 use crate::clock::{Cancel, Cancelled, Stack, check_cancelled};
-use crate::device::Projector;
+use crate::device::{Projector, Ticket};
 use crate::error::{Kind, Result, contain};
 use crate::model::Role;
 use crate::rig::Target;
@@ -56,6 +56,7 @@ struct Entry {
     cancel: Cancel,
     /// Its place among all orders.
     number: u64,
+    ticket: Ticket,
 }
 
 impl Entry {
@@ -70,6 +71,7 @@ impl Entry {
         };
         let (projector, setting, outcomes) = (projector.clone(), setting.name.clone(), order.outcomes.clone());
         Ok(Self {
+            ticket: projector.ticket(),
             projector,
             setting,
             value,
@@ -88,7 +90,7 @@ impl Entry {
     fn carry_out(&self) -> Result<()> {
         let set =
             || check_cancelled().map_err(Into::into).and_then(|()| self.projector.set(&self.setting, &self.value));
-        match (contain(|| self.cancel.scope(set)).flatten(), self.nature) {
+        match (contain(|| self.cancel.scope(|| self.projector.as_given_at(self.ticket, set))).flatten(), self.nature) {
             (Err(error), Nature::Power(goal)) if error.kind == Kind::Cancelled && check_cancelled().is_ok() => {
                 Err(Kind::Refused.error(format!("power-{} gave way to a newer request for the opposite", goal.name())))
             }

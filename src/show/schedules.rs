@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use super::timers::{Schedule, Timer};
 use super::{Action, Input, Show};
 use crate::calendar::{Hours, Period, When};
-use crate::clock::{Cancel, Cancelled, Marker, Monitor, Stack};
+use crate::clock::{Cancel, Cancelled, Monitor, Stack};
 use crate::device::Projector;
 use crate::error::Result;
 use crate::report::Report;
@@ -104,11 +104,31 @@ pub(super) struct Duty {
     /// Its edition's.
     life: Cancel,
     is_reloaded: bool,
-    /// Its closures run in the first, and in the second too if that is their first run after a reload.
-    running: Marker,
-    restating: Marker,
+    /// The latest run of one of its closures.
+    occasion: Mutex<Occasion>,
     /// The names of the projectors that it has held.
     held: Mutex<HashSet<String>>,
+}
+
+/// A run of the top level, or of a closure of `during`. A reload runs these again.
+#[derive(Clone, Default)]
+pub(super) struct Occasion {
+    /// Its shift's, which the next opening or closing cancels, and a reload does not.
+    cancel: Cancel,
+    pub is_due_to_reload: bool,
+}
+
+impl Occasion {
+    pub fn is_over(&self) -> bool {
+        self.cancel.is_cancelled()
+    }
+}
+
+impl Duty {
+    /// Whether the present task is in one of its closures.
+    fn is_current(&self) -> bool {
+        self.occasion.lock().cancel.is_current()
+    }
 }
 
 /// One run of `open` or `close`.
@@ -154,8 +174,8 @@ impl Show {
         let is_reloaded = self.is_reloading();
         let (origin, actions) = (opening.origin.clone(), [opening.open.clone(), opening.close.clone()]);
         self.start_timer(origin, Schedule::Calendar(next.clone()), &actions, move |show, timer, life| {
-            let (running, restating, held) = Default::default();
-            let duty = Arc::new(Duty { opening, next, life: life.clone(), is_reloaded, running, restating, held });
+            let (occasion, held) = Default::default();
+            let duty = Arc::new(Duty { opening, next, life: life.clone(), is_reloaded, occasion, held });
             show.state.update(|state| {
                 state.duties.retain(|other| other.strong_count() > 0);
                 state.duties.push(Arc::downgrade(&duty));
@@ -174,14 +194,19 @@ impl Show {
             .read(|state| state.duties.iter().filter_map(Weak::upgrade).filter(|it| !it.life.is_cancelled()).collect())
     }
 
-    /// Whether the present task is the first run of a `during` that a reload has made.
-    pub(super) fn is_restating(&self) -> bool {
-        self.duties().iter().any(|duty| duty.restating.is_current())
+    /// The present task's. `None` in a cue, a timer or a handler.
+    pub(super) fn occasion(&self) -> Option<Occasion> {
+        if let Some(duty) = self.duties().iter().find(|duty| duty.is_current()) {
+            return Some(duty.occasion.lock().clone());
+        }
+        let is_due_to_reload = self.is_reloading();
+        (is_due_to_reload || self.opening.is_current())
+            .then(|| Occasion { cancel: Cancel::default(), is_due_to_reload })
     }
 
     /// For a hold that is being made. Of two `during`s that hold one projector, a restart leaves the wrong one in force.
     pub(super) fn warn_of_rival_hours(&self, projector: &Projector) {
-        let (own, others): (Vec<_>, Vec<_>) = self.duties().into_iter().partition(|duty| duty.running.is_current());
+        let (own, others): (Vec<_>, Vec<_>) = self.duties().into_iter().partition(|duty| duty.is_current());
         let is_first_hold = |own: &&Arc<Duty>| own.held.lock().insert(projector.name().to_owned());
         if let Some(own) = own.iter().find(is_first_hold)
             && let Some(rival) = others.iter().find(|other| other.held.lock().contains(projector.name()))
@@ -216,7 +241,7 @@ impl Show {
         }
     }
 
-    fn start_shift(self: &Arc<Self>, duty: &Arc<Duty>, period: Period, is_restating: bool) -> Shift {
+    fn start_shift(self: &Arc<Self>, duty: &Arc<Duty>, period: Period, is_due_to_reload: bool) -> Shift {
         let opening = &duty.opening;
         let (action, side) = if period.is_open { (&opening.open, "within") } else { (&opening.close, "outside") };
         let until = match period.until {
@@ -227,11 +252,11 @@ impl Show {
         };
         self.reports().send(Report::Note(format!("{} is {side} its hours{until}", opening.origin)));
         let shift = Shift { is_open: period.is_open, cancel: Cancel::default(), has_ended: Arc::default() };
+        *duty.occasion.lock() = Occasion { cancel: shift.cancel.clone(), is_due_to_reload };
         let (cancel, has_ended, duty) = (shift.cancel.clone(), shift.has_ended.clone(), duty.clone());
         let (origin, job) = (opening.origin.clone(), action.clone().prepare(Input::Nothing));
         let launched = self.launch(Stack::Script, move |show| {
-            let run = || duty.life.scope(|| cancel.scope(|| duty.running.scope(job)));
-            show.conclude(&origin, if is_restating { duty.restating.scope(run) } else { run() }, |_| false);
+            show.conclude(&origin, duty.life.scope(|| cancel.scope(job)), |_| false);
             has_ended.update(|has_ended| *has_ended = true);
         });
         if let Err(error) = launched {

@@ -16,6 +16,14 @@ impl Stage {
         self.unit(|unit| unit.preset(setting, value.into()));
     }
 
+    /// As OSC or HTTP would.
+    fn order(&self, setting: &str, value: &str) {
+        let (target, outcomes) = (self.show.rig.find("p").unwrap(), Arc::new(|_: &str, _| {}));
+        let order =
+            Order { target, setting: setting.to_owned(), value: value.into(), delivery: Delivery::Each, outcomes };
+        self.show.obey(Command::Set(order)).unwrap();
+    }
+
     fn log(&self) -> Vec<String> {
         self.collect(|_, report| match report {
             Report::Note(text) | Report::Warning { text, .. } => Some(text.clone()),
@@ -123,20 +131,6 @@ fn a_lamp_that_will_not_strike_is_given_a_rest() {
 }
 
 #[test]
-fn a_command_that_is_refused_as_wrong_releases_nothing_and_a_key_releases_its_setting() {
-    with_lit("pjlink", |stage| {
-        stage.run(&format!("{HOLD} wait(60)"));
-        for wrong in [r#"set("input", "vidoe")"#, "power_off(#{ wiat: false })", r#"set("power", 7)"#] {
-            assert_eq!((stage.outcome(wrong).as_str(), stage.log()), ("invalid", Vec::new()), "{wrong}");
-        }
-    });
-    with_lit("tilde-hdmi", |stage| {
-        stage.run(r#"hold(#{ mute: false, volume: 3 }); wait(60); press("mute"); press("volume_up")"#);
-        assert!(stage.show.held(&stage.projector()).is_none());
-    });
-}
-
-#[test]
 fn so_is_the_lamp_of_a_unit_that_will_not_say_that_it_is_off() {
     for fault in [Fault::SilentStandby, Fault::RefusingStandby] {
         // A silent Hitachi does not answer power-on either, and so is like one that is away.
@@ -155,6 +149,20 @@ fn so_is_the_lamp_of_a_unit_that_will_not_say_that_it_is_off() {
             (format!("{model} {port} {fault:?}"), move || with_model(model, port, test))
         }));
     }
+}
+
+#[test]
+fn a_command_that_is_refused_as_wrong_releases_nothing_and_a_key_releases_its_setting() {
+    with_lit("pjlink", |stage| {
+        stage.run(&format!("{HOLD} wait(60)"));
+        for wrong in [r#"set("input", "vidoe")"#, "power_off(#{ wiat: false })", r#"set("power", 7)"#] {
+            assert_eq!((stage.outcome(wrong).as_str(), stage.log()), ("invalid", Vec::new()), "{wrong}");
+        }
+    });
+    with_lit("tilde-hdmi", |stage| {
+        stage.run(r#"hold(#{ mute: false, volume: 3 }); wait(60); press("mute"); press("volume_up")"#);
+        assert!(stage.show.held(&stage.projector()).is_none());
+    });
 }
 
 #[test]
@@ -192,14 +200,33 @@ fn an_operator_wins_even_while_the_hold_is_at_work() {
     for (setting, value, expected) in [("power", "off", "off rgb"), ("input", "hdmi", "on hdmi")] {
         with_model("pjlink", "sim", move |stage| {
             stage.run(&format!("{HOLD} wait(5)"));
-            let (target, outcomes) = (stage.show.rig.find("p").unwrap(), Arc::new(|_: &str, _| {}));
-            let order =
-                Order { target, setting: setting.to_owned(), value: value.into(), delivery: Delivery::Each, outcomes };
-            stage.show.obey(Command::Set(order)).unwrap();
+            stage.order(setting, value);
             stage.run("wait(900)");
             assert_eq!((stage.state().as_str(), stage.log().len()), (expected, 1), "{:?}", stage.log());
         });
     }
+}
+
+#[test]
+fn an_order_that_has_waited_releases_no_hold_that_came_after_it() {
+    with_model("pjlink", "sim", |stage| {
+        for (setting, value) in [("power", "on"), ("input", "hdmi")] {
+            stage.order(setting, value);
+        }
+        stage.run(&format!("wait(5); {HOLD} wait(120)"));
+        assert_eq!(stage.state(), "on video", "{:?}", stage.log());
+    });
+}
+
+#[test]
+fn a_key_that_fails_releases_nothing() {
+    with_model("lg-cf3d", "sim", |stage| {
+        stage.fault("p", Fault::Unplugged, 0.0, Some(60.0));
+        stage.run(HOLD);
+        assert_eq!(stage.outcome(r#"press("power")"#), "unreachable");
+        stage.run("wait(180)");
+        assert_eq!(stage.state(), "on video");
+    });
 }
 
 #[test]

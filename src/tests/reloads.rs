@@ -359,21 +359,61 @@ fn a_reload_tells_of_the_events_that_it_drops() {
     });
 }
 
+const HOLD_PLACES: [&str; 2] = ["HOLD;", r#"during("00:00 to 24:00", || HOLD, || 1);"#];
+
 #[test]
 fn a_reload_takes_back_nothing_from_the_operator_unless_the_hold_has_been_edited() {
-    for form in ["HOLD;", r#"during("00:00 to 24:00", || HOLD, || 1);"#] {
+    let choices = [r#"set("input", "rgb")"#, r#"release(); set("input", "rgb")"#, r#"hold(#{ input: "rgb" })"#];
+    for (form, choice) in HOLD_PLACES.into_iter().flat_map(|form| choices.map(|choice| (form, choice))) {
         with_lit("pjlink", move |stage| {
-            let script = |input: &str| form.replace("HOLD", &format!(r#"hold(#{{ input: "{input}" }})"#));
+            let script = |input: &str| {
+                let hold = form.replace("HOLD", &format!(r#"hold(#{{ input: "{input}" }})"#));
+                format!(r#"{hold} cue("1", "", || {{ {choice} }});"#)
+            };
             stage.begin(&script("video"));
             stage.pass(20.0);
-            stage.run(r#"set("input", "rgb")"#);
-            for (input, expected) in [("video", "rgb"), ("hdmi", "hdmi")] {
+            stage.run(r#"go("1"); wait(20)"#);
+            for (input, expected) in [("video", "rgb"), ("video", "rgb"), ("hdmi", "hdmi")] {
                 stage.reload(&script(input));
                 stage.pass(20.0);
-                assert_eq!(stage.holds("input"), expected.into(), "{form}");
+                assert_eq!(stage.holds("input"), expected.into(), "{form} {choice}");
             }
         });
     }
+}
+
+#[test]
+fn after_a_reload_all_is_held_that_the_script_itself_has_let_go_of() {
+    const BOTH: &str = r#"hold(#{ power: "on", input: "video" })"#;
+    let count_held = |stage: &Stage| stage.show.held(&stage.projector()).map_or(0, |held| held.settings.len());
+    for (form, first) in HOLD_PLACES.into_iter().flat_map(|form| ["release()", "power_on()"].map(|it| (form, it))) {
+        with_lit("pjlink", move |stage| {
+            let script = form.replace("HOLD", &format!("{{ {first}; {BOTH} }}"));
+            stage.begin(&script);
+            stage.pass(20.0);
+            stage.reload(&script);
+            stage.pass(20.0);
+            assert_eq!(count_held(stage), 2, "{script}");
+        });
+    }
+    // The hours are made longer just after closing.
+    with_lit("pjlink", move |stage| {
+        let script = |end: &str| format!(r#"during("10:00 to {end}", || {BOTH}, || release());"#);
+        stage.set_date("2027-03-01 11:59");
+        stage.begin(&script("12:00"));
+        stage.pass(120.0);
+        stage.reload(&script("23:00"));
+        stage.pass(1.0);
+        assert_eq!(count_held(stage), 2);
+    });
+    // An edit is made and taken back.
+    with_lit("pjlink", move |stage| {
+        stage.begin(&format!(r#"{BOTH}; cue("1", "", || set("input", "rgb"));"#));
+        stage.run(r#"wait(20); go("1"); wait(20)"#);
+        stage.reload(r#"hold(#{ power: "on" })"#);
+        stage.reload(BOTH);
+        assert_eq!(count_held(stage), 2);
+    });
 }
 
 #[test]

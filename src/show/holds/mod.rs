@@ -9,6 +9,7 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 
 use super::Show;
+use super::schedules::Occasion;
 use crate::clock::{Cancelled, Moment, Monitor, Stack, check_cancelled};
 use crate::device::{PowerMiss, Projector, Survey};
 use crate::error::{Error, Kind, Result};
@@ -27,9 +28,18 @@ struct Entry {
     /// It keeps the address from being used again.
     projector: Weak<Projector>,
     hold: Hold,
+    /// It outlasts the holds that cues, timers and handlers make.
+    statement: Option<Statement>,
 }
 
-/// By the address of the projector. One that commands have released stays, so that a reload can tell.
+/// The last hold that the top level or a `during` has made. A reload runs those again, and saving a file must not take
+/// back what the operator has chosen since.
+struct Statement {
+    terms: Terms,
+    occasion: Occasion,
+}
+
+/// By the address of the projector. One that has been released stays, for its statement.
 #[derive(Default)]
 pub(super) struct Holds(Mutex<HashMap<usize, Entry>>);
 
@@ -57,7 +67,6 @@ impl Holds {
     }
 
     fn put(&self, projector: &Arc<Projector>, hold: &Hold) {
-        self.end(Arc::as_ptr(projector));
         let mut entries = self.0.lock();
         // Clearing out at each doubling costs a large rig nothing.
         if entries.len() == entries.capacity() {
@@ -65,9 +74,30 @@ impl Holds {
                 entry.projector.strong_count() > 0 || !entry.hold.read(|it| it.settings().is_empty())
             });
         }
-        entries.insert(key(Arc::as_ptr(projector)), Entry { projector: Arc::downgrade(projector), hold: hold.clone() });
+        let fresh = || Entry { projector: Arc::downgrade(projector), hold: hold.clone(), statement: None };
+        entries.entry(key(Arc::as_ptr(projector))).or_insert_with(fresh).hold = hold.clone();
     }
 
+    fn set_statement(&self, projector: *const Projector, statement: Option<Statement>) {
+        if let Some(entry) = self.0.lock().get_mut(&key(projector)) {
+            entry.statement = statement;
+        }
+    }
+
+    fn has_stated(&self, projector: &Projector, terms: &Terms) -> bool {
+        match self.0.lock().get(&key(projector)) {
+            Some(Entry { statement: Some(last), .. }) => last.terms == *terms && !last.occasion.is_over(),
+            _ => false,
+        }
+    }
+
+    fn release(&self, projector: &Projector) {
+        if let Some(hold) = self.of(projector) {
+            hold.update(|plan| plan.release(|_| true));
+        }
+    }
+
+    /// For a projector that has gone.
     pub fn end(&self, projector: *const Projector) {
         let removed = self.0.lock().remove(&key(projector));
         if let Some(entry) = removed {
@@ -101,15 +131,28 @@ impl Show {
                 .error("nothing is held once the show has ended")
                 .hint("in on_exit, call power_off() or set(...)"));
         }
-        let mut plan = Plan::new(self.clock().now(), accept(projector, settings)?);
+        let plan = Plan::new(self.clock().now(), accept(projector, settings)?);
         self.warn_of_rival_hours(projector);
+        let Some(occasion) = self.occasion() else { return self.replace_hold(projector, plan) };
+        let terms = plan.terms();
+        if !(occasion.is_due_to_reload && self.holds.has_stated(projector, &terms)) {
+            self.replace_hold(projector, plan)?;
+        }
+        self.holds.set_statement(Arc::as_ptr(projector), Some(Statement { terms, occasion }));
+        Ok(())
+    }
+
+    /// For when a script has undone its own hold. It is then to make that anew, even in a reload.
+    fn withdraw_statement(&self, projector: *const Projector) {
+        if self.occasion().is_some() {
+            self.holds.set_statement(projector, None);
+        }
+    }
+
+    fn replace_hold(self: &Arc<Self>, projector: &Arc<Projector>, mut plan: Plan) -> Result<()> {
         if let Some(last) = self.holds.of(projector) {
-            // A script may say the same every minute, which must not hurry anything. And saving a file must not take
-            // back what the operator has chosen.
-            let is_restated = self.is_reloading() || self.is_restating();
-            if last
-                .read(|last| last.terms() == plan.first_terms || (is_restated && last.first_terms == plan.first_terms))
-            {
+            // A script may say the same every minute, which must not hurry anything.
+            if last.read(Plan::terms) == plan.terms() {
                 return Ok(());
             }
             last.read(|last| plan.take_outage_from(last));
@@ -126,11 +169,17 @@ impl Show {
     }
 
     fn start_hold(self: &Arc<Self>, projector: &Arc<Projector>, hold: Hold) -> Result<()> {
+        self.holds.release(projector);
         self.holds.put(projector, &hold);
-        let (yielding, reports, name) = (hold.clone(), self.reports().clone(), projector.name().to_owned());
-        projector.tell_of_commands(hold.read(Plan::terms), move |setting| {
+        let (show, held, yielding) = (Arc::downgrade(self), Arc::downgrade(projector), hold.clone());
+        let (name, terms) = (projector.name().to_owned(), hold.read(Plan::terms));
+        projector.tell_of_commands(terms.clone(), move |setting| {
+            let Some(show) = show.upgrade() else { return };
             if yielding.update_if(|plan| plan.release(|held| held.name == setting.name).then_some(())).is_some() {
-                reports.send(Report::Note(format!("{name}: {} is no longer held", setting.name)));
+                show.reports().send(Report::Note(format!("{name}: {} is no longer held", setting.name)));
+            }
+            if terms.contains_key(&setting.name) {
+                show.withdraw_statement(held.as_ptr());
             }
         });
         self.state.update(|state| {
@@ -152,7 +201,8 @@ impl Show {
     }
 
     pub fn release(&self, projector: &Projector) {
-        self.holds.end(projector);
+        self.holds.release(projector);
+        self.withdraw_statement(projector);
     }
 
     pub fn held(&self, projector: &Projector) -> Option<HoldView> {

@@ -114,8 +114,6 @@ pub type Terms = IndexMap<String, Value>;
 pub struct Plan {
     /// Power, then the input, since the others may depend on those.
     settings: Vec<Held>,
-    /// With those that have been released since.
-    pub first_terms: Terms,
     phase: Phase,
     pace: Pace,
     /// The failures that have been told since all was last right, the latest last.
@@ -125,8 +123,7 @@ pub struct Plan {
 impl Plan {
     pub fn new(now: Moment, mut settings: Vec<Held>) -> Self {
         settings.sort_by_key(|held| (held.setting.role != Role::Power, held.setting.role != Role::Input));
-        let first_terms = terms(&settings);
-        Self { settings, first_terms, phase: Phase::Due(now), pace: Pace::new(now), troubles: Vec::new() }
+        Self { settings, phase: Phase::Due(now), pace: Pace::new(now), troubles: Vec::new() }
     }
 
     /// A projector that has been away for a month is no news at each opening.
@@ -139,7 +136,7 @@ impl Plan {
     }
 
     pub fn terms(&self) -> Terms {
-        terms(&self.settings)
+        self.settings.iter().map(|held| (held.setting.name.clone(), held.value())).collect()
     }
 
     pub fn holds_power(&self) -> bool {
@@ -255,8 +252,4 @@ impl Plan {
         self.troubles.push(error.clone());
         if was_told { News::None } else { News::Failure(error) }
     }
-}
-
-fn terms(settings: &[Held]) -> Terms {
-    settings.iter().map(|held| (held.setting.name.clone(), held.value())).collect()
 }
