@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use jiff::civil::Date;
 use jiff::{Span, ToSpan};
 
-use super::rules::{LEAP_YEAR, Rule, rule};
+use super::rules::{LEAP_YEAR, Rule, may_be_hours, rule};
 use super::words::Words;
 
 /// Dates fall on the same weekdays again after so many years, so what has not come by then never will.
@@ -26,6 +26,7 @@ fn span_of(mut bounds: impl Iterator<Item = Option<RangeInclusive<Date>>>) -> Op
 }
 
 impl Term {
+    /// It is empty if no days come next. `None` is a refusal.
     fn read(words: &mut Words) -> Option<Self> {
         let mut lists = Vec::new();
         while let Some(first) = rule(words) {
@@ -36,12 +37,12 @@ impl Term {
                 list.push(next);
             }
             // As in "sat 10-17".
-            if first.is_by_week() && words.are_two_numbers_next() {
+            if first.is_by_week() && may_be_hours(words) {
                 return words.refuse(HOURS_OR_DATE);
             }
             lists.push(list);
         }
-        (!lists.is_empty()).then_some(Self(lists))
+        Some(Self(lists))
     }
 
     fn has(&self, date: Date) -> bool {
@@ -81,7 +82,7 @@ impl Term {
                 Some("name its first and last day, as in \"good friday to easter monday\"")
             }
             // As in "Mon 4 Jan - 6 Jan".
-            ([Rule::Weekdays(first, last)], [dates @ (Rule::Yearly(..) | Rule::Dated(..))])
+            ([Rule::Weekdays(first, last)], [dates @ (Rule::Yearly(..) | Rule::Dated(..)), ..])
                 if first == last && !dates.is_single() =>
             {
                 Some("for all of those dates, leave the weekday out; for only that weekday, put it after them")
@@ -141,7 +142,11 @@ impl Days {
             return words.refuse("name the last day too, as in \"2027-06-01 to 2027-08-31\", or leave \"from\" out");
         }
         let mut terms = Vec::new();
-        while let Some(term) = Term::read(words) {
+        loop {
+            let term = Term::read(words)?;
+            if term.0.is_empty() {
+                break;
+            }
             if let Some(objection) = term.objection() {
                 return words.refuse(objection);
             }

@@ -94,6 +94,11 @@ pub fn rule(words: &mut Words) -> Option<Rule> {
     readers.into_iter().find_map(|read| words.attempt(read))
 }
 
+/// Whether the next words are like `10-17`, with no month after them to show that they are days.
+pub fn may_be_hours(words: &Words) -> bool {
+    words.after_two_numbers().is_some_and(|mut rest| month(&mut rest).is_none())
+}
+
 /// One, or two with "to" or a dash between them.
 fn range<T: Copy>(words: &mut Words, read: fn(&mut Words) -> Option<T>) -> Option<(T, T)> {
     let first = read(words)?;

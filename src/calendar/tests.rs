@@ -171,6 +171,7 @@ fn spans_that_touch_are_one_and_may_cross_midnight() {
         ("fri 20:00 to 2:00;fri 8pm-2:00", "shut: 01-08 20:00, 01-09 02:00, 01-15 20:00, 01-16 02:00"),
         ("fri 17:00 to 10:00", "shut: 01-08 17:00, 01-09 10:00, 01-15 17:00, 01-16 10:00"),
         ("fri 11am to 10am;fri 11am-10:00am", "shut: 01-08 11:00, 01-09 10:00, 01-15 11:00, 01-16 10:00"),
+        ("sat-sun 1-10 jan 10:00-17:00", "shut: 01-09 10:00, 01-09 17:00, 01-10 10:00, 01-10 17:00"),
         ("01-04 to 01-17 sat", "shut: 01-09 00:00, 01-10 00:00, 01-16 00:00, 01-17 00:00"),
         ("sat-sun", "shut: 01-09 00:00, 01-11 00:00, 01-16 00:00, 01-18 00:00"),
         ("2026-11-01 18:00 to 2027-02-01 09:00", "open: 02-01 09:00"),
@@ -268,13 +269,14 @@ fn what_is_unclear_or_impossible_is_refused_with_the_form_to_use() {
         "noon to 10:00",
         "10:00-2am",
         "sat 10-17, sun 12:00-16:00",
+        "jun-aug sat 10-12 10:00-17:00",
         "from june 10:00-17:00",
         "from easter 10:00-17:00",
         "jun-aug mon-fri 10:00-17:00, sat 11:00-16:00",
     ] {
         assert!(Hours::parse(&list(text), Exceptions::default(), norway(OSLO)).is_err(), "{text}");
     }
-    for text in ["mon-fri 12-13", "easter weekend", "Mon 4 Jan - 6 Jan"] {
+    for text in ["mon-fri 12-13", "easter weekend", "Mon 4 Jan - 6 Jan", "Mon 4 Jan - 6 Jan, 9 jan"] {
         assert!(Exceptions::parse(&list(text), &norway(OSLO)).is_err(), "{text}");
     }
     assert!(Exceptions::parse(&list("03/04/2027"), &norway(OSLO)).err().unwrap().to_string().ends_with(both));

@@ -71,8 +71,9 @@ impl Words {
         }
     }
 
-    pub fn are_two_numbers_next(&self) -> bool {
-        self.are_two_numbers(self.taken)
+    /// What follows them, if they come next.
+    pub fn after_two_numbers(&self) -> Option<Self> {
+        self.are_two_numbers(self.taken).then(|| Self { taken: self.taken + 3, ..self.clone() })
     }
 
     pub fn ends_in_two_numbers(&self) -> bool {
