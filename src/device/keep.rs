@@ -48,6 +48,14 @@ impl Projector {
         state.holder = Some(Holder { since: state.fades.ticket(), values, tell: Arc::new(tell) });
     }
 
+    /// The same hold has been made again, and so is newer than the commands that are waiting.
+    pub fn renew_holder(&self) {
+        let state = &mut *self.state.lock();
+        if let Some(holder) = &mut state.holder {
+            holder.since = state.fades.ticket();
+        }
+    }
+
     /// The command of that ticket is valid. It ends the older fades of its setting, and an older hold of it.
     pub(super) fn take_over(&self, ticket: Ticket, setting: &Setting) {
         self.end_fades_before(ticket, setting);

@@ -219,6 +219,18 @@ fn an_order_that_has_waited_releases_no_hold_that_came_after_it() {
 }
 
 #[test]
+fn an_order_that_has_waited_releases_no_hold_that_has_been_made_again_since() {
+    with_model("pjlink", "sim", |stage| {
+        stage.run(r#"hold(#{ input: "video" })"#);
+        for (setting, value) in [("power", "on"), ("input", "hdmi")] {
+            stage.order(setting, value);
+        }
+        stage.run(r#"wait(5); hold(#{ input: "video" }); wait(120)"#);
+        assert_eq!(stage.state(), "on video", "{:?}", stage.log());
+    });
+}
+
+#[test]
 fn a_key_that_fails_releases_nothing() {
     with_model("lg-cf3d", "sim", |stage| {
         stage.fault("p", Fault::Unplugged, 0.0, Some(60.0));

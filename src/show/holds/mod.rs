@@ -150,9 +150,13 @@ impl Show {
     }
 
     fn replace_hold(self: &Arc<Self>, projector: &Arc<Projector>, mut plan: Plan) -> Result<()> {
+        if let Some(Held { goal: Goal::Power(goal), .. }) = plan.settings().first() {
+            self.overrule_orders(projector, *goal);
+        }
         if let Some(last) = self.holds.of(projector) {
             // A script may say the same every minute, which must not hurry anything.
             if last.read(Plan::terms) == plan.terms() {
+                projector.renew_holder();
                 return Ok(());
             }
             last.read(|last| plan.take_outage_from(last));
@@ -161,9 +165,6 @@ impl Show {
                     format!("{}: power is no longer held, since the new hold does not name it", projector.name());
                 self.reports().send(Report::Note(note));
             }
-        }
-        if let Some(Held { goal: Goal::Power(goal), .. }) = plan.settings().first() {
-            self.overrule_orders(projector, *goal);
         }
         self.start_hold(projector, Arc::new(Monitor::new(plan)))
     }
