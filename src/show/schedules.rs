@@ -119,8 +119,9 @@ pub(super) struct Occasion {
 }
 
 impl Occasion {
-    pub fn is_over(&self) -> bool {
-        self.cancel.is_cancelled()
+    /// Whether the present task may be a reload's run of the same code: not once the hours have changed, nor within itself.
+    pub fn can_be_repeated(&self) -> bool {
+        !self.cancel.is_cancelled() && !self.cancel.is_current()
     }
 }
 

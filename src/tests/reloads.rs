@@ -383,6 +383,37 @@ fn a_reload_takes_back_nothing_from_the_operator_unless_the_hold_has_been_edited
 }
 
 #[test]
+fn a_reload_holds_anew_only_the_setting_that_the_script_itself_has_commanded() {
+    for form in HOLD_PLACES {
+        with_lit("pjlink", move |stage| {
+            let script = form.replace("HOLD", r#"{ power_on(); hold(#{ power: "on", input: "video" }) }"#)
+                + r#"cue("1", "", || set("input", "rgb"));"#;
+            stage.begin(&script);
+            stage.run(r#"wait(20); go("1"); wait(20)"#);
+            stage.reload(&script);
+            stage.pass(20.0);
+            let held = stage.show.held(&stage.projector()).unwrap().settings;
+            assert_eq!((stage.holds("input"), held.into_keys().collect()), ("rgb".into(), vec!["power".to_owned()]));
+        });
+    }
+}
+
+#[test]
+fn a_loop_in_opening_hours_goes_on_holding_after_a_reload() {
+    with_lit("pjlink", |stage| {
+        let script = r#"during("00:00 to 24:00", || loop { hold(#{ input: "video" }); wait(60) }, || 1);
+            cue("1", "", || set("input", "rgb"));"#;
+        stage.begin(script);
+        stage.pass(20.0);
+        stage.reload(script);
+        stage.run(r#"wait(5); go("1"); wait(5)"#);
+        assert_eq!(stage.holds("input"), "rgb".into());
+        stage.pass(70.0);
+        assert_eq!(stage.holds("input"), "video".into());
+    });
+}
+
+#[test]
 fn after_a_reload_all_is_held_that_the_script_itself_has_let_go_of() {
     const BOTH: &str = r#"hold(#{ power: "on", input: "video" })"#;
     let count_held = |stage: &Stage| stage.show.held(&stage.projector()).map_or(0, |held| held.settings.len());

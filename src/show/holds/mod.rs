@@ -37,6 +37,8 @@ struct Entry {
 struct Statement {
     terms: Terms,
     occasion: Occasion,
+    /// Those of its terms that the script itself has let go of, and so is to hold anew even in a reload.
+    undone: Terms,
 }
 
 /// By the address of the projector. One that has been released stays, for its statement.
@@ -78,16 +80,25 @@ impl Holds {
         entries.entry(key(Arc::as_ptr(projector))).or_insert_with(fresh).hold = hold.clone();
     }
 
-    fn set_statement(&self, projector: *const Projector, statement: Option<Statement>) {
+    fn set_statement(&self, projector: &Projector, terms: Terms, occasion: Occasion) {
         if let Some(entry) = self.0.lock().get_mut(&key(projector)) {
-            entry.statement = statement;
+            entry.statement = Some(Statement { terms, occasion, undone: Terms::new() });
         }
     }
 
-    fn has_stated(&self, projector: &Projector, terms: &Terms) -> bool {
+    fn note_undone(&self, projector: *const Projector, is_meant: impl Fn(&str) -> bool) {
+        if let Some(Entry { statement: Some(last), .. }) = self.0.lock().get_mut(&key(projector)) {
+            last.undone.extend(last.terms.clone().into_iter().filter(|(name, _)| is_meant(name)));
+        }
+    }
+
+    /// `None` unless these terms only repeat what an earlier run of the same code has stated.
+    fn undone_of(&self, projector: &Projector, terms: &Terms) -> Option<Terms> {
         match self.0.lock().get(&key(projector)) {
-            Some(Entry { statement: Some(last), .. }) => last.terms == *terms && !last.occasion.is_over(),
-            _ => false,
+            Some(Entry { statement: Some(last), .. }) if last.terms == *terms && last.occasion.can_be_repeated() => {
+                Some(last.undone.clone())
+            }
+            _ => None,
         }
     }
 
@@ -135,17 +146,28 @@ impl Show {
         self.warn_of_rival_hours(projector);
         let Some(occasion) = self.occasion() else { return self.replace_hold(projector, plan) };
         let terms = plan.terms();
-        if !(occasion.is_due_to_reload && self.holds.has_stated(projector, &terms)) {
-            self.replace_hold(projector, plan)?;
+        match self.holds.undone_of(projector, &terms) {
+            Some(undone) if occasion.is_due_to_reload => self.add_to_hold(projector, undone)?,
+            _ => self.replace_hold(projector, plan)?,
         }
-        self.holds.set_statement(Arc::as_ptr(projector), Some(Statement { terms, occasion }));
+        self.holds.set_statement(projector, terms, occasion);
         Ok(())
     }
 
-    /// For when a script has undone its own hold. It is then to make that anew, even in a reload.
-    fn withdraw_statement(&self, projector: *const Projector) {
+    fn add_to_hold(self: &Arc<Self>, projector: &Arc<Projector>, more: Terms) -> Result<()> {
+        if more.is_empty() {
+            return Ok(());
+        }
+        let mut terms = self.held(projector).map(|held| held.settings).unwrap_or_default();
+        terms.extend(more);
+        let settings = accept(projector, &Vec::from_iter(terms))?;
+        self.replace_hold(projector, Plan::new(self.clock().now(), settings))
+    }
+
+    /// What the operator, a cue, a timer or a handler lets go of is no part of the script's statement.
+    fn note_release(&self, projector: *const Projector, is_meant: impl Fn(&str) -> bool) {
         if self.occasion().is_some() {
-            self.holds.set_statement(projector, None);
+            self.holds.note_undone(projector, is_meant);
         }
     }
 
@@ -173,15 +195,13 @@ impl Show {
         self.holds.release(projector);
         self.holds.put(projector, &hold);
         let (show, held, yielding) = (Arc::downgrade(self), Arc::downgrade(projector), hold.clone());
-        let (name, terms) = (projector.name().to_owned(), hold.read(Plan::terms));
-        projector.tell_of_commands(terms.clone(), move |setting| {
+        let name = projector.name().to_owned();
+        projector.tell_of_commands(hold.read(Plan::terms), move |setting| {
             let Some(show) = show.upgrade() else { return };
             if yielding.update_if(|plan| plan.release(|held| held.name == setting.name).then_some(())).is_some() {
                 show.reports().send(Report::Note(format!("{name}: {} is no longer held", setting.name)));
             }
-            if terms.contains_key(&setting.name) {
-                show.withdraw_statement(held.as_ptr());
-            }
+            show.note_release(held.as_ptr(), |name| name == setting.name);
         });
         self.state.update(|state| {
             state.holds += 1;
@@ -203,7 +223,7 @@ impl Show {
 
     pub fn release(&self, projector: &Projector) {
         self.holds.release(projector);
-        self.withdraw_statement(projector);
+        self.note_release(projector, |_| true);
     }
 
     pub fn held(&self, projector: &Projector) -> Option<HoldView> {
