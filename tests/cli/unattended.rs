@@ -186,3 +186,15 @@ fn a_show_that_runs_itself_goes_on_after_resuming() {
     let timed = r#"cue("1", "", || 1); cue("2", "", || 1); at("00:05", || go()); at("00:20", || go()); wait(9999);"#;
     assert_eq!(starts(timed), ["00:20"]);
 }
+
+#[test]
+fn a_quiet_rehearsal_still_warns_of_hours_that_undo_each_other() {
+    let closures = r#"|| hold(#{ power: "on" }), || hold(#{ power: "off" })"#;
+    let desk = Desk::default();
+    desk.write("rig.toml", RIG).write(
+        "show.rhai",
+        format!(r#"during("sep-may 10:00-17:00", {closures}); during("jun-aug 09:30-18:00", {closures});"#),
+    );
+    let summary = desk.run(&["rehearse", "show.rhai", "--quiet"]).ok();
+    assert!(summary.contains("each undoes the other"), "{summary}");
+}

@@ -113,8 +113,10 @@ impl Recorder {
         let (who, text) = match report {
             Report::Print(text) => ("print".to_owned(), text.clone()),
             Report::Note(text) | Report::Reloaded(text) => ("note".to_owned(), text.clone()),
-            Report::Warning { projector, text } => {
-                (projector.clone().unwrap_or_else(|| "note".to_owned()), format!("warning: {text}"))
+            Report::Warning { projector: Some(projector), text } => (projector.clone(), format!("warning: {text}")),
+            Report::Warning { projector: None, text } => {
+                self.summary.warnings.add(text.clone(), Duration::ZERO);
+                ("note".to_owned(), format!("warning: {text}"))
             }
             Report::Refusal(text) => ("note".to_owned(), format!("warning: {text}")),
             Report::HoldMissed(error) => {

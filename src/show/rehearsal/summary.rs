@@ -68,6 +68,8 @@ pub struct Summary {
     pub(super) lockouts: Tally,
     pub(super) coarse_fades: Tally,
     pub(super) missed_holds: Tally,
+    /// Those that are about the show, and no one projector.
+    pub(super) warnings: Tally,
     pub(super) failures: Tally,
     pub(super) units: Vec<UnitSummary>,
     pub(super) marks: Vec<(Duration, Mark)>,
@@ -85,6 +87,7 @@ impl Summary {
             lockouts: Tally::default(),
             coarse_fades: Tally::default(),
             missed_holds: Tally::default(),
+            warnings: Tally::default(),
             failures: Tally::default(),
             units: Vec::new(),
             marks: Vec::new(),
@@ -131,6 +134,7 @@ impl Summary {
             "coarse_fades": counted(&self.coarse_fades),
             "projectors": self.units.iter().map(unit).collect::<Vec<_>>(),
             "missed_holds": counted(&self.missed_holds),
+            "warnings": counted(&self.warnings),
             "failures": counted(&self.failures),
         })
     }
@@ -171,6 +175,9 @@ impl fmt::Display for Summary {
         section("Projectors at the end", self.units.iter().map(unit).collect())?;
         if !self.missed_holds.0.is_empty() {
             section("Holds that were not reached at once", counted(&self.missed_holds))?;
+        }
+        if !self.warnings.0.is_empty() {
+            section("Warnings about the show", counted(&self.warnings))?;
         }
         section("Failures", counted(&self.failures))
     }
