@@ -92,8 +92,9 @@ impl History {
         };
         let period = self.since.map_or(Timestamp::MIN, instant)..self.until.map_or(Timestamp::MAX, instant);
         if period.is_empty() {
-            return Err(Diagnostic::error("--until is not after --since")
-                .hint("a span counts back from now, as in --since 2h --until 1h"));
+            return Err(Diagnostic::error("--until is not after --since").hint(
+                "a date means its start, so end with the next day; a span counts back, as in --since 2h --until 1h",
+            ));
         }
         Ok(period)
     }
