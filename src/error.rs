@@ -2,10 +2,13 @@
 
 use std::fmt;
 
+use serde::Deserialize;
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What a caller can do about a failure. Scripts see these as `e.kind`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Kind {
     /// A bad name or value; nothing was changed.
     Invalid,
@@ -56,7 +59,7 @@ impl Kind {
     }
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 pub struct Error {
     pub kind: Kind,
     pub message: String,

@@ -55,7 +55,7 @@ enum Command {
     /// Tell what has happened in a script's runs
     History(history::History),
     /// Ask every projector how it is
-    Status,
+    Status(status::Ask),
     /// List the serial and MIDI ports
     Ports,
     /// Find out which protocol and line settings a port needs
@@ -191,7 +191,7 @@ fn dispatch(command: Option<Command>, flags: &Flags) -> Outcome {
         Command::Check(command) => command.run(flags),
         Command::Rehearse(command) => command.run(flags),
         Command::History(command) => command.run(flags),
-        Command::Status => status::run(flags),
+        Command::Status(command) => command.run(flags),
         Command::Ports => ports::run(flags),
         Command::Probe(command) => command.run(flags),
         Command::Models(command) => command.run(flags),

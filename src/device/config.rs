@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
+use super::labels::Labels;
 use crate::error::{Error, Kind};
 use crate::link::Address;
 use crate::model::{Baud, Framing, LineSettings, Model, Seconds};
@@ -25,6 +26,8 @@ pub struct Options {
     pub user: Option<String>,
     pub password: Option<String>,
     pub password_env: Option<String>,
+    #[serde(default)]
+    pub labels: Labels,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -48,6 +51,7 @@ pub struct Config {
     pub idle_close: Option<Duration>,
     pub verify: bool,
     pub keep_open: bool,
+    pub labels: Labels,
 }
 
 impl Config {
@@ -130,6 +134,7 @@ impl Config {
             idle_close: network.and_then(|network| network.idle_close).map(|idle| idle.0),
             verify: options.verify.unwrap_or(true),
             keep_open: options.keep_open.or_else(|| network?.keep_open).unwrap_or(true),
+            labels: options.labels,
             model,
         })
     }

@@ -15,6 +15,7 @@ mod fade;
 mod immunity;
 mod keep;
 mod keys;
+mod labels;
 mod level;
 mod power;
 mod probe;
@@ -38,6 +39,7 @@ use serde_json::json;
 pub use config::{Config, Options};
 pub use fade::{FadeView, Ticket};
 pub use keep::{Aim, PowerMiss};
+pub use labels::Labels;
 pub use probe::{Finding, Told, probe};
 pub use raw::RawReply;
 pub use site::{Site, Staging};
@@ -111,6 +113,7 @@ impl Projector {
             "model": self.model().name,
             "port": self.config.address.to_string(),
             "simulated": self.is_simulated(),
+            "labels": self.config.labels,
             "online": outage.is_none(),
             "error": outage.map(Error::to_json),
         });

@@ -7,11 +7,8 @@ use serde_json::{Value as Json, json};
 
 use super::usage::Usage;
 use crate::store::{Entry, Happening};
-use crate::text::{printable, table};
+use crate::text::{spreadsheet, table};
 use crate::value::Value;
-
-/// A spreadsheet takes a cell that begins with one of these for a formula. The last four are their wide forms.
-const FORMULA_MARKS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
 
 pub struct Sheet {
     columns: &'static [&'static str],
@@ -35,15 +32,6 @@ fn describe(happening: &Happening) -> (String, String) {
         Happening::Cue { id, label, state } => (state.clone(), format!("cue {id}: {label}")),
         Happening::Error { origin, message } => (String::new(), format!("{origin}: {message}")),
     }
-}
-
-/// Where a spreadsheet expects semicolons between cells, it takes each one in a text for the start of another.
-fn as_plain_text(cell: &str) -> String {
-    let guard = |part: &str| match part.trim_start_matches(|letter: char| letter.is_whitespace() || letter == '"') {
-        start if start.starts_with(FORMULA_MARKS) => format!("'{part}"),
-        _ => part.to_owned(),
-    };
-    printable(cell).split(';').map(guard).collect::<Vec<_>>().join(";")
 }
 
 impl Sheet {
@@ -88,33 +76,8 @@ impl Sheet {
         self.records.into()
     }
 
-    /// Without its last line feed. The byte order mark is what makes Excel read it as UTF-8.
     pub fn into_csv(self) -> String {
-        let mut writer = csv::WriterBuilder::new().terminator(csv::Terminator::CRLF).from_writer(Vec::new());
         let header = self.columns.iter().map(|name| (*name).to_owned()).collect();
-        for row in [header].into_iter().chain(self.rows) {
-            writer.write_record(row.iter().map(|cell| as_plain_text(cell))).expect("rows of one length fit in memory");
-        }
-        let bytes = writer.into_inner().expect("memory takes all that is written to it");
-        format!("\u{feff}{}", String::from_utf8_lossy(&bytes).trim_end_matches('\n'))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn no_text_becomes_a_formula_wherever_a_spreadsheet_cuts_it() {
-        for (text, safe) in [
-            ("=1+1", "'=1+1"),
-            (" @SUM(A1)", "' @SUM(A1)"),
-            ("\t-2", "\\t-2"),
-            ("a\r\n=1", "a\\r\\n=1"),
-            ("a;+1;\"=2", "a;'+1;'\"=2"),
-            ("no answer; check the cable", "no answer; check the cable"),
-        ] {
-            assert_eq!(as_plain_text(text), safe);
-        }
+        spreadsheet::to_csv(&[vec![header], self.rows].concat())
     }
 }

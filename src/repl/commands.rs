@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::{Loaded, Prompt};
 use crate::script::{FUNCTIONS, Function, Reach};
-use crate::terminal::tables::{self, Status};
+use crate::terminal::{Status, tables};
 use crate::terminal::{remark, say};
 use crate::text::{Diagnostic, mask_passwords, printable, suggest, table};
 
@@ -34,7 +34,7 @@ impl Prompt {
             ("help" | "h" | "?", topic) => say(&self.help(topic.trim_end_matches("()"))?),
             ("status", "") => {
                 let all = rig.all()?;
-                let status = self.interruptible(|_| Status::ask(&rig, all));
+                let status = self.interruptible(|_| Status::ask(&rig, &all));
                 say(&if self.json { status.to_json().to_string() } else { status.to_text() });
             }
             ("settings", name) => {

@@ -14,7 +14,7 @@ use jiff::tz::TimeZone;
 pub use directory::Sought;
 pub use file::find_rig_file;
 pub use plan::{Member, Party, Plan};
-pub use target::Target;
+pub use target::{Memberships, Target};
 
 use crate::calendar::{Location, Place};
 use crate::clock::{Cancel, Clock};
@@ -229,6 +229,10 @@ impl Rig {
         let only_one =
             |target: &Target| if let Target::One(projector) = target { Some(projector.clone()) } else { None };
         self.names.read().all().filter_map(only_one).collect()
+    }
+
+    pub fn memberships(&self) -> Memberships {
+        Memberships::in_groups(self.names.read().configured.values().filter(|target| target.is_group()))
     }
 
     pub fn all(&self) -> Result<Target> {

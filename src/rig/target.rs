@@ -1,5 +1,6 @@
 //! A projector or a group, and working on all of its members at once.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
@@ -86,6 +87,25 @@ impl Target {
                 .error(format!("{} of {} failed ({}{more})", errors.len(), outcomes.len(), names.join(", ")))
                 .on(self.name()),
         )
+    }
+}
+
+/// The names of each projector's groups.
+pub struct Memberships(HashMap<String, Vec<String>>);
+
+impl Memberships {
+    pub(super) fn in_groups<'a>(groups: impl Iterator<Item = &'a Target>) -> Self {
+        let mut by_member = HashMap::<String, Vec<String>>::new();
+        for group in groups {
+            for member in group.members() {
+                by_member.entry(member.name().to_owned()).or_default().push(group.name().to_owned());
+            }
+        }
+        Self(by_member)
+    }
+
+    pub fn of(&self, projector: &Projector) -> &[String] {
+        self.0.get(projector.name()).map_or(&[], Vec::as_slice)
     }
 }
 

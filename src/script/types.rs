@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::time::Instant;
 
 use jiff::{SignedDuration, ZonedDateTime};
-use rhai::{Array, Dynamic, Engine, EvalAltResult, FuncRegistration, INT};
+use rhai::{Array, Dynamic, Engine, EvalAltResult, FuncRegistration, INT, Map};
 
 use super::values::{self, Time};
 use crate::clock::{Clock, Moment};
@@ -13,7 +13,7 @@ use crate::rig::Target;
 use crate::show::Timer;
 use crate::text::same_name;
 
-pub const HANDLE_PROPERTIES: [&str; 4] = ["name", "model", "members", "len"];
+pub const HANDLE_PROPERTIES: [&str; 5] = ["name", "model", "labels", "members", "len"];
 
 /// A property of a time that is a number.
 pub struct TimeNumber {
@@ -75,6 +75,10 @@ fn register_handles(engine: &mut Engine) {
     let model = |target: &mut Target| {
         if let Target::One(projector) = target { projector.model().name.clone().into() } else { Dynamic::UNIT }
     };
+    let labels = |target: &mut Target| match target {
+        Target::One(projector) => values::from_json(serde_json::json!(projector.config.labels)),
+        Target::Group { .. } => Map::new().into(),
+    };
     let member = |target: &mut Target, index: INT| -> Result<Target, Box<EvalAltResult>> {
         let found = usize::try_from(index).ok().and_then(|index| target.members().get(index));
         found
@@ -87,6 +91,7 @@ fn register_handles(engine: &mut Engine) {
         .register_iterator::<Target>()
         .register_get("name", |target: &mut Target| target.name().to_owned())
         .register_get("model", model)
+        .register_get("labels", labels)
         .register_get("members", |target: &mut Target| target.clone().into_iter().map(Dynamic::from).collect::<Array>())
         .register_get("len", move |target: &mut Target| count(target))
         .register_fn("len", move |target: Target| count(&target))

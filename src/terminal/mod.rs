@@ -8,6 +8,7 @@ mod output;
 mod screen;
 pub mod signals;
 mod spinner;
+mod status;
 pub mod streams;
 pub mod tables;
 
@@ -15,6 +16,7 @@ use std::io::IsTerminal;
 
 pub use outlet::Stream;
 pub use output::{Output, Style, trace_line};
+pub use status::Status;
 
 use crate::text::Diagnostic;
 use signals::Signal;

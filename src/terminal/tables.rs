@@ -1,72 +1,14 @@
 //! The tables that both a command and the prompt show.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use indexmap::IndexMap;
-
-use crate::device::{Projector, Survey};
-use crate::error::Result;
 use crate::model::{Model, Setting};
 use crate::report::Ending;
-use crate::rig::{Rig, Target};
 use crate::show::{Activity, CueOptions, CueView, Link, TimerView};
-use crate::text::{printable, span, table};
-
-const COLUMNS: [&str; 4] = ["power", "input", "lamp", "faults"];
+use crate::text::{span, table};
 
 fn row<const N: usize>(cells: [&str; N]) -> Vec<String> {
     cells.map(str::to_owned).to_vec()
-}
-
-/// The state of some projectors, all asked at once.
-pub struct Status {
-    target: Target,
-    outcomes: IndexMap<String, Result<Survey>>,
-}
-
-impl Status {
-    pub fn ask(rig: &Rig, target: Target) -> Self {
-        Self { outcomes: target.each(rig.clock(), |projector| projector.survey(&COLUMNS)), target }
-    }
-
-    pub fn all_reached(&self) -> bool {
-        self.outcomes.values().all(Result::is_ok)
-    }
-
-    pub fn to_text(&self) -> String {
-        let mut rows = vec![row(["NAME", "MODEL", "POWER", "INPUT", "LAMP", "FAULTS"])];
-        let mut notes = Vec::new();
-        for (projector, outcome) in self.target.members().iter().zip(self.outcomes.values()) {
-            let model = format!("{}{}", projector.model().name, if projector.is_simulated() { " (sim)" } else { "" });
-            let cells = match outcome {
-                Ok(survey) => {
-                    let describe = |error| printable(&format!("{}: {error}", projector.name()));
-                    notes.extend(survey.failures.values().map(describe));
-                    let cell = |name: &str| match (survey.values.get(name), survey.failures.get(name)) {
-                        (Some(value), _) => value.to_string(),
-                        (None, Some(error)) => format!("({})", error.kind.name()),
-                        (None, None) => "-".to_owned(),
-                    };
-                    COLUMNS.map(cell).to_vec()
-                }
-                Err(error) => vec![format!("{}: {error}", error.kind.name())],
-            };
-            rows.push([row([projector.name(), &model]), cells].concat());
-        }
-        [vec![table(&rows)], notes].concat().join("\n")
-    }
-
-    pub fn to_json(&self) -> serde_json::Value {
-        let entry = |(projector, outcome): (&Arc<Projector>, &Result<Survey>)| {
-            let value = |name: &str| outcome.as_ref().ok()?.values.get(name).cloned();
-            let mut entry = projector.to_json(&COLUMNS, value, outcome.as_ref().err());
-            let failures = outcome.iter().flat_map(|survey| &survey.failures);
-            entry["unread"] = failures.map(|(name, error)| (name.clone(), error.to_json())).collect();
-            entry
-        };
-        self.target.members().iter().zip(self.outcomes.values()).map(entry).collect()
-    }
 }
 
 /// A model's settings and keys.

@@ -169,3 +169,15 @@ fn probe_finds_each_protocol_with_questions_alone() {
         });
     }
 }
+
+#[test]
+fn labels_reach_a_script_as_text() {
+    let rig = "[projector.p]\nmodel = 'tilde'\nport = 'sim'\nlabels = { building = 'Å', floor = 2 }";
+    with_rig(rig, |stage| {
+        assert_eq!(stage.run("[p.labels.building, p.labels.floor, all().labels]"), r#"["Å", "2", #{}]"#);
+        assert_eq!(stage.run(r#"connect("tilde", "sim", #{ labels: #{ room: "7" } }).labels.room"#), r#""7""#);
+    });
+    let rounded = Source::new("rig.toml", &rig.replace("floor = 2", "room = 1.10"));
+    let problem = Clock::simulate(|clock| empty_rig(&clock, &[]).load(rounded, is_script_word).unwrap_err());
+    assert_eq!(problem.one_line(), "labels: room must be text in quotes (rig.toml:4:1)");
+}

@@ -50,7 +50,7 @@ fn errors_fit_their_case() {
 fn status_shows_a_refusal_that_it_met() {
     with_model("benq", "sim", |stage| {
         stage.fault("p", Fault::BlockedStandby, 0.0, None);
-        let status = crate::terminal::tables::Status::ask(&stage.show.rig, stage.show.rig.all().unwrap());
+        let status = crate::terminal::Status::ask(&stage.show.rig, &stage.show.rig.all().unwrap());
         assert!(status.to_text().contains("p: reading power: the projector refused (it said Block item)"));
         assert_eq!(status.to_json()[0]["unread"]["power"]["kind"], "refused");
         assert_eq!(stage.run("status()"), "#{}");

@@ -4,6 +4,7 @@ mod diagnostic;
 mod document;
 mod names;
 mod source;
+pub mod spreadsheet;
 mod tokens;
 
 use std::time::Duration;

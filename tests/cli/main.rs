@@ -9,6 +9,7 @@ mod network;
 mod sending;
 #[cfg(unix)]
 mod serial;
+mod spreadsheets;
 #[cfg(unix)]
 mod stalls;
 #[cfg(unix)]
