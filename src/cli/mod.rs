@@ -3,6 +3,7 @@
 mod check;
 mod eval;
 mod history;
+mod import;
 mod init;
 mod models;
 mod operation;
@@ -66,6 +67,8 @@ enum Command {
     Sim(sim::Sim),
     /// Write a rig file and a first show
     Init(init::Init),
+    /// Print a rig file, made from a spreadsheet's CSV
+    Import(import::Import),
     /// Print shell completion
     Completions { shell: clap_complete::Shell },
 }
@@ -197,6 +200,7 @@ fn dispatch(command: Option<Command>, flags: &Flags) -> Outcome {
         Command::Models(command) => command.run(flags),
         Command::Sim(command) => command.run(flags),
         Command::Init(command) => command.run(),
+        Command::Import(command) => command.run(flags),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "beamcue", &mut script);

@@ -1,17 +1,16 @@
 //! The rig file: where it is looked for, and what it says.
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 
 use indexmap::IndexMap;
 use jiff::tz::TimeZone;
 use serde::Deserialize;
 
-use super::{MOST_PROJECTORS, Rig, Target};
+use super::roster::Roster;
+use super::{Rig, Target};
 use crate::calendar::Location;
 use crate::device::{Config, Options};
 use crate::error::{Error, Kind};
-use crate::link::Address;
 use crate::text::{Diagnostic, Document, Source, closest, find_file, fold, suggest};
 
 /// The first `rig.toml` in `folders`.
@@ -53,34 +52,15 @@ impl Rig {
             return Err(document.locate(&["projector"], nameless));
         }
         let file: RigFile = document.read(&[], with_lower_case_keys(document.table.clone()))?;
-        let mut taken = HashMap::new();
+        let mut roster = Roster::new(is_script_word);
         for (table, name) in
             file.projector.keys().map(|name| ("projector", name)).chain(file.group.keys().map(|name| ("group", name)))
         {
-            let problem = match taken.insert(fold(name), name) {
-                Some(other) => {
-                    Diagnostic::error(format!("{name} and {other} count as the same name")).hint("rename one")
-                }
-                None if is_script_word(name) => Diagnostic::error(format!("{name} is a word of the script language"))
-                    .hint(format!("choose another name, such as {name}_1")),
-                None if fold(name).is_empty() || name.contains(|letter: char| letter.is_control() || letter == '/') => {
-                    Diagnostic::error(format!("{name:?} cannot be a name")).hint("use letters, digits and underscores")
-                }
-                None if taken.len() > MOST_PROJECTORS => {
-                    Diagnostic::error(format!("a rig has at most {MOST_PROJECTORS} names"))
-                }
-                None => continue,
-            };
-            return Err(document.locate(&[table, name], problem));
+            roster.add_name(name).map_err(|problem| document.locate(&[table, name], problem))?;
         }
-        let mut ports: HashMap<Address, Vec<Config>> = HashMap::new();
         for (name, table) in file.projector {
             let config = self.read_projector(&document, &name, with_lower_case_keys(table))?;
-            let neighbours = ports.entry(config.address.resolved()).or_default();
-            if let Some((key, problem)) = neighbours.iter().find_map(|other| conflict(&config, other)) {
-                return Err(document.locate(&["projector", &name, key], problem));
-            }
-            neighbours.extend((config.address != Address::Sim).then(|| config.clone()));
+            roster.add_port(&config).map_err(|(key, problem)| document.locate(&["projector", &name, key], problem))?;
             self.add(config);
         }
         for (name, members) in &file.group {
@@ -134,29 +114,6 @@ impl Rig {
             .map_err(|problem| if problem.place.is_some() { problem } else { at("model", problem) })?;
         let address = wiring.port.parse().map_err(|error| at("port", Diagnostic::from(error)))?;
         Config::new(name, model, address, options).map_err(|(key, error)| at(key, error.into()))
-    }
-}
-
-/// Why two projectors cannot share their port, with the key to point at.
-fn conflict(config: &Config, other: &Config) -> Option<(&'static str, Diagnostic)> {
-    let sharing = |how: String| Diagnostic::error(format!("{} and {} are on one port {how}", config.name, other.name));
-    if config.model.protocol != other.model.protocol {
-        Some(("port", sharing("but speak different protocols".to_owned()).hint("give each its own port")))
-    } else if config.model.ids.is_none() {
-        Some((
-            "port",
-            sharing(format!("but {} has no ids to tell them apart", config.model.name)).hint("give each its own port"),
-        ))
-    } else if config.id == other.id {
-        Some((
-            "id",
-            sharing(format!("with the same id, {}", config.id))
-                .hint("give each its own id, here and in the projector's menu"),
-        ))
-    } else {
-        (config.line != other.line).then(|| {
-            ("baud", sharing("with different line settings".to_owned()).hint("give both the same baud and framing"))
-        })
     }
 }
 

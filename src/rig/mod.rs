@@ -2,7 +2,9 @@
 
 mod directory;
 mod file;
+mod import;
 mod plan;
+mod roster;
 mod target;
 mod views;
 
@@ -13,6 +15,7 @@ use jiff::tz::TimeZone;
 
 pub use directory::Sought;
 pub use file::find_rig_file;
+pub use import::Importer;
 pub use plan::{Member, Party, Plan};
 pub use target::{Memberships, Target};
 

@@ -12,7 +12,7 @@ use std::time::Duration;
 pub use diagnostic::{Diagnostic, Place, Severity, mask_passwords};
 pub use document::{Document, read_table};
 pub use names::{closest, fold, same_name, suggest};
-pub use source::{Source, find_file};
+pub use source::{LARGEST_FILE, Source, find_file};
 pub use tokens::{Token, code_tokens, end_of_code, tokens};
 
 /// Escapes control characters, so that text from outside cannot forge a log line or steer a terminal.
