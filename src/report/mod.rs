@@ -1,6 +1,7 @@
 //! News from any layer, handed to whoever listens: the log, event handlers, the panel, a rehearsal.
 
 mod backlog;
+mod line;
 mod secrets;
 
 use std::collections::HashSet;

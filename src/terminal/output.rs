@@ -13,9 +13,9 @@ use super::spinner::Spinner;
 use super::streams::{self, Client, Duty};
 use super::{Stream, paint};
 use crate::clock::{Clock, Moment};
-use crate::report::{Direction, Event, Report, describe_miss};
+use crate::report::{Direction, Event, Report};
 use crate::rig::Rig;
-use crate::text::{hex_bytes, printable, span};
+use crate::text::{hex_bytes, printable};
 
 /// In a log, a warning that keeps coming is written once, until it has stayed away this long.
 const WARNING_MEMORY: Duration = Duration::from_secs(3600);
@@ -177,37 +177,10 @@ impl Output {
 
     /// A report on one line.
     fn line(&self, report: &Report) -> String {
-        let about = |projector: &Option<String>| projector.as_ref().map(|name| format!("{name}: ")).unwrap_or_default();
-        printable(&match report {
-            Report::Print(text) | Report::Note(text) | Report::Sent(text) | Report::Reloaded(text) => text.clone(),
-            Report::Warning { projector, text } => format!("warning: {}{text}", about(projector)),
-            Report::HoldMissed(error) => format!("warning: {}{}", about(&error.projector), describe_miss(error)),
-            Report::Refusal(text) => format!("warning: {text}"),
-            Report::Failure { origin, diagnostic, .. } if origin.is_empty() => {
-                format!("error: {}", diagnostic.one_line())
-            }
-            Report::Failure { origin, diagnostic, .. } => format!("error: {origin}: {}", diagnostic.one_line()),
+        match report {
             Report::Bytes { projector, direction, bytes } => trace_line(&self.clock, projector, *direction, bytes),
-            Report::Change(change) => match (change.event, &change.cause) {
-                (_, Some(cause)) => format!("{}: offline: {cause}", change.projector),
-                (Event::Online, _) => format!("{}: online again", change.projector),
-                (event, _) => format!("{}: {} {} (was {})", change.projector, event.name(), change.new, change.old),
-            },
-            Report::WaitBegan { wait, .. } => {
-                format!("{}{} (at most {})", about(&wait.projector), wait.what, span(wait.limit))
-            }
-            Report::CueBegan { id, label } => format!("cue {id} started: {label}"),
-            Report::CueEnded { id, length, ending, .. } => {
-                format!("cue {id} {} after {}", ending.name(), span(*length))
-            }
-            Report::WaitEnded { .. }
-            | Report::Pressed { .. }
-            | Report::FadeBegan { .. }
-            | Report::FadeEnded { .. }
-            | Report::StandbyMoved
-            | Report::SettingChanged { .. }
-            | Report::Seen { .. } => String::new(),
-        })
+            _ => report.line().unwrap_or_default(),
+        }
     }
 }
 
