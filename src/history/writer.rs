@@ -10,14 +10,12 @@ use super::pending::{Dated, Pending, Phase, Recording, dated};
 use crate::clock::{Cancelled, Clock, Moment, Monitor, Stack};
 use crate::error::Result;
 use crate::show::{Interest, Show};
-use crate::store::{Batch, Correction, Entry, Happening, Standby};
+use crate::store::{Batch, Correction, Entry, HEARTBEAT, Happening, Standby};
 
 /// The first event after a quiet time waits 2 s for others.
 const FOR_EVENTS: Allowance = Allowance::new(Duration::from_secs(2), 5, Duration::from_secs(30));
 /// The delay leaves the processor to the cue that has moved it.
 const FOR_STANDBY: Allowance = Allowance::new(Duration::from_millis(50), 20, Duration::from_secs(5));
-/// A sign of life is written this often, so that a power cut can be dated.
-const HEARTBEAT: Duration = Duration::from_secs(600);
 /// A computer that has just started may have the wrong time. A step of its clock within this counts as the correction.
 const SETTLING: Duration = Duration::from_secs(1800);
 const LEAST_CORRECTION: SignedDuration = SignedDuration::from_secs(60);

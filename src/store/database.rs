@@ -161,6 +161,16 @@ fn alive_until(connection: &Connection) -> Result<Option<Timestamp>, Trouble> {
     Ok(fact(connection, ALIVE_UNTIL)?.and_then(|unix_ms| Timestamp::from_millisecond(unix_ms).ok()))
 }
 
+/// Of `events`, without its id.
+type Row = (i64, Option<String>, String);
+
+fn to_entry((unix_ms, projector, details): Row) -> Result<Entry, Trouble> {
+    match (Timestamp::from_millisecond(unix_ms), serde_json::from_str(&details)) {
+        (Ok(time), Ok(happening)) => Ok(Entry { time, projector, happening }),
+        _ => Err(Trouble::Damaged),
+    }
+}
+
 fn insert(connection: &Connection, entry: &Entry) -> Result<(), Trouble> {
     let details = serde_json::json!(entry.happening).to_string();
     let insert = "INSERT INTO events (unix_ms, projector, details) VALUES (?, ?, ?)";
@@ -216,6 +226,28 @@ impl Database {
         fact(&self.connection, STANDBY)
     }
 
+    /// One projector's entries, with the starts and ends of runs, from the last for which `is_first` holds. Also gives
+    /// the last sign of life of a run that has not ended.
+    pub fn entries_of(
+        &self,
+        projector: &str,
+        is_first: impl Fn(&Entry) -> bool,
+    ) -> Result<(Vec<Entry>, Option<Timestamp>), Trouble> {
+        let mut query = self.connection.prepare(
+            "SELECT unix_ms, projector, details FROM events WHERE projector = ?
+                OR (projector IS NULL AND details ->> 'event' IN ('start', 'end', 'cut_off')) ORDER BY id DESC",
+        )?;
+        let mut entries = Vec::new();
+        for row in query.query_map([projector], |row| Row::try_from(row))? {
+            entries.push(to_entry(row?)?);
+            if entries.last().is_some_and(&is_first) {
+                break;
+            }
+        }
+        entries.reverse();
+        Ok((entries, alive_until(&self.connection)?))
+    }
+
     pub fn record(&mut self, batch: &Batch<'_>) -> Result<(), Trouble> {
         let writing = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
         if let Some(Correction(step)) = batch.correction {
@@ -256,16 +288,11 @@ pub fn read_archive(path: &Path) -> Result<Archive> {
             return Ok(Archive { entries: Vec::new(), timezone: None, alive_until: None });
         };
         let mut query = connection.prepare("SELECT unix_ms, projector, details FROM events ORDER BY id")?;
-        let rows: Vec<(i64, Option<String>, String)> =
-            query.query_map([], |row| Ok((row.get(0)?, row.get(1)?, row.get(2)?)))?.collect::<Result<_, _>>()?;
-        let entry = |(unix_ms, projector, details): (i64, Option<String>, String)| {
-            let (time, happening) = (Timestamp::from_millisecond(unix_ms).ok()?, serde_json::from_str(&details).ok()?);
-            Some(Entry { time, projector, happening })
-        };
+        let rows: Vec<Row> = query.query_map([], |row| Row::try_from(row))?.collect::<Result<_, _>>()?;
         Ok(Archive {
             timezone: fact::<Option<String>>(&connection, TIMEZONE)?.flatten(),
             alive_until: alive_until(&connection)?,
-            entries: rows.into_iter().map(entry).collect::<Option<_>>().ok_or(Trouble::Damaged)?,
+            entries: rows.into_iter().map(to_entry).collect::<Result<_, _>>()?,
         })
     };
     read().map_err(|trouble: Trouble| trouble.explain(path))

@@ -3,6 +3,7 @@
 //! The file is opened when it is first needed, and again after each trouble. No trouble stops the show.
 
 mod database;
+mod days;
 mod entry;
 mod location;
 mod memory;
@@ -11,6 +12,7 @@ mod trouble;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use jiff::tz::TimeZone;
 use parking_lot::Mutex;
 
 pub use database::{Archive, Batch, Correction, is_database, read_archive};
@@ -27,6 +29,9 @@ use trouble::Trouble;
 
 /// After a trouble, `recall` does not wait for the file again for so long.
 const RECALL_PAUSE: Duration = Duration::from_secs(10);
+
+/// A sign of life is written this often, so that a power cut can be dated.
+pub const HEARTBEAT: Duration = Duration::from_secs(600);
 
 /// Where things are kept.
 pub enum Keeping {
@@ -186,6 +191,19 @@ impl Store {
     /// Where the last run left it.
     pub fn standby(&self) -> Result<Option<Standby>> {
         Ok(self.with_database(Access::Read, |database| database.standby())?.flatten())
+    }
+
+    /// What has been written of a projector's last days, today included.
+    pub fn last_days(&self, projector: &str, count: u16, zone: &TimeZone) -> Result<Vec<days::Day>> {
+        let now = self.clock.date();
+        let calendar = days::calendar(now, count, zone);
+        let start = calendar.first().map_or(now, |(_, times)| times.start);
+        let is_first = |entry: &Entry| entry.time < start && days::settles(entry);
+        let read = self.with_database(Access::Read, |database| database.entries_of(projector, is_first))?;
+        let (entries, alive_until) = read.unwrap_or_default();
+        // If the writing has stalled, what was true then may not be now.
+        let vouched_until = alive_until.and_then(|time| time.checked_add(self.clock.span_of_real(HEARTBEAT)).ok());
+        Ok(days::cut(&entries, vouched_until.unwrap_or(now).min(now), &calendar))
     }
 
     /// All of it is written, or none.
