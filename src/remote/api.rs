@@ -20,7 +20,7 @@ use super::views::{SHOWN, cues, state};
 use crate::clock::{Cancelled, Stack};
 use crate::device::Projector;
 use crate::error::{Error, Kind, Result};
-use crate::show::{Command, Delivery, Order, Receipt, Sender, Show};
+use crate::show::{Command, Delivery, Errand, Order, Receipt, Sender, Show};
 use crate::text::Diagnostic;
 
 const MOST_JOBS: usize = 64;
@@ -139,8 +139,8 @@ async fn set(
         let _kept = &permit;
         sender.send((projector.to_owned(), outcome)).ok();
     });
-    let order = Order { target: target.clone(), setting, value, delivery: Delivery::Each, outcomes };
-    api.show.obey(Command::Set(order))?;
+    let order = Order { target: target.clone(), errand: Errand::Set { setting, value }, delivery: Delivery::Each, outcomes };
+    api.show.obey(Command::Order(order))?;
     let mut arrived = HashMap::new();
     while arrived.len() < target.members().len() {
         let (projector, outcome) = arrivals.recv().await.ok_or(Cancelled)?;

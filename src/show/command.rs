@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::orders::Order;
-use super::{Fired, Sender, Show, Verdict};
+use super::{CueResult, Fired, Sender, Show, Verdict};
 use crate::error::Result;
 
 pub enum Command {
@@ -16,7 +16,7 @@ pub enum Command {
     Pause(Option<String>),
     Resume(Option<String>),
     Reload(Verdict),
-    Set(Order),
+    Order(Order),
     /// For the script's `on_osc` and `on_fader`.
     Osc {
         address: String,
@@ -56,6 +56,11 @@ impl Show {
         self.start(self.accept(command)?)
     }
 
+    /// Like [`Self::obey`]. If the command fires a cue, `result` is told how that ends.
+    pub fn obey_and_tell(self: &Arc<Self>, command: Command, result: CueResult) -> Result<Receipt> {
+        self.start(self.accept(command)?.try_map(|fired| Ok(fired.telling(result)))?)
+    }
+
     /// Like [`Self::obey`], for a caller who saves a cue the start of a task by giving it to [`Self::play`] itself.
     pub fn accept(self: &Arc<Self>, command: Command) -> Result<Receipt<Fired>> {
         if let Command::Go(..) | Command::Standby(_) | Command::MoveStandby(_) = command {
@@ -69,7 +74,7 @@ impl Show {
             Command::Pause(id) => self.pause(id.as_deref())?,
             Command::Resume(id) => self.resume(id.as_deref())?,
             Command::Reload(verdict) => self.start_reload(verdict)?,
-            Command::Set(order) => self.place(&order),
+            Command::Order(order) => self.place(&order),
             Command::Osc { address, arguments } => {
                 let is_heard = self.dispatch_osc(&address, &arguments)?;
                 return Ok(if is_heard { Receipt::Taken } else { Receipt::Unheard });

@@ -1,4 +1,4 @@
-//! Settings that are asked for from outside. Each projector takes its own in order of arrival, and holds up no other.
+//! Settings and keys that are asked for from outside. Each projector takes its own in order of arrival, and holds up no other.
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
@@ -7,11 +7,13 @@ use super::Show;
 use crate::clock::{Cancel, Cancelled, Stack, check_cancelled};
 use crate::device::{Projector, Ticket};
 use crate::error::{Kind, Result, contain};
-use crate::model::Role;
+use crate::model::{Model, Role};
 use crate::rig::Target;
+use crate::text::same_name;
 use crate::value::{Power, Value};
 
 const LONGEST_LANE: usize = 256;
+pub const AUTO_ADJUST: &str = "auto_adjust";
 
 /// Whether an order that is still waiting may be left out for a newer one of its setting.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,11 +27,63 @@ pub enum Delivery {
 /// Told of each member, by its name, unless the order is left out there. It must not wait.
 pub type Outcomes = Arc<dyn Fn(&str, Result<()>) + Send + Sync>;
 
+#[derive(Clone, Debug, PartialEq)]
+pub enum Errand {
+    Set {
+        setting: String,
+        value: Value,
+    },
+    Adjust {
+        setting: String,
+        by: Value,
+    },
+    /// `auto_adjust` counts as a key.
+    Press {
+        key: String,
+    },
+}
+
+impl Errand {
+    fn carry_out(&self, projector: &Projector) -> Result<()> {
+        match self {
+            Self::Set { setting, value } => projector.set(setting, value),
+            Self::Adjust { setting, by } => projector.adjust(setting, by).map(drop),
+            Self::Press { key } if is_auto_adjust(projector.model(), key) => projector.auto_adjust(),
+            Self::Press { key } => projector.press(key),
+        }
+    }
+
+    /// The setting that it changes on this projector, as the model spells it, and how.
+    fn meaning(&self, projector: &Projector) -> Result<(Option<String>, Nature)> {
+        let model = projector.model();
+        let (setting, nature) = match self {
+            Self::Set { setting, value } => {
+                let setting = model.setting(setting)?;
+                let nature = match model.accept_write(setting, value) {
+                    _ if setting.role == Role::Power => Nature::Power(projector.power_goal(setting, value)?),
+                    Ok(_) if setting.level().is_some() => Nature::Level,
+                    Ok(_) => Nature::Other,
+                    Err(_) => Nature::Doubtful,
+                };
+                (Some(setting), nature)
+            }
+            Self::Adjust { setting, .. } => (Some(model.setting(setting)?), Nature::Relative),
+            Self::Press { key } if is_auto_adjust(model, key) => (None, Nature::Relative),
+            Self::Press { key } => (model.setting_of_key(model.key(key)?.0), Nature::Relative),
+        };
+        Ok((setting.map(|setting| setting.name.clone()), nature))
+    }
+}
+
+/// A model's own key of that name comes first.
+fn is_auto_adjust(model: &Model, key: &str) -> bool {
+    same_name(key, AUTO_ADJUST) && !model.keys.contains_key(AUTO_ADJUST)
+}
+
 #[derive(Clone)]
 pub struct Order {
     pub target: Target,
-    pub setting: String,
-    pub value: Value,
+    pub errand: Errand,
     pub delivery: Delivery,
     pub outcomes: Outcomes,
 }
@@ -42,14 +96,16 @@ enum Nature {
     Other,
     /// It may prove wrong, and must then not have cost a right one its place.
     Doubtful,
+    /// A step or a key, whose effect depends on what came before.
+    Relative,
 }
 
 #[derive(Clone)]
 struct Entry {
     projector: Arc<Projector>,
-    /// As the model spells it.
-    setting: String,
-    value: Value,
+    errand: Errand,
+    /// As the model spells it. Most keys have none.
+    setting: Option<String>,
     nature: Nature,
     delivery: Delivery,
     outcomes: Outcomes,
@@ -61,23 +117,15 @@ struct Entry {
 
 impl Entry {
     fn new(order: &Order, projector: &Arc<Projector>) -> Result<Self> {
-        let (model, value) = (projector.model(), order.value.clone());
-        let setting = model.setting(&order.setting)?;
-        let nature = match model.accept_write(setting, &value) {
-            _ if setting.role == Role::Power => Nature::Power(projector.power_goal(setting, &value)?),
-            Ok(_) if setting.level().is_some() => Nature::Level,
-            Ok(_) => Nature::Other,
-            Err(_) => Nature::Doubtful,
-        };
-        let (projector, setting, outcomes) = (projector.clone(), setting.name.clone(), order.outcomes.clone());
+        let (setting, nature) = order.errand.meaning(projector)?;
         Ok(Self {
             ticket: projector.ticket(),
-            projector,
+            projector: projector.clone(),
+            errand: order.errand.clone(),
             setting,
-            value,
             nature,
             delivery: order.delivery,
-            outcomes,
+            outcomes: order.outcomes.clone(),
             cancel: if (nature, order.delivery) == (Nature::Level, Delivery::NewestOnly) {
                 Cancel::gentle()
             } else {
@@ -88,9 +136,8 @@ impl Entry {
     }
 
     fn carry_out(&self) -> Result<()> {
-        let set =
-            || check_cancelled().map_err(Into::into).and_then(|()| self.projector.set(&self.setting, &self.value));
-        match (contain(|| self.cancel.scope(|| self.projector.as_given_at(self.ticket, set))).flatten(), self.nature) {
+        let work = || check_cancelled().map_err(Into::into).and_then(|()| self.errand.carry_out(&self.projector));
+        match (contain(|| self.cancel.scope(|| self.projector.as_given_at(self.ticket, work))).flatten(), self.nature) {
             (Err(error), Nature::Power(goal)) if error.kind == Kind::Cancelled && check_cancelled().is_ok() => {
                 Err(Kind::Refused.error(format!("power-{} gave way to a newer request for the opposite", goal.name())))
             }
@@ -136,9 +183,11 @@ impl Lane {
     /// A waiting order of the same setting that nothing after it can depend on. Levels do not depend on each other, but
     /// the first blank of "blank, input, unblank" is there for the input.
     fn outdated_by(&self, new: &Entry) -> Option<usize> {
+        if matches!(new.nature, Nature::Doubtful | Nature::Relative) {
+            return None;
+        }
         for (index, entry) in self.0.iter().enumerate().skip(1).rev() {
-            if entry.setting == new.setting && entry.delivery == Delivery::NewestOnly && new.nature != Nature::Doubtful
-            {
+            if entry.setting == new.setting && entry.delivery == Delivery::NewestOnly {
                 return Some(index);
             } else if (entry.nature, new.nature) != (Nature::Level, Nature::Level) {
                 break;
@@ -204,11 +253,10 @@ impl Show {
     /// For a script that is about to write a setting: waits for the orders of it that came earlier, so that none of them
     /// lands later and undoes the cue.
     pub fn await_orders(&self, projector: &Projector, setting: &str) -> Result<(), Cancelled> {
-        let newest = self
-            .lanes
-            .read(|all| all.entries(projector).filter(|entry| entry.setting == setting).last().map(|it| it.number));
+        let is_of_it = |entry: &Entry| entry.setting.as_deref() == Some(setting);
+        let newest = self.lanes.read(|all| all.entries(projector).filter(|it| is_of_it(it)).last().map(|it| it.number));
         let Some(newest) = newest else { return Ok(()) };
-        let is_earlier = |entry: &Entry| entry.setting == setting && entry.number <= newest;
+        let is_earlier = |entry: &Entry| is_of_it(entry) && entry.number <= newest;
         self.lanes.wait(self.clock(), |all| (!all.entries(projector).any(is_earlier)).then_some(()))
     }
 

@@ -5,12 +5,15 @@ use std::time::Duration;
 
 use super::cues::{Again, Link, NewCue};
 use super::runs::{Control, Phase, RunNumber};
-use super::{Action, Input, Job, Receipt, Sender, Show, State};
+use super::{Action, Failure, Input, Job, Receipt, Sender, Show, State};
 use crate::clock::{Cancelled, Moment, Stack, Stopwatch, hush};
 use crate::error::{Kind, Result};
 use crate::report::{Ending, Report};
 
 const MOST_RUNNING: usize = 64;
+
+/// Told a cue's id, and whether it ran to its end. Cues that follow on do not count. It must not wait.
+pub type CueResult = Box<dyn FnOnce(&str, Result<()>) + Send>;
 
 /// A cue that has been fired, and has yet to run.
 pub struct Fired {
@@ -23,6 +26,13 @@ pub struct Fired {
     body: Body,
     /// How it starts the next cue, and that cue's id.
     link: Option<(Link, String)>,
+    result: Option<CueResult>,
+}
+
+impl Fired {
+    pub(super) fn telling(self, result: CueResult) -> Self {
+        Self { result: Some(result), ..self }
+    }
 }
 
 enum Body {
@@ -221,7 +231,7 @@ impl Show {
         };
         let link = options.link.zip(list.at(index + 1).map(|(next, _)| next.clone()));
         let (id, label) = (id.clone(), cue.label.clone());
-        Ok(Receipt::Fired(Fired { number, control, id, label, began: at, body, link }))
+        Ok(Receipt::Fired(Fired { number, control, id, label, began: at, body, link, result: None }))
     }
 
     /// Runs a fired cue, and those that follow on from its end, on the present task. That must have a script's stack.
@@ -233,7 +243,7 @@ impl Show {
     }
 
     fn play_one(self: &Arc<Self>, fired: Fired) -> Option<FollowOn> {
-        let Fired { number, control, id, label, began, body, link } = fired;
+        let Fired { number, control, id, label, began, body, link, result } = fired;
         let follow_on = |state: &mut State, next: &str, due: Moment| {
             // Under the lock, a stop has either reached this cue, or will find its follow-on.
             if control.cancel.is_cancelled() || self.has_ended() {
@@ -254,19 +264,43 @@ impl Show {
         {
             self.count_down_apart(follow_on);
         }
-        let ending = control.cancel.scope(|| match body.into_job(&control.stopwatch) {
-            Ok(job) => self.perform(&format!("cue {id}"), job, &mut None),
-            Err(Cancelled) => Ending::Stopped,
+        let (verdict, ending) = control.cancel.scope(|| {
+            let outcome = match body.into_job(&control.stopwatch) {
+                Ok(job) => job(),
+                Err(Cancelled) => Err(Failure::Stopped),
+            };
+            (self.verdict_on(&id, &outcome), self.conclude(&format!("cue {id}"), outcome, |_| false))
         });
         self.announce(Report::CueEnded { id: id.clone(), label, length: control.stopwatch.now() - began, ending });
-        self.state.update(|state| {
+        let next = self.state.update(|state| {
             state.runs.remove(number);
             state.defined.cues.note_ending(&id, ending);
             match &link {
                 Some((Link::Follow(delay), next)) => follow_on(state, next, control.stopwatch.now() + *delay),
                 Some((Link::Continue(_), _)) | None => None,
             }
-        })
+        });
+        // Only now, so that a GO which comes in answer does not find the cue still running.
+        if let Some(tell) = result {
+            tell(&id, verdict);
+        }
+        next
+    }
+
+    /// How a run has ended, for somebody outside the show.
+    fn verdict_on(&self, id: &str, outcome: &Result<(), Failure>) -> Result<()> {
+        match outcome {
+            Ok(()) | Err(Failure::Exit { failed: false }) => Ok(()),
+            Err(Failure::Exit { failed: true }) => {
+                Err(Kind::Refused.error(format!("cue {id} has ended the show as failed")))
+            }
+            Err(Failure::Stopped) => Err(Kind::Refused.error(format!("cue {id} was stopped before its end"))),
+            Err(Failure::Error(diagnostic)) => {
+                let mut diagnostic = diagnostic.clone();
+                self.reports().secrets().hide_in_diagnostic(&mut diagnostic);
+                Err(diagnostic.to_error())
+            }
+        }
     }
 
     fn count_down_apart(self: &Arc<Self>, follow_on: FollowOn) {

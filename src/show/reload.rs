@@ -88,6 +88,10 @@ impl Show {
         self.state.update(|state| state.defined.script = Some(script));
     }
 
+    pub fn has_script(&self) -> bool {
+        self.state.read(|state| state.defined.script.is_some())
+    }
+
     pub(super) fn start_reload(self: &Arc<Self>, verdict: Verdict) -> Result<()> {
         let script = self.script()?;
         self.launch(Stack::Script, move |show| show.reload_script(&*script, verdict))

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::*;
-use crate::show::{Command, Delivery, Order};
+use crate::show::{Command, Delivery, Errand, Order};
 
 const FRAME: f64 = 1.0 / 44.0;
 
@@ -31,13 +31,16 @@ fn a_projector_follows_a_moving_fader_and_is_sent_its_last_value_within_one_exch
                 let position = if step == 132 { 1.0 } else { f64::from(step) / 150.0 };
                 let order = Order {
                     target: stage.show.rig.find("p").unwrap(),
-                    setting: name.clone(),
-                    value: Value::Text(format!("{}%", position * 100.0)),
+                    errand: Errand::Set { setting: name.clone(), value: Value::Text(format!("{}%", position * 100.0)) },
                     delivery: Delivery::NewestOnly,
                     outcomes: Arc::new(|_, _| {}),
                 };
-                if is_by_script { osc(stage, "/f", position) } else { stage.show.obey(Command::Set(order)).map(drop) }
-                    .unwrap();
+                if is_by_script {
+                    osc(stage, "/f", position)
+                } else {
+                    stage.show.obey(Command::Order(order)).map(drop)
+                }
+                .unwrap();
             }
             let moved_at = stage.clock.now();
             stage.run("wait(5)");

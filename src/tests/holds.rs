@@ -1,7 +1,7 @@
 //! A held state comes back, at a calm pace, and never against the operator.
 
 use super::*;
-use crate::show::{Command, Delivery, Order};
+use crate::show::{Command, Delivery, Errand, Order};
 use crate::sim::Happening;
 
 const HOLD: &str = r#"hold(#{ input: "video", power: "on" });"#;
@@ -19,9 +19,9 @@ impl Stage {
     /// As OSC or HTTP would.
     fn order(&self, setting: &str, value: &str) {
         let (target, outcomes) = (self.show.rig.find("p").unwrap(), Arc::new(|_: &str, _| {}));
-        let order =
-            Order { target, setting: setting.to_owned(), value: value.into(), delivery: Delivery::Each, outcomes };
-        self.show.obey(Command::Set(order)).unwrap();
+        let errand = Errand::Set { setting: setting.to_owned(), value: value.into() };
+        let order = Order { target, errand, delivery: Delivery::Each, outcomes };
+        self.show.obey(Command::Order(order)).unwrap();
     }
 
     fn log(&self) -> Vec<String> {

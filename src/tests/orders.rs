@@ -2,9 +2,9 @@
 
 use super::*;
 use crate::error::Kind;
-use crate::show::{Command, Delivery, Order};
+use crate::show::{Command, Delivery, Errand, Order};
 
-/// Gives `setting value` orders all at once. Returns what the unit then did, and the kind of each failure.
+/// Gives orders (`SETTING VALUE`, `press KEY`, `adjust SETTING`) all at once. Returns what the unit then did, and the kind of each failure.
 fn order_all(stage: &mut Stage, delivery: Delivery, orders: &[&str]) -> (Vec<String>, Vec<Kind>) {
     let failures = Arc::new(Mutex::new(Vec::new()));
     stage.unit(|unit| unit.journal = Some(Vec::new()));
@@ -12,12 +12,15 @@ fn order_all(stage: &mut Stage, delivery: Delivery, orders: &[&str]) -> (Vec<Str
         let kept = failures.clone();
         let order = Order {
             target: stage.show.rig.find("p").unwrap(),
-            setting: setting.to_owned(),
-            value: value.into(),
+            errand: match setting {
+                "press" => Errand::Press { key: value.to_owned() },
+                "adjust" => Errand::Adjust { setting: value.to_owned(), by: Value::Int(1) },
+                _ => Errand::Set { setting: setting.to_owned(), value: value.into() },
+            },
             delivery,
             outcomes: Arc::new(move |_, outcome| kept.lock().extend(outcome.err().map(|error| error.kind))),
         };
-        stage.show.obey(Command::Set(order)).unwrap();
+        stage.show.obey(Command::Order(order)).unwrap();
     }
     stage.run("wait(600)");
     let journal = stage.unit(|unit| unit.journal.take().unwrap());
@@ -55,6 +58,16 @@ fn of_two_faders_only_the_newest_values_wait_and_a_wrong_one_replaces_none() {
             order_all(stage, Delivery::NewestOnly, &moves.iter().map(String::as_str).collect::<Vec<_>>());
         assert_eq!(done, ["volume 100", "contrast 62"]);
         assert_eq!(failures, [Kind::Cancelled, Kind::Invalid]);
+    });
+}
+
+#[test]
+fn a_step_goes_on_from_the_value_before_it_and_replaces_none() {
+    with_lit("lg-cf3d", |stage| {
+        let orders = ["contrast 5", "volume 40", "adjust volume", "press no_such_key"];
+        let (done, failures) = order_all(stage, Delivery::NewestOnly, &orders);
+        assert_eq!(done, ["contrast 5", "volume 40", "volume 41"]);
+        assert_eq!(failures, [Kind::Invalid]);
     });
 }
 

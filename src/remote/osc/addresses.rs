@@ -9,7 +9,7 @@ use crate::error::{Kind, Result};
 use crate::remote::complaints::Complaints;
 use crate::remote::to_value;
 use crate::rig::Target;
-use crate::show::{Command, Delivery, Fired, Order, Receipt, Sender, Show, fader_share};
+use crate::show::{Command, Delivery, Errand, Fired, Order, Receipt, Sender, Show, fader_share};
 use crate::text::quote;
 use crate::value::Value;
 
@@ -32,7 +32,7 @@ impl Interpreter {
         let heard = self.show.accept(Command::Osc { address: address.clone(), arguments: arguments.clone() });
         let outcome = match self.command(message) {
             // A button sends 1 as it goes down and 0 as it comes up.
-            Ok(Some(command)) if is_release(arguments) && !matches!(command, Command::Set(_)) => Ok(Receipt::Taken),
+            Ok(Some(command)) if is_release(arguments) && !matches!(command, Command::Order(_)) => Ok(Receipt::Taken),
             Ok(Some(command)) => self.show.accept(command),
             Ok(None) => heard,
             Err(error) => Err(error),
@@ -109,7 +109,8 @@ impl Interpreter {
             Err(error) if error.kind != Kind::Cancelled => complaints.refuse(format!("OSC: {projector}: {error}")),
             _ => {}
         });
-        Command::Set(Order { target, setting: setting.to_owned(), value, delivery: Delivery::NewestOnly, outcomes })
+        let errand = Errand::Set { setting: setting.to_owned(), value };
+        Command::Order(Order { target, errand, delivery: Delivery::NewestOnly, outcomes })
     }
 }
 
