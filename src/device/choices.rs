@@ -62,6 +62,12 @@ impl Projector {
         self.state.lock().abilities.listed(&setting.name).unwrap_or(setting).clone()
     }
 
+    /// Like [`Self::describe`], from what the unit has told so far, and with what a control needs besides.
+    pub fn known_description(&self, setting: &Arc<Setting>) -> serde_json::Value {
+        let own_range = self.state.lock().abilities.range(&setting.name);
+        self.model().describe_control(&self.known_choices(setting), own_range)
+    }
+
     /// `None` if the unit will not tell just now.
     fn list_choices(&self, setting: &Arc<Setting>, effort: Effort) -> Result<Option<Arc<Setting>>, Failure> {
         if setting.list.is_empty() || self.state.lock().abilities.listed(&setting.name).is_some() {

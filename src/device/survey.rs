@@ -124,15 +124,16 @@ impl Projector {
         }
     }
 
-    /// Brings the snapshot up to date, unless that would mean waiting out a power change.
-    pub fn refresh(&self, names: &[&str]) {
+    /// A poll, unless that would mean waiting out a power change. Then nothing is read.
+    pub fn refresh(&self, names: &[&str]) -> Result<Survey> {
         let is_changing = {
             let state = self.state.lock();
             state.switching > 0 || state.power.is_command_unseen()
         };
-        if !(self.is_starting() || (is_changing && self.bus().port.is_taken())) {
-            self.poll(names).ok();
+        if self.is_starting() || (is_changing && self.bus().port.is_taken()) {
+            return Ok(Survey::default());
         }
+        self.poll(names)
     }
 
     /// Takes in any unsolicited messages, without sending anything. True if one of them is a reason to poll.

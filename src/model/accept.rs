@@ -72,6 +72,14 @@ impl Model {
         if setting.up.is_some() { Ok(()) } else { self.check_writable(setting).and(self.check_readable(setting)) }
     }
 
+    /// [`Setting::describe`], with what a panel needs besides to make a control for it.
+    pub fn describe_control(&self, setting: &Setting, own_range: Option<Range>) -> serde_json::Value {
+        let mut described = setting.describe(own_range.or(setting.range()));
+        described["adjustable"] = self.check_adjustable(setting).is_ok().into();
+        described["changes_line"] = setting.changes_line.into();
+        described
+    }
+
     pub fn reset_command<'a>(&self, setting: &'a Setting) -> Result<&'a str> {
         let none = || {
             self.cannot(setting, "reset").hint("its protocol has no factory-value command for it; set a value instead")

@@ -11,11 +11,12 @@ mod http;
 mod impatient;
 mod midi;
 mod osc;
+mod replies;
 mod sacn;
 mod senders;
 mod views;
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 
 use ipnet::IpNet;
@@ -23,12 +24,14 @@ use ipnet::IpNet;
 pub use midi::list as list_midi_ports;
 
 use crate::error::{Kind, Result};
-use crate::report::Report;
 use crate::send::{Destination, Transport};
 use crate::show::Show;
 use crate::text::Diagnostic;
 use crate::value::Value;
 use senders::Senders;
+
+/// Where `serve` has its panel, and where `send` looks for a show.
+pub const USUAL_PLACE: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8080);
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Remote control")]
@@ -83,10 +86,25 @@ fn parse_destination(text: &str) -> Result<Destination> {
     Destination::parse(text, &[Transport::Udp])
 }
 
+pub fn token() -> Option<String> {
+    std::env::var("BEAMCUE_TOKEN").ok().filter(|token| !token.is_empty())
+}
+
+fn cannot(place: SocketAddr) -> impl FnOnce(std::io::Error) -> Diagnostic {
+    move |cause| {
+        Diagnostic::error(format!("cannot listen on {place}: {cause}"))
+            .hint("choose another port, or stop the program that has it")
+    }
+}
+
+fn bind_http(place: SocketAddr, more_hosts: Vec<String>) -> Result<http::Server, Diagnostic> {
+    http::Server::bind(place, guard::Guard::new(token(), more_hosts)).map_err(cannot(place))
+}
+
 /// Sockets that are bound but not yet served.
 pub struct Listeners {
     osc: Option<osc::Sockets>,
-    http: Option<(TcpListener, guard::Guard)>,
+    http: Option<http::Server>,
     midi: Option<midi::Input>,
     sacn: Option<sacn::Socket>,
     feedback: Vec<Destination>,
@@ -99,8 +117,7 @@ impl Remote {
     }
 
     pub fn bind(self) -> Result<Listeners, Diagnostic> {
-        let token = std::env::var("BEAMCUE_TOKEN").ok().filter(|token| !token.is_empty());
-        if self.http.is_some_and(|place| !place.ip().is_loopback()) && token.is_none() {
+        if self.http.is_some_and(|place| !place.ip().is_loopback()) && token().is_none() {
             return Err(
                 Diagnostic::error("HTTP beyond loopback needs a token").hint("set BEAMCUE_TOKEN to a long random word")
             );
@@ -109,16 +126,10 @@ impl Remote {
             self.osc.map(|place| Senders::new("OSC", place, self.osc_allow).map(|all| (place, all))).transpose()?;
         let sacn =
             self.sacn.map(|place| Senders::new("sACN", place, self.sacn_allow).map(|all| (place, all))).transpose()?;
-        let cannot = |place: SocketAddr| {
-            move |cause: std::io::Error| {
-                Diagnostic::error(format!("cannot listen on {place}: {cause}"))
-                    .hint("choose another port, or stop the program that has it")
-            }
-        };
         // HTTP goes first: if OSC has the same number, that does without TCP.
-        let http = self.http.map(|place| TcpListener::bind(place).map_err(cannot(place))).transpose()?;
+        let http = self.http.map(|place| bind_http(place, self.http_host)).transpose()?;
         Ok(Listeners {
-            http: http.map(|listener| (listener, guard::Guard::new(token, self.http_host))),
+            http,
             osc: osc.map(|(place, senders)| osc::Sockets::bind(place, senders).map_err(cannot(place))).transpose()?,
             sacn: sacn.map(|(place, senders)| sacn::Socket::bind(place, senders).map_err(cannot(place))).transpose()?,
             midi: self.midi.map(|port| midi::Input::open(port, self.midi_device)).transpose()?,
@@ -130,7 +141,15 @@ impl Remote {
 impl Listeners {
     /// A line that says where the panel is.
     pub fn panel(&self) -> Option<String> {
-        Some(format!("the panel is on http://{}/", self.http.as_ref()?.0.local_addr().ok()?))
+        self.http.as_ref().map(http::Server::panel)
+    }
+
+    /// Serves the panel at [`USUAL_PLACE`], unless it has another.
+    pub fn add_panel(&mut self) -> Result<(), Diagnostic> {
+        if self.http.is_none() {
+            self.http = Some(bind_http(USUAL_PLACE, Vec::new())?);
+        }
+        Ok(())
     }
 
     /// To be called before the script starts, so that its first cue is told of too.
@@ -138,18 +157,17 @@ impl Listeners {
         if self.sacn.is_none() {
             show.note_lack_of_dmx();
         }
+        if let Some(http) = &self.http {
+            http.prepare(show);
+        }
         self.feedback.drain(..).try_for_each(|to| feedback::serve(show, to))
     }
 
     /// Serves in the background until the program ends.
     pub fn serve(self, show: &Arc<Show>) -> Result<()> {
         let failed = |cause: std::io::Error| Kind::Unreachable.error(format!("remote control cannot start: {cause}"));
-        let panel = self.panel();
         self.osc.map_or(Ok(()), |osc| osc.serve(show))?;
-        if let Some(((listener, guard), panel)) = self.http.zip(panel) {
-            http::serve(show, listener, guard).map_err(failed)?;
-            show.reports().send(Report::Note(panel));
-        }
+        self.http.map_or(Ok(()), |http| http.serve(show)).map_err(failed)?;
         self.midi.map_or(Ok(()), |midi| midi.serve(show))?;
         self.sacn.map_or(Ok(()), |sacn| sacn.serve(show))
     }
@@ -161,5 +179,31 @@ fn to_value(json: serde_json::Value) -> Result<Value> {
         Some(number) => Ok(Value::from_float(number)),
         None => serde_json::from_value(json)
             .map_err(|_| Kind::Invalid.error("that is not a value").hint("send a number, text, true or false")),
+    }
+}
+
+/// A value as a shell or a broker hands it over: JSON, or else the text itself.
+pub fn value_of_text(text: &str) -> Value {
+    match serde_json::from_str::<serde_json::Value>(text) {
+        // `40.0` is a level, but `1.10` and `1e0` are names, and must keep their spelling.
+        Ok(json) if json.as_f64().is_some_and(|number| number.fract() != 0.0 || text.contains(['e', 'E'])) => {
+            text.into()
+        }
+        Ok(json) => to_value(json).unwrap_or_else(|_| text.into()),
+        Err(_) => text.into(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bare_value_is_json_where_that_loses_nothing() {
+        let read = ["40", "-5", "40.0", "true", "\"40\"", "hdmi 1", "50%", "1.10", "1e0", "null", r#"{"x":1}"#];
+        assert_eq!(
+            read.map(|text| value_of_text(text).quoted()).join(" "),
+            r#"40 -5 40 true "40" "hdmi 1" "50%" "1.10" "1e0" "null" #{ x: 1 }"#
+        );
     }
 }

@@ -1,12 +1,15 @@
 //! The show as the API and the event stream give it.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::device::{FadeView, Projector};
-use crate::error::Error;
-use crate::show::{Activity, CueView, HoldView, Link, Show, Upcoming};
+use crate::device::{FadeView, Projector, Survey};
+use crate::error::{Error, Result};
+use crate::model::{Model, Role};
+use crate::rig::Memberships;
+use crate::show::{AUTO_ADJUST, Activity, CueView, HoldView, Link, Show, Upcoming};
 
 pub const SHOWN: [&str; 5] = ["power", "input", "blank", "lamp", "faults"];
 const UPCOMING: usize = 5;
@@ -51,7 +54,7 @@ fn fade(fade: &FadeView) -> Value {
     })
 }
 
-fn projector(show: &Show, projector: &Projector) -> Value {
+fn projector(show: &Show, projector: &Projector, groups: &Memberships) -> Value {
     let snapshot = projector.snapshot();
     let mut view = projector.to_json(
         &SHOWN,
@@ -60,7 +63,46 @@ fn projector(show: &Show, projector: &Projector) -> Value {
     );
     view["fades"] = projector.fades().iter().map(fade).collect();
     view["hold"] = show.held(projector).as_ref().map(hold).into();
+    view["groups"] = json!(groups.of(projector));
+    view["inputs"] = json!(own_inputs(projector));
     view
+}
+
+/// `None` if they are the model's.
+fn own_inputs(projector: &Projector) -> Option<Vec<String>> {
+    let input = projector.model().with_role(Role::Input)?;
+    let own = projector.known_choices(input);
+    (!Arc::ptr_eq(input, &own)).then(|| own.choice_names(true).into_iter().map(str::to_owned).collect())
+}
+
+/// A projector's entry in the state, with all that it has just told and all that it takes.
+pub fn details(show: &Show, unit: &Projector, groups: &Memberships, survey: Result<Survey>) -> Value {
+    let mut view = projector(show, unit, groups);
+    let Survey { values, failures, .. } =
+        survey.unwrap_or_else(|error| Survey { failures: [("power".to_owned(), error)].into(), ..Survey::default() });
+    view["values"] = json!(values);
+    view["unread"] = failures.iter().map(|(name, error)| (name, error.to_json())).collect();
+    view["settings"] = unit.model().settings.values().map(|setting| unit.known_description(setting)).collect();
+    view["keys"] = json!(keys(unit.model()));
+    view
+}
+
+pub fn keys(model: &Model) -> Vec<&str> {
+    let has_auto_adjust = model.auto_adjust.is_some() && !model.keys.contains_key(AUTO_ADJUST);
+    model.keys.keys().map(String::as_str).chain(has_auto_adjust.then_some(AUTO_ADJUST)).collect()
+}
+
+/// The settings and keys of each model in the rig, by its name.
+pub fn models(show: &Show) -> Value {
+    let mut models = serde_json::Map::new();
+    for projector in show.rig.projectors() {
+        let model = projector.model();
+        models.entry(&model.name).or_insert_with(|| {
+            let settings: Value = model.settings.values().map(|it| model.describe_control(it, None)).collect();
+            json!({ "settings": settings, "keys": keys(model) })
+        });
+    }
+    models.into()
 }
 
 fn hold(hold: &HoldView) -> Value {
@@ -81,15 +123,18 @@ pub fn cues(show: &Show) -> Value {
 }
 
 pub fn state(show: &Show) -> Value {
-    let list = show.cues();
-    json!({
+    let (list, groups) = (show.cues(), show.rig.memberships());
+    let mut state = json!({
         "standby": list.iter().find(|cue| cue.standby).map(|cue| &cue.id),
         "running": show.running_cues(),
         "paused": show.is_paused(),
         "go_guard": show.go_guard().as_secs_f64(),
         "guarded": show.is_go_guarded(),
-        "cues": list.iter().map(cue).collect::<Value>(),
-        "projectors": show.rig.projectors().iter().map(|it| projector(show, it)).collect::<Value>(),
-        "next": show.upcoming(UPCOMING).iter().map(upcoming).collect::<Value>(),
-    })
+        "reloadable": show.has_script(),
+    });
+    // Inside `json!` they would be copied, which takes long on a large rig.
+    state["cues"] = list.iter().map(cue).collect();
+    state["projectors"] = show.rig.projectors().iter().map(|it| projector(show, it, &groups)).collect();
+    state["next"] = show.upcoming(UPCOMING).iter().map(upcoming).collect();
+    state
 }

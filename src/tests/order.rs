@@ -160,7 +160,7 @@ fn a_refresh_does_not_wait_out_a_power_call_on_a_silent_unit() {
         stage.fault("p", Fault::Silent, 0.0, None);
         stage.run("after(0, || { try { power_on() } catch { } }); wait(1)");
         let began = stage.seconds();
-        stage.projector().refresh(&[]);
+        stage.projector().refresh(&[]).ok();
         assert!(stage.seconds() - began < 15.0, "{}", stage.seconds() - began);
     });
 }
