@@ -2,12 +2,17 @@
 
 use super::run::{end_on_signal, finish};
 use super::setup::Need;
-use super::{Flags, Outcome};
+use super::{Flags, Outcome, Verdict};
+use crate::link::held_by_beamcue;
+use crate::rig::Rig;
 use crate::script::{Evaluated, Host, Mode};
 use crate::show::Show;
 use crate::store::Keeping;
 use crate::terminal::say;
 use crate::text::Source;
+
+/// Finding who holds a connection is slow.
+const MOST_SOUGHT: usize = 8;
 
 #[derive(clap::Args)]
 pub struct Eval {
@@ -36,8 +41,21 @@ impl Eval {
         show.begin_here(&host.script(Source::new("<eval>", &self.code), print));
         show.wait_until_idle();
         let verdict = finish(&show);
+        if verdict == Verdict::Failed {
+            warn_of_held_connections(&show.rig);
+        }
         // Taking the engine apart would add a tenth to a one-shot query's time.
         std::mem::forget(host);
         Ok(verdict)
+    }
+}
+
+/// A serial port's own error says who holds it. A network port's cannot.
+pub fn warn_of_held_connections(rig: &Rig) {
+    let projectors = rig.projectors();
+    let lost = projectors.iter().filter(|projector| projector.snapshot().outage.is_some() && !projector.is_simulated());
+    // The cure is the same for all of them.
+    if let Some(error) = lost.take(MOST_SOUGHT).find_map(|projector| held_by_beamcue(&projector.config.address)) {
+        rig.site.reports.warn(error.to_string());
     }
 }

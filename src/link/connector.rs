@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::{Address, Link, Serial, Tcp, failure, serial};
+use super::{Address, Link, Serial, Tcp, failure, holders};
 use crate::clock::{Clock, Moment};
 use crate::error::Error;
 use crate::model::LineSettings;
@@ -37,7 +37,7 @@ impl OpenError {
     /// Finding the holder of a port is slow, so it is left until an error is really wanted.
     pub fn explain(self) -> Error {
         match self {
-            Self::InUse(port) => failure::in_use(&port, serial::holder(&port)),
+            Self::InUse(port) => failure::in_use(&port, &holders::of_device(&port)),
             Self::TurnedAway(error) | Self::Failed(error) => error,
         }
     }

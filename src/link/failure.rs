@@ -2,6 +2,7 @@
 
 use std::io;
 
+use super::holders::Holder;
 use crate::error::{Error, Kind};
 
 pub fn missing(port: &str, existing: &[String]) -> Error {
@@ -15,11 +16,19 @@ pub fn missing(port: &str, existing: &[String]) -> Error {
         .hint(format!("check that the adapter is plugged in; {others}"))
 }
 
-pub fn in_use(port: &str, holder: Option<String>) -> Error {
-    let holder = holder.unwrap_or_else(|| "another program".to_owned());
-    Kind::Unreachable
-        .error(format!("{port} is in use by {holder}"))
-        .hint("close that program; two shows can share a port if both have keep_open = false")
+pub fn in_use(port: &str, holders: &[Holder]) -> Error {
+    const SEND: &str = "give it the command with beamcue send, if it has --http or is beamcue serve";
+    const SHARE: &str = "two shows can share a port if both have keep_open = false";
+    let names = holders.iter().map(Holder::to_string).collect::<Vec<_>>().join(" or ");
+    let (holder, hint) = match holders {
+        [] => (
+            "another program",
+            format!("close that program; a running beamcue takes commands from beamcue send; {SHARE}"),
+        ),
+        _ if holders.iter().any(Holder::is_beamcue) => (names.as_str(), format!("{SEND}, or else end it; {SHARE}")),
+        _ => (names.as_str(), "close that program".to_owned()),
+    };
+    Kind::Unreachable.error(format!("{port} is in use by {holder}")).hint(hint)
 }
 
 pub fn denied(port: &str, group: Option<String>) -> Error {

@@ -3,6 +3,7 @@
 mod address;
 mod connector;
 pub mod failure;
+mod holders;
 mod ports;
 mod serial;
 mod tcp;
@@ -13,6 +14,7 @@ use std::time::Duration;
 
 pub use address::Address;
 pub use connector::{Connector, OpenError, RealConnector};
+pub use holders::held_by_beamcue;
 pub use ports::{PortInfo, list_ports};
 pub use serial::Serial;
 pub use tcp::Tcp;

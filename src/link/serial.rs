@@ -84,19 +84,6 @@ fn explain(path: &str, error: &serialport::Error) -> OpenError {
     })
 }
 
-/// The other programs that have the device open, where `/proc` tells.
-pub(super) fn holder(path: &str) -> Option<String> {
-    let device = std::fs::canonicalize(path).ok()?;
-    let describe = |process: std::fs::DirEntry| {
-        let id: u32 = process.file_name().to_str()?.parse().ok().filter(|id| *id != std::process::id())?;
-        let mut files = std::fs::read_dir(process.path().join("fd")).ok()?.flatten();
-        files.find(|file| file.path().read_link().is_ok_and(|target| target == device))?;
-        Some(format!("{} (process {id})", std::fs::read_to_string(process.path().join("comm")).ok()?.trim()))
-    };
-    let holders: Vec<String> = std::fs::read_dir("/proc").ok()?.flatten().filter_map(describe).collect();
-    (!holders.is_empty()).then(|| holders.join(" or "))
-}
-
 #[cfg(unix)]
 fn owning_group(path: &str) -> Option<String> {
     use std::os::unix::fs::MetadataExt;
