@@ -12,6 +12,8 @@ mod probe;
 mod rehearse;
 mod repl;
 mod run;
+mod send;
+mod serve;
 mod setup;
 mod sim;
 mod spans;
@@ -47,6 +49,10 @@ enum Command {
     Repl(repl::Repl),
     /// Check a script, then run it
     Run(run::Run),
+    /// Serve the panel and remote control for a rig, with no script; the panel is on port 8080 unless --http is given
+    Serve(serve::Serve),
+    /// Give a command to a running show
+    Send(send::Send),
     /// Run one piece of code and print its value
     Eval(eval::Eval),
     /// Find mistakes in scripts without opening a port
@@ -190,6 +196,8 @@ fn dispatch(command: Option<Command>, flags: &Flags) -> Outcome {
     match command.unwrap_or(Command::Repl(repl::Repl::default())) {
         Command::Repl(command) => command.run(flags),
         Command::Run(command) => command.run(flags),
+        Command::Serve(command) => command.run(flags),
+        Command::Send(command) => command.run(flags),
         Command::Eval(command) => command.run(flags),
         Command::Check(command) => command.run(flags),
         Command::Rehearse(command) => command.run(flags),

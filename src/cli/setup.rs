@@ -35,7 +35,39 @@ fn folder_of(file: &Path) -> PathBuf {
     find_file(file).unwrap_or_else(|| file.to_owned()).parent().map(Path::to_owned).unwrap_or_default()
 }
 
+fn config_folder() -> Option<PathBuf> {
+    directories::ProjectDirs::from("", "", "beamcue").map(|folders| folders.config_dir().to_owned())
+}
+
+/// Where a rig file and models are looked for.
+fn usual_folders(script: Option<&Path>) -> Vec<PathBuf> {
+    let mut folders: Vec<PathBuf> =
+        script.map(folder_of).into_iter().chain([PathBuf::new()]).chain(config_folder()).collect();
+    folders.dedup();
+    folders
+}
+
 impl Flags {
+    pub fn rig_file(&self, script: Option<&Path>) -> Option<PathBuf> {
+        self.rig.clone().or_else(|| find_rig_file(&usual_folders(script)))
+    }
+
+    /// For a command that works on other programs' projectors. `--sim` above all must not seem to have made it harmless.
+    pub fn refuse_rig(&self, command: &str, hint: &str) -> Result<(), Diagnostic> {
+        let given = [
+            ("--sim", self.sim),
+            ("--rig", self.rig.is_some()),
+            ("--model", self.model.is_some()),
+            ("--port", self.port.is_some()),
+            ("--projector", self.projector.is_some()),
+            ("--timeout", self.timeout.is_some()),
+        ];
+        match given.iter().find(|(_, is_given)| *is_given) {
+            Some((flag, _)) => Err(Diagnostic::error(format!("{flag} does not go with {command}")).hint(hint)),
+            None => Ok(()),
+        }
+    }
+
     pub fn clock(&self) -> Clock {
         Clock::real(self.speed.unwrap_or(1.0))
     }
@@ -100,17 +132,13 @@ impl Flags {
     }
 
     fn empty_rig_on(&self, site: Arc<Site>, script: Option<&Path>) -> (Option<PathBuf>, Arc<Rig>) {
-        let config = directories::ProjectDirs::from("", "", "beamcue").map(|folders| folders.config_dir().to_owned());
-        let mut folders: Vec<PathBuf> =
-            script.map(folder_of).into_iter().chain([PathBuf::new()]).chain(config.clone()).collect();
-        folders.dedup();
-        let file = self.rig.clone().or_else(|| find_rig_file(&folders));
+        let (file, mut folders) = (self.rig_file(script), usual_folders(script));
         if let Some(file) = &file {
             let beside = [folder_of(file)];
             folders = if self.rig.is_none() && self.model.is_some() {
                 [&folders[..], &beside].concat()
             } else {
-                beside.into_iter().chain(config).collect()
+                beside.into_iter().chain(config_folder()).collect()
             };
         }
         (file, Arc::new(Rig::new(site, Catalog::new(&folders))))

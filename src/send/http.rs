@@ -25,6 +25,8 @@ pub struct Request {
     headers: HeaderMap,
     pub body: Bytes,
     pub timeout: Duration,
+    /// In bytes, and a whole number of MiB.
+    pub largest_answer: usize,
     /// The answer's body when nothing is sent.
     pub simulated: String,
 }
@@ -42,7 +44,15 @@ impl Request {
         {
             headers.insert(header::AUTHORIZATION, value);
         }
-        Self { method: Method::GET, url, headers, body: Bytes::new(), timeout: HTTP_TIME, simulated: String::new() }
+        Self {
+            method: Method::GET,
+            url,
+            headers,
+            body: Bytes::new(),
+            timeout: HTTP_TIME,
+            largest_answer: LARGEST_ANSWER,
+            simulated: String::new(),
+        }
     }
 
     pub fn post(url: Url, content_type: &'static str, body: Vec<u8>) -> Self {
@@ -123,7 +133,12 @@ pub(super) fn ask(request: &Request) -> Result<Response> {
             let status = response.status();
             match response.headers().get(header::LOCATION) {
                 Some(location) if status.is_redirection() => request.redirect(status, location)?,
-                _ => return Ok(Response { status: status.as_u16(), body: read_body(response).await? }),
+                _ => {
+                    return Ok(Response {
+                        status: status.as_u16(),
+                        body: read_body(response, request.largest_answer).await?,
+                    });
+                }
             }
         }
         let error = Kind::Refused.error(format!("the server redirects more than {MOST_REDIRECTIONS} times"));
@@ -143,7 +158,7 @@ async fn exchange(
     sender.send_request(request.to_wire()?).await.map_err(broken)
 }
 
-async fn read_body(response: hyper::Response<Incoming>) -> Result<String> {
+async fn read_body(response: hyper::Response<Incoming>, largest: usize) -> Result<String> {
     let has_length =
         [header::CONTENT_LENGTH, header::TRANSFER_ENCODING].iter().any(|name| response.headers().contains_key(name));
     let (mut body, mut bytes) = (response.into_body(), Vec::new());
@@ -154,8 +169,9 @@ async fn read_body(response: hyper::Response<Incoming>) -> Result<String> {
             Err(cause) if !has_length && is_end_of_stream(&cause) => break,
             Err(cause) => return Err(broken(cause)),
         }
-        if bytes.len() > LARGEST_ANSWER {
-            return Err(Kind::Refused.error("the answer is larger than 1 MiB").hint("ask for something smaller"));
+        if bytes.len() > largest {
+            let error = Kind::Refused.error(format!("the answer is larger than {} MiB", largest >> 20));
+            return Err(error.hint("ask for something smaller"));
         }
     }
     Ok(String::from_utf8_lossy(&bytes).into_owned())

@@ -6,6 +6,7 @@ mod consoles;
 mod cues;
 mod docs;
 mod network;
+mod operating;
 mod sending;
 #[cfg(unix)]
 mod serial;
@@ -123,7 +124,15 @@ impl Desk {
         let mut command = Command::new(env!("CARGO_BIN_EXE_beamcue"));
         command.args(args).current_dir(self.0.path()).env("HOME", self.0.path()).env("TERM", "xterm").env("TZ", "UTC");
         command.env("XDG_CONFIG_HOME", self.path("config")).env("XDG_DATA_HOME", self.path("data"));
-        for variable in ["BEAMCUE_PASSWORD", "BEAMCUE_TOKEN", "NO_COLOR", "CLICOLOR_FORCE"] {
+        for variable in [
+            "BEAMCUE_PASSWORD",
+            "BEAMCUE_TOKEN",
+            "BEAMCUE_URL",
+            "BEAMCUE_MQTT_USER",
+            "BEAMCUE_MQTT_PASSWORD",
+            "NO_COLOR",
+            "CLICOLOR_FORCE",
+        ] {
             command.env_remove(variable);
         }
         command
