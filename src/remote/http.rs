@@ -34,7 +34,18 @@ const SCRIPT: &str = "text/javascript";
 const FILES: &[(&str, &str, &str)] = &[
     ("/", HTML, include_str!("panel/index.html")),
     ("/panel.css", CSS, include_str!("panel/panel.css")),
+    ("/rig.css", CSS, include_str!("panel/rig.css")),
+    ("/cards.js", SCRIPT, include_str!("panel/cards.js")),
+    ("/controls.js", SCRIPT, include_str!("panel/controls.js")),
+    ("/cues.js", SCRIPT, include_str!("panel/cues.js")),
+    ("/detail.js", SCRIPT, include_str!("panel/detail.js")),
+    ("/dom.js", SCRIPT, include_str!("panel/dom.js")),
+    ("/link.js", SCRIPT, include_str!("panel/link.js")),
+    ("/orders.js", SCRIPT, include_str!("panel/orders.js")),
+    ("/overview.js", SCRIPT, include_str!("panel/overview.js")),
     ("/panel.js", SCRIPT, include_str!("panel/panel.js")),
+    ("/plot.js", SCRIPT, include_str!("panel/plot.js")),
+    ("/rig.js", SCRIPT, include_str!("panel/rig.js")),
 ];
 const HEADERS: [(&str, &str); 4] = [
     (

@@ -1,11 +1,16 @@
 """Starts programs for a test, and ends them after it."""
 
 import os
+import shutil
 import socket
 import subprocess
 import time
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
+
+PHONE = {"width": 390, "height": 844}
+DESKTOP = {"width": 1280, "height": 800}
 
 
 def free_port(kind=socket.SOCK_STREAM):
@@ -72,3 +77,16 @@ def desk(tmp_path):
     for process in desk.started:
         process.kill()
         process.wait()
+
+
+@pytest.fixture
+def page():
+    """A phone's page in Chromium. An error in its scripts fails the test."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-quic"])
+        expect.set_options(timeout=20_000)
+        page, errors = browser.new_page(viewport=PHONE), []
+        page.on("pageerror", lambda error: errors.append(error))
+        yield page
+        browser.close()
+        assert not errors

@@ -1,12 +1,10 @@
 """Remote control, from oscsend, curl and a browser."""
 
 import json
-import shutil
 import signal
 
-import pytest
 from conftest import after, free_port
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 MARKUP = "<img src=x onerror=document.title='broken'>"
 RIG = """
@@ -61,15 +59,6 @@ def test_curl_fires_cues_and_reads_the_state(desk):
     assert (left["input"], left["blank"], gone["online"]) == ("hdmi", True, False)
 
 
-@pytest.fixture
-def page():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-quic"])
-        expect.set_options(timeout=20_000)
-        yield browser.new_page(viewport={"width": 390, "height": 844})
-        browser.close()
-
-
 def test_the_panel_runs_a_show_by_touch_and_by_keyboard(desk, page):
     _, port = start_show(desk, "--http", 0)
     fetched = []
@@ -79,7 +68,7 @@ def test_the_panel_runs_a_show_by_touch_and_by_keyboard(desk, page):
     expect(gone).to_contain_text("does not exist")
 
     page.click("#go")
-    expect(left.locator(".input")).to_have_text("hdmi")
+    expect(left.get_by_label("left input")).to_have_value("hdmi")
     expect(left.locator(".lamp")).to_have_text("2000 h")
     expect(page.locator("#go")).to_be_enabled()
     page.keyboard.press("Space")
@@ -93,7 +82,7 @@ def test_the_panel_runs_a_show_by_touch_and_by_keyboard(desk, page):
     expect(page.locator("#message")).to_contain_text("cue 4: gone: no-such-port does not exist")
     cues.nth(2).click()
     page.click("#go")
-    expect(left.locator(".blank")).to_have_text("blanked")
+    expect(left.locator(".power")).to_have_text("on, blanked")
 
     expect(cues.nth(1).locator(".label")).to_have_text(MARKUP)
     assert page.title() == "beamcue"
@@ -151,7 +140,7 @@ def test_the_panel_shows_what_is_held_and_what_comes_next(desk, page):
     page.goto(f"http://127.0.0.1:{port}/")
     left, gone = (page.locator(".tile").nth(index) for index in range(2))
     expect(page.locator("#upcoming li")).to_contain_text("Fri 2100-01-01 00:00closes")
-    expect(left.locator(".input")).to_have_text("hdmi")
+    expect(left.get_by_label("left input")).to_have_value("hdmi")
     expect(left.locator(".held")).to_have_text("Held: power on, input hdmi")
     expect(gone.locator(".held")).to_contain_text("Held, not reached")
     page.request.put(f"http://127.0.0.1:{port}/api/projectors/left/input", data='"rgb"')

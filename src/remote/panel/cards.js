@@ -1,0 +1,97 @@
+// @ts-check
+// A projector or a group with its controls at hand: as a tile, or as a row of the table.
+
+import { controlFor, inWords } from "./controls.js";
+import { copyOf, find, mirror, put } from "./dom.js";
+import { explain } from "./link.js";
+import { hasFailed, showOutcomes } from "./orders.js";
+import { common, makeOf, membersOf, modelFor, stateOf, summarise, valueOf } from "./rig.js";
+
+/**
+ * @typedef {import("./rig.js").Target} Target
+ * @typedef {import("./rig.js").Projector} Projector
+ * @typedef {import("./orders.js").Errand} Errand
+ * @typedef {{element: HTMLElement, make: string, show: (isMeant?: (errand: Errand) => boolean) => void}} Card
+ */
+
+export const AT_HAND = ["power", "blank", "input"];
+
+/** 0 for the worst, and `Infinity` for none. @param {Projector} projector */
+export function troubleOf({ name, error, faults, hold }) {
+  const at = [error, faults?.length, hold?.error, hasFailed(name)].findIndex(Boolean);
+  return at < 0 ? Infinity : at;
+}
+
+/** @param {HTMLElement} line @param {import("./rig.js").Fade} fade */
+function fillFade(line, { setting, to, seconds, left }) {
+  put("span", `${setting} to ${to}, ${Math.ceil(left)} s left`, line);
+  /** @type {HTMLProgressElement} */ (find("progress", line)).value = seconds > 0 ? 1 - left / seconds : 1;
+}
+
+/** @param {import("./rig.js").Hold} hold */
+function describeHold({ settings, error }) {
+  const terms = Object.entries(settings).map(([name, value]) => `${name} ${inWords(value)}`);
+  return `${error ? "Held, not reached" : "Held"}: ${terms.join(", ")}`;
+}
+
+/** @param {HTMLElement} card @param {Projector} projector */
+function fillProjector(card, projector) {
+  const { model, simulated, error, lamp, faults, fades, hold, labels } = projector;
+  const isBlanked = valueOf(projector, "blank") === true;
+  const problem = error ?? hold?.error;
+  card.dataset.power = stateOf(projector);
+  card.classList.toggle("troubled", troubleOf(projector) < Infinity);
+  card.classList.toggle("blanked", isBlanked);
+  put(".power", isBlanked ? `${stateOf(projector)}, blanked` : stateOf(projector), card);
+  put(".model", [simulated ? `${model}, simulated` : model, ...Object.values(labels).slice(0, 3)].join(" · "), card);
+  put(".lamp", lamp === null ? "" : `${lamp} h`, card);
+  put(".held", hold ? describeHold(hold) : "", card);
+  put(".problem", [faults?.length && `Faults: ${faults.join(", ")}`, problem && explain(problem)].filter(Boolean).join(". "), card);
+  mirror(find(".fades", card), "#fade", fades, fillFade);
+}
+
+/** @param {Target} target @param {"#tile" | "#row"} template @returns {Card} */
+function build(target, template) {
+  const element = copyOf(template);
+  element.classList.toggle("group", target.kind !== "projector");
+  put(".name", target.title, element);
+  if (target.kind !== "selection") find(".name", element).setAttribute("href", `#/${encodeURIComponent(target.name)}`);
+  const settings = modelFor(target).settings.filter(({ name }) => AT_HAND.includes(name));
+  const controls = settings.map((setting) => ({ name: setting.name, ...controlFor(target, setting) }));
+  controls.forEach((control) => find(`[data-setting=${control.name}]`, element).append(control.element));
+  /** @type {Card["show"]} */
+  const show = (isMeant = () => true) => {
+    const members = membersOf(target);
+    if (target.kind === "projector") fillProjector(element, members[0]);
+    else put(".model", summarise(members), element);
+    controls.forEach(({ name, show }) => show(common(members.map((member) => valueOf(member, name)))));
+    showOutcomes(find(".outcomes", element), target.name, isMeant);
+  };
+  return { element, make: signature(target), show };
+}
+
+/** @param {Target} target */
+const signature = (target) => JSON.stringify([target.members, makeOf(target)]);
+
+/** The cards of one place on the page. Each is kept for as long as it is shown, so that it keeps the focus. */
+export class Deck {
+  /** @type {Map<string, Card>} */
+  #cards = new Map();
+  #template;
+
+  /** @param {"#tile" | "#row"} template */
+  constructor(template) {
+    this.#template = template;
+  }
+
+  /** @param {Target[]} targets @param {(errand: Errand) => boolean} [isMeant] Whose outcomes the cards list. */
+  show(targets, isMeant) {
+    const cardOf = (/** @type {Target} */ target) => {
+      const known = this.#cards.get(target.name);
+      return known?.make === signature(target) ? known : build(target, this.#template);
+    };
+    this.#cards = new Map(targets.map((target) => [target.name, cardOf(target)]));
+    this.#cards.forEach((card) => card.show(isMeant));
+    return [...this.#cards.values()].map((card) => card.element);
+  }
+}

@@ -1,0 +1,109 @@
+// @ts-check
+// What the show has told of its projectors, and what follows from that.
+
+/**
+ * @typedef {import("./link.js").Problem} Problem
+ * @typedef {{setting: string, to: number, seconds: number, left: number}} Fade
+ * @typedef {{settings: Record<string, any>, error: ?Problem}} Hold
+ * @typedef {{name: string, model: string, port: string, simulated: boolean, error: ?Problem, power: ?string,
+ *            input: ?string, inputs: ?string[], blank: ?boolean, lamp: ?number, faults: ?string[], fades: Fade[],
+ *            hold: ?Hold, groups: string[], labels: Record<string, string>}} Projector
+ * @typedef {{name: string, type: string, readable: boolean, writable: boolean, adjustable: boolean,
+ *            changes_line: boolean, choices?: string[], min?: number, max?: number,
+ *            fields?: Record<string, {min: number, max: number}>}} Setting
+ * @typedef {{settings: Setting[], keys: string[]}} Model
+ * @typedef {{name: string, title: string, members: string[], kind: "projector" | "group" | "selection"}} Target
+ *   What a command is given to. A selection is what the filters have left, and the show has no name for it.
+ */
+
+const STATES = ["on", "warming", "cooling", "off", "offline", "unknown"];
+
+export const rig = {
+  /** In the rig file's order. @type {Map<string, Projector>} */
+  projectors: new Map(),
+  /** @type {Record<string, Model>} */
+  models: {},
+  /** The whole rig comes first. @type {Target[]} */
+  groups: [],
+};
+
+/** @param {Projector[]} projectors */
+export function setProjectors(projectors) {
+  rig.projectors = new Map(projectors.map((projector) => [projector.name, projector]));
+  /** @type {Map<string, Target>} */
+  const groups = new Map();
+  for (const { name: member, groups: names } of projectors) {
+    for (const name of names) {
+      if (!groups.has(name)) groups.set(name, { name, title: name, members: [], kind: "group" });
+      groups.get(name)?.members.push(member);
+    }
+  }
+  const members = [...rig.projectors.keys()];
+  // The show takes "all" for the whole rig only if nothing has that name.
+  const isTaken = [...members, ...groups.keys()].some((name) => name.toLowerCase().replace(/[^a-z0-9]/g, "") === "all");
+  const all = isTaken ? selection("All", members) : { name: "all", title: "All", members, kind: "group" };
+  rig.groups = [/** @type {Target} */ (all), ...groups.values()];
+}
+
+/** @param {string} name @returns {Target} */
+export const single = (name) => ({ name, title: name, members: [name], kind: "projector" });
+
+/** No projector's name has a slash. @param {string} title @param {string[]} members @returns {Target} */
+export const selection = (title, members) => ({ name: `/${title}`, title, members, kind: "selection" });
+
+/** @param {string} name */
+export const targetNamed = (name) => (rig.projectors.has(name) ? single(name) : rig.groups.find((it) => it.name === name));
+
+/** @param {Target} target */
+export const membersOf = (target) => target.members.flatMap((name) => rig.projectors.get(name) ?? []);
+
+/** @param {Projector} projector */
+export const stateOf = ({ error, power }) => (error ? "offline" : (power ?? "unknown"));
+
+/** "57 on, 2 off, 1 offline" @param {Projector[]} projectors */
+export function summarise(projectors) {
+  const counts = STATES.map((state) => ({ state, count: projectors.filter((it) => stateOf(it) === state).length }));
+  counts.push({ state: "with faults", count: projectors.filter((it) => it.faults?.length).length });
+  return counts.flatMap(({ state, count }) => (count > 0 ? `${count} ${state}` : [])).join(", ") || "no projectors";
+}
+
+/** The value that all of these have, or else `null`. @param {unknown[]} values @returns {any} */
+export function common(values) {
+  const first = JSON.stringify(values[0]);
+  return values.every((value) => JSON.stringify(value) === first) ? (values[0] ?? null) : null;
+}
+
+/** One of the settings that the stream carries. @param {Projector} projector @param {string} name */
+export function valueOf(projector, name) {
+  if (name === "power") return projector.power;
+  // The show remembers the last picture of a projector that has been switched off since.
+  const isDark = projector.power !== null && projector.power !== "on";
+  return isDark ? null : name === "input" ? projector.input : projector.blank;
+}
+
+/** @param {Projector} projector @returns {Model} */
+function modelOf({ model, inputs }) {
+  const { settings, keys } = rig.models[model] ?? { settings: [], keys: [] };
+  return { keys, settings: settings.map((it) => (it.name === "input" && inputs ? { ...it, choices: inputs } : it)) };
+}
+
+/** Equal for targets that take the same controls. @param {Target} target */
+export const makeOf = (target) => [...new Set(membersOf(target).map(({ model, inputs }) => `${model} ${inputs}`))].join();
+
+/** All that any of these models takes. A member that lacks it says so when it is tried. @param {Model[]} models */
+export function merge(models) {
+  /** @type {Map<string, Setting>} */
+  const settings = new Map();
+  for (const setting of models.flatMap((model) => model.settings)) {
+    const known = settings.get(setting.name);
+    if (!known || (setting.writable && !known.writable)) settings.set(setting.name, { ...setting });
+    else if (known.choices && setting.choices) known.choices = [...new Set([...known.choices, ...setting.choices])];
+  }
+  return { settings: [...settings.values()], keys: [...new Set(models.flatMap((model) => model.keys))] };
+}
+
+/** @param {Target} target @returns {Model} */
+export function modelFor(target) {
+  const distinct = new Map(membersOf(target).map((member) => [`${member.model} ${member.inputs}`, member]));
+  return merge([...distinct.values()].map(modelOf));
+}

@@ -1,0 +1,206 @@
+"""The panel's controls in Chromium, clicked as staff would."""
+
+import json
+import signal
+
+import pytest
+from conftest import DESKTOP, PHONE, after
+from playwright.sync_api import expect
+
+MARKUP = "<img src=x onerror=document.title='broken'>"
+SMALL = f"""
+[projector."Hörsaal 1"]
+model = "lg-cf3d"
+port = "sim"
+labels = {{ note = "{MARKUP}" }}
+[projector.right]
+model = "pjlink"
+port = "sim"
+[projector.gone]
+model = "lg-cf3d"
+port = "no-such-port"
+[group]
+wall = ["Hörsaal 1", "right"]
+"""
+both_sizes = pytest.mark.parametrize("size", [PHONE, DESKTOP], ids=["phone", "desktop"])
+
+
+def campus(count):
+    """Room 41 is unplugged, and the first ten are a group."""
+    rooms = [f"Salle é{number}" for number in range(1, count + 1)]
+    entries = [
+        f'[projector."{room}"]\nmodel = "pjlink"\nlabels = {{ building = "{"ABC"[index % 3]}" }}\n'
+        f'port = "{"tcp://127.0.0.1:1" if index == 40 else "sim"}"\n'
+        for index, room in enumerate(rooms)
+    ]
+    return "".join(entries) + f"[group]\nground = {json.dumps(rooms[:10])}\n"
+
+
+def open_panel(desk, page, rig, *command, speed=()):
+    (desk.folder / "rig.toml").write_text(rig)
+    show = desk.start("beamcue", *(command or ["serve"]), "--http", 0, *speed)
+    url = "http://127.0.0.1:" + after(show, "127.0.0.1:")
+    page.goto(url)
+    return show, url
+
+
+def simulated(desk, page, rig, *command, speed=20):
+    return open_panel(desk, page, rig, *command, speed=["--sim", "--speed", speed])
+
+
+def button(page, control, name):
+    return page.get_by_role("group", name=control, exact=True).get_by_role("button", name=name, exact=True)
+
+
+def is_chosen(locator):
+    expect(locator).to_have_attribute("aria-pressed", "true")
+
+
+def value_of(page, url, path):
+    return page.request.get(f"{url}api/projectors/{path}").json()["value"]
+
+
+def fits(page):
+    return page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
+
+
+@both_sizes
+def test_a_control_waits_for_the_projector_and_switching_off_asks_first(desk, page, size):
+    page.set_viewport_size(size)
+    show, url = simulated(desk, page, SMALL, speed=8)
+    tile = page.locator(".tile", has_text="Hörsaal 1")
+    expect(page.locator("#summary")).to_have_text("3 off")
+    expect(page.locator("#go")).to_be_hidden()
+
+    button(page, "Hörsaal 1 blank", "Blank").click()
+    expect(tile.locator(".outcome.failed")).to_contain_text("switch it on first")
+    button(page, "Hörsaal 1 power", "On").click()
+    expect(tile.locator(".outcome")).to_contain_text("power on: waiting")
+    is_chosen(button(page, "Hörsaal 1 power", "On"))
+    expect(tile.locator(".outcome")).to_have_count(0)
+    button(page, "Hörsaal 1 blank", "Blank").click()
+    expect(tile.locator(".power")).to_have_text("on, blanked")
+    page.get_by_label("Hörsaal 1 input").select_option("rgb")
+    expect(page.get_by_label("Hörsaal 1 input")).to_have_value("rgb")
+    expect(tile.locator(".outcome")).to_have_count(0)
+    assert value_of(page, url, "Hörsaal 1/input") == "rgb"
+
+    button(page, "Hörsaal 1 power", "Off").click()
+    page.get_by_role("button", name="Cancel").click()
+    assert value_of(page, url, "Hörsaal 1/power") == "on"
+    button(page, "Hörsaal 1 power", "Off").click()
+    page.get_by_role("button", name="Switch off").click()
+    is_chosen(button(page, "Hörsaal 1 power", "Off"))
+    expect(page.locator("#log")).to_contain_text("Hörsaal 1: power on")
+    expect(tile).to_contain_text(MARKUP)
+    assert page.title() == "beamcue" and fits(page)
+
+
+@both_sizes
+def test_a_projectors_view_has_its_models_settings_and_keys(desk, page, size):
+    page.set_viewport_size(size)
+    _, url = simulated(desk, page, SMALL)
+    button(page, "wall power", "On").click()
+    expect(page.locator("#summary")).to_have_text("2 on, 1 off")
+    page.get_by_role("link", name="Hörsaal 1").click()
+    expect(page.locator("#detail-title")).to_be_focused()
+    volume = page.get_by_role("spinbutton", name="Hörsaal 1 volume")
+    volume.fill("41")
+    volume.press("Enter")
+    expect(page.get_by_role("slider", name="Hörsaal 1 volume")).to_have_value("41")
+    page.get_by_role("slider", name="Hörsaal 1 volume").press("ArrowRight")
+    expect(volume).to_have_value("42")
+    page.get_by_label("Hörsaal 1 color temp").select_option("warm")
+    button(page, "Hörsaal 1 mute", "On").click()
+    is_chosen(button(page, "Hörsaal 1 mute", "On"))
+    assert value_of(page, url, "Hörsaal 1/color_temp") == "warm" and fits(page)
+    expect(page.locator("#no-history")).to_contain_text("keeps no history")
+    page.locator("#keys").get_by_role("button", name="power").click()
+    page.get_by_role("button", name="Press it").click()
+    is_chosen(button(page, "Hörsaal 1 power", "Off"))
+
+    page.get_by_role("link", name="All projectors").click()
+    expect(page.get_by_role("link", name="Hörsaal 1")).to_be_focused()
+    page.get_by_role("link", name="wall").click()
+    page.get_by_label("wall aspect").select_option("4:3")
+    expect(page.locator("#detail .outcome.failed")).to_contain_text("2 of 2 failed")
+
+
+def test_a_projectors_view_plots_its_days(desk, page):
+    open_panel(desk, page, SMALL)
+    page.get_by_role("link", name="gone").click()
+    expect(page.locator("#days li")).to_have_count(7)
+    expect(page.locator("#days li").first).to_contain_text("no record")
+    expect(page.locator("#days .bar .offline").last).to_be_visible(timeout=60_000)
+
+
+@both_sizes
+def test_sixty_rooms_are_a_table_with_trouble_first_and_filters(desk, page, size):
+    page.set_viewport_size(size)
+    open_panel(desk, page, campus(60))
+    names = page.locator("#rows .name")
+    expect(page.locator("#summary")).to_have_text("59 off, 1 offline")
+    expect(names.first).to_have_text("Salle é41")
+    expect(page.locator("#rows .problem").first).to_contain_text("check the port number")
+    page.get_by_label("Search").fill("salle E5")
+    expect(names).to_have_count(11)
+    page.get_by_label("Search").fill("")
+    page.get_by_label("Filter by group").select_option("ground")
+    expect(names).to_have_count(10)
+    page.get_by_label("Filter by label").select_option(label="building: A")
+    expect(names).to_have_text([f"Salle é{number}" for number in (1, 4, 7, 10)])
+    button(page, "ground, building: A power", "On").click()
+    expect(page.locator("#groups .outcome")).to_contain_text("waiting for 4 of 4")
+    expect(page.locator("#summary")).to_have_text("4 warming, 55 off, 1 offline")
+    assert fits(page)
+
+
+def test_stop_gets_through_while_many_projectors_are_awaited(desk, page):
+    (desk.folder / "show.rhai").write_text('cue("1", "Long", || wait(9999));')
+    show, _ = open_panel(desk, page, campus(20), "run", "show.rhai")
+    for number in range(1, 9):
+        button(page, f"Salle é{number} power", "On").click()
+    # The button that was clicked last must not take the key.
+    page.keyboard.press("Space")
+    expect(page.locator("#cues .state")).to_have_text("running")
+    page.keyboard.press("Escape")
+    expect(page.locator("#cues .state")).to_have_text("stopped")
+    expect(page.locator("#rows .outcome")).to_have_count(8)
+    show.send_signal(signal.SIGKILL)
+    expect(page.locator("#rows .outcome.failed").first).to_contain_text("has not told how this ended")
+    expect(button(page, "Salle é1 power", "On")).to_be_disabled()
+
+
+def test_the_keyboard_alone_works_a_projector_and_fires_no_cue(desk, page):
+    (desk.folder / "show.rhai").write_text('cue("1", "One", || 1);')
+    _, url = simulated(desk, page, SMALL, "run", "show.rhai")
+    page.get_by_role("link", name="Hörsaal 1").focus()
+    for key in ["Tab", "Space"]:
+        page.keyboard.press(key)
+    is_chosen(button(page, "Hörsaal 1 power", "On"))
+    for key in ["Tab", "Space", "Escape", "Tab", "Tab", "Enter"]:
+        page.keyboard.press(key)
+    expect(page.locator("#said")).to_have_text("Hörsaal 1: blank on, done")
+    assert page.request.get(f"{url}api/cues").json()[0]["last"] is None
+
+
+def test_the_reload_button_tells_what_came_of_it(desk, page):
+    script = desk.folder / "show.rhai"
+    script.write_text('print("early"); cue("1", "One", || 1);')
+    simulated(desk, page, SMALL, "run", "show.rhai")
+    expect(page.locator("#log")).to_contain_text("early")
+    script.write_text('cue("1", "One", || sett("blank", true));')
+    page.click("#reload")
+    expect(page.locator("#reloaded")).to_contain_text("Not reloaded")
+    script.write_text('cue("1", "New", || 1); cue("2", "More", || 1);')
+    page.click("#reload")
+    expect(page.locator("#cues .label")).to_have_text(["New", "More"])
+
+
+def test_a_thousand_projectors_come_in_pages(desk, page):
+    simulated(desk, page, campus(1000), speed=1)
+    expect(page.locator("#shown")).to_have_text("1 to 100 of 1000")
+    page.get_by_role("button", name="Next").click()
+    expect(page.locator("#rows .name").first).to_have_text("Salle é101")
+    page.get_by_label("Search").fill("é777")
+    expect(page.locator("#rows .name")).to_have_text(["Salle é777"])
