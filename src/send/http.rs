@@ -127,7 +127,7 @@ pub(super) fn ask(request: &Request) -> Result<Response> {
         for _ in 0..=MOST_REDIRECTIONS {
             let stream = network::connect(&request.url.server).await?;
             let response = match request.url.is_secure {
-                true => exchange(tls::secure(stream, &request.url.server.host).await?, &request).await?,
+                true => exchange(tls::secure(stream, &request.url.server.host, "http").await?, &request).await?,
                 false => exchange(stream, &request).await?,
             };
             let status = response.status();

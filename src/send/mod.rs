@@ -2,22 +2,25 @@
 
 mod destination;
 mod http;
+pub mod mqtt;
 mod network;
 pub mod osc;
 mod program;
 mod tls;
 mod url;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 pub use destination::{Destination, Transport};
 pub use http::{Request, Response};
-pub use network::Datagrams;
+pub use network::{Datagrams, within};
 pub use program::{Output, Program};
 pub use url::{Url, spellings};
 
 use crate::clock::{Clock, about_to_wait};
 use crate::error::Result;
+use mqtt::{Outbox, Publication};
 
 /// The most that is taken of a web server's answer, or of a program's output.
 const LARGEST_ANSWER: usize = 1 << 20;
@@ -34,17 +37,21 @@ pub trait Outside: Send + Sync {
     fn ask(&self, request: &Request) -> Result<Response>;
     /// Any exit status is an outcome.
     fn run(&self, program: &Program) -> Result<Output>;
+    fn publish(&self, publication: &Publication) -> Result<()>;
+    /// Where the connection to a broker finds what is to be published.
+    fn outbox(&self) -> Arc<Outbox>;
     fn is_real(&self) -> bool;
 }
 
 pub struct World {
     clock: Clock,
     datagrams: Datagrams,
+    outbox: Arc<Outbox>,
 }
 
 impl World {
     pub fn new(clock: &Clock) -> Self {
-        Self { clock: clock.clone(), datagrams: Datagrams::default() }
+        Self { clock: clock.clone(), datagrams: Datagrams::default(), outbox: Arc::default() }
     }
 }
 
@@ -64,6 +71,14 @@ impl Outside for World {
     fn run(&self, program: &Program) -> Result<Output> {
         about_to_wait();
         program.run(&self.clock)
+    }
+
+    fn publish(&self, publication: &Publication) -> Result<()> {
+        self.outbox.publish(publication)
+    }
+
+    fn outbox(&self) -> Arc<Outbox> {
+        self.outbox.clone()
     }
 
     fn is_real(&self) -> bool {
@@ -87,6 +102,15 @@ impl Outside for Nowhere {
     fn run(&self, program: &Program) -> Result<Output> {
         self.0.sleep(SIMULATED_TIME)?;
         Ok(Output { status: Some(0), output: program.simulated.clone(), complaints: String::new() })
+    }
+
+    fn publish(&self, _: &Publication) -> Result<()> {
+        Ok(self.0.sleep(SIMULATED_TIME)?)
+    }
+
+    /// It stays empty.
+    fn outbox(&self) -> Arc<Outbox> {
+        Arc::default()
     }
 
     fn is_real(&self) -> bool {

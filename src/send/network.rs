@@ -22,7 +22,7 @@ const LINGER: Duration = Duration::from_millis(100);
 const MOST_SOCKETS: usize = 64;
 
 /// Sees `work` through on the present task. `limit` is real time, which is what other machines keep.
-pub(super) fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
+pub fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
     about_to_wait();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     let runtime =

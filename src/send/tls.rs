@@ -24,13 +24,14 @@ static CONFIG: LazyLock<Arc<ClientConfig>> = LazyLock::new(|| {
     Arc::new(builder.with_root_certificates(roots).with_no_client_auth())
 });
 
-pub(super) async fn secure(stream: TcpStream, host: &str) -> Result<TlsStream<TcpStream>> {
+/// `plain_scheme` is for the hint, should the port not speak TLS.
+pub(super) async fn secure(stream: TcpStream, host: &str, plain_scheme: &str) -> Result<TlsStream<TcpStream>> {
     let name = ServerName::try_from(host.to_owned())
         .map_err(|_| Kind::Invalid.error("no certificate can have that host's name").hint("use its address"))?;
-    TlsConnector::from(CONFIG.clone()).connect(name, stream).await.map_err(|cause| explain(&cause))
+    TlsConnector::from(CONFIG.clone()).connect(name, stream).await.map_err(|cause| explain(&cause, plain_scheme))
 }
 
-fn explain(cause: &io::Error) -> Error {
+fn explain(cause: &io::Error, plain_scheme: &str) -> Error {
     match cause.get_ref().and_then(|inner| inner.downcast_ref()) {
         Some(rustls::Error::InvalidCertificate(why)) => {
             Kind::Unreachable.error(format!("the server's certificate cannot be trusted ({why})")).hint(
@@ -40,7 +41,7 @@ fn explain(cause: &io::Error) -> Error {
         }
         Some(other) => Kind::Unreachable
             .error(format!("no secure connection could be made: {other}"))
-            .hint("if that port speaks plain HTTP, write http://"),
+            .hint(format!("if that port speaks plain {}, write {plain_scheme}://", plain_scheme.to_uppercase())),
         None => unreachable(cause),
     }
 }
