@@ -7,7 +7,7 @@ use super::abilities::Listed;
 use super::ask::Ask;
 use super::retry::{Effort, Setback};
 use crate::error::Result;
-use crate::model::{Choice, Setting, input_name, is_shared_input};
+use crate::model::{Choice, Range, Setting, input_name, is_shared_input};
 use crate::port::Failure;
 use crate::protocol::{Refusal, Verb};
 use crate::value::Power;
@@ -62,10 +62,9 @@ impl Projector {
         self.state.lock().abilities.listed(&setting.name).unwrap_or(setting).clone()
     }
 
-    /// Like [`Self::describe`], from what the unit has told so far, and with what a control needs besides.
-    pub fn known_description(&self, setting: &Arc<Setting>) -> serde_json::Value {
-        let own_range = self.state.lock().abilities.range(&setting.name);
-        self.model().describe_control(&self.known_choices(setting), own_range)
+    /// The range that the unit has reported, or else the model's.
+    pub fn known_range(&self, setting: &Setting) -> Option<Range> {
+        self.state.lock().abilities.range(&setting.name).or(setting.range())
     }
 
     /// `None` if the unit will not tell just now.

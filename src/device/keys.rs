@@ -19,7 +19,9 @@ impl Projector {
             let Some(setting) = self.model().setting_of_key(name) else { return send() };
             let ticket = self.ticket();
             self.end_fades_before(ticket, setting);
-            send()?;
+            let sent = send();
+            self.state.lock().latest.forget(&setting.name);
+            sent?;
             // A key that has failed says nothing of what is wanted, so a hold stays.
             self.tell_holder(ticket, setting);
             Ok(())

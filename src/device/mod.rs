@@ -16,6 +16,7 @@ mod immunity;
 mod keep;
 mod keys;
 mod labels;
+mod latest;
 mod level;
 mod power;
 mod probe;

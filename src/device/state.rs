@@ -12,6 +12,7 @@ use super::ask::Ask;
 use super::call::Response;
 use super::fade::Fades;
 use super::keep::Holder;
+use super::latest::Latest;
 use super::level::RangeInForce;
 use super::power::{Goal, PowerChange, Tracker};
 use super::read::Reading;
@@ -40,6 +41,7 @@ pub(super) struct State {
     pub rumours_seen: u64,
     pub holder: Option<Holder>,
     pub watched: Vec<Watched>,
+    pub latest: Latest,
     contact: Contact,
     /// The latest values of the settings that a display shows, power and faults aside.
     shown: Vec<(Role, Value)>,
@@ -85,6 +87,14 @@ impl State {
         self.shown.iter().find(|(known, _)| *known == role).map(|(_, value)| value)
     }
 
+    pub fn is_out(&self) -> bool {
+        self.contact.outage.is_some()
+    }
+
+    pub fn faults(&self) -> Option<Value> {
+        self.faults.reported.clone().map(Value::List)
+    }
+
     /// Gives the value that it replaces.
     fn show(&mut self, role: Role, value: Value) -> Option<Value> {
         match self.shown.iter_mut().find(|(known, _)| *known == role) {
@@ -108,7 +118,7 @@ impl Projector {
     pub fn snapshot(&self) -> Snapshot {
         let state = self.state.lock();
         let power = state.power.last_seen().map(|power| (Role::Power, power.into()));
-        let faults = state.faults.reported.clone().map(|names| (Role::Faults, Value::List(names)));
+        let faults = state.faults().map(|names| (Role::Faults, names));
         let known = state.shown.iter().cloned().chain(power).chain(faults);
         Snapshot {
             known: known.filter_map(|(role, value)| Some((role.name()?.to_owned(), value))).collect(),
@@ -167,7 +177,10 @@ impl Projector {
 
     pub(super) fn announce_power(&self, change: Option<PowerChange>) {
         if let Some(PowerChange { old, new }) = change {
-            self.state.lock().abilities.power_changed();
+            let mut state = self.state.lock();
+            state.abilities.power_changed();
+            state.latest.forget_all();
+            drop(state);
             self.announce(Event::Power, old.map_or("unknown".into(), Value::from), new.into(), None);
         }
     }
@@ -303,6 +316,7 @@ impl Projector {
         let (now, mut state) = (self.clock().now(), self.state.lock());
         let is_expected = error.kind != Kind::Auth && (state.power.is_asleep() || state.power.is_starting(now));
         if error.kind.is_outage() && !is_expected && state.contact.outage.replace(error.clone()).is_none() {
+            state.latest.forget_all();
             drop(state);
             self.announce(Event::Offline, "online".into(), "offline".into(), Some(error.to_string()));
         }

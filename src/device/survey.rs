@@ -86,6 +86,7 @@ impl Projector {
                 Err(error) if error.kind == Kind::Cancelled => return Err(error),
                 Err(error) => {
                     let has_gone = error.kind.is_outage() && !self.was_just_heard();
+                    self.state.lock().latest.note(&setting.name, None);
                     survey.failures.insert(setting.name.clone(), error);
                     if has_gone {
                         break;

@@ -156,6 +156,7 @@ impl Projector {
             self.check_line_can_change(setting)?;
             self.take_over_now(setting);
             let _turn = self.turn(setting)?;
+            self.state.lock().latest.forget(&setting.name);
             self.send_reset(setting)
         })
     }

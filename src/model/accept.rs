@@ -73,8 +73,8 @@ impl Model {
     }
 
     /// [`Setting::describe`], with what a panel needs besides to make a control for it.
-    pub fn describe_control(&self, setting: &Setting, own_range: Option<Range>) -> serde_json::Value {
-        let mut described = setting.describe(own_range.or(setting.range()));
+    pub fn describe_control(&self, setting: &Setting, range: Option<Range>) -> serde_json::Value {
+        let mut described = setting.describe(range);
         described["adjustable"] = self.check_adjustable(setting).is_ok().into();
         described["changes_line"] = setting.changes_line.into();
         described

@@ -82,7 +82,8 @@ pub fn details(show: &Show, unit: &Projector, groups: &Memberships, survey: Resu
         survey.unwrap_or_else(|error| Survey { failures: [("power".to_owned(), error)].into(), ..Survey::default() });
     view["values"] = json!(values);
     view["unread"] = failures.iter().map(|(name, error)| (name, error.to_json())).collect();
-    view["settings"] = unit.model().settings.values().map(|setting| unit.known_description(setting)).collect();
+    let describe = |setting| unit.model().describe_control(&unit.known_choices(setting), unit.known_range(setting));
+    view["settings"] = unit.model().settings.values().map(describe).collect();
     view["keys"] = json!(keys(unit.model()));
     view
 }
@@ -98,7 +99,7 @@ pub fn models(show: &Show) -> Value {
     for projector in show.rig.projectors() {
         let model = projector.model();
         models.entry(&model.name).or_insert_with(|| {
-            let settings: Value = model.settings.values().map(|it| model.describe_control(it, None)).collect();
+            let settings: Value = model.settings.values().map(|it| model.describe_control(it, it.range())).collect();
             json!({ "settings": settings, "keys": keys(model) })
         });
     }

@@ -16,8 +16,8 @@ const BUSY: Duration = Duration::from_secs(1);
 const MOST_PERIODS_LATE: u32 = 3;
 /// How often unsolicited messages are picked up, on a model that has them.
 const LISTEN_PACE: Duration = Duration::from_secs(1);
-/// For a projector that is not to be polled, and yet is held.
-const HOLD_PERIOD: Duration = Duration::from_secs(60);
+/// For a projector that is not to be polled, and yet is held or mirrored.
+const SLOW_PERIOD: Duration = Duration::from_secs(60);
 /// Lamp hours are read on one poll in this many, unless a handler watches them.
 const LAMP_EVERY: u64 = 60;
 /// The same for what only the history wants.
@@ -32,6 +32,8 @@ pub enum Interest {
     Setting(String),
     /// Everything that the panel or the terminal shows.
     Display,
+    /// That, and all other settings in turn.
+    Everything,
     /// It adds to the polls that there are, and starts none.
     History,
 }
@@ -58,7 +60,7 @@ impl Watchers {
 
     fn period(&self, projector: &Projector, is_held: bool) -> Option<Duration> {
         match projector.config.poll {
-            period if is_held => Some(period.unwrap_or(HOLD_PERIOD)),
+            period if is_held || self.has(&Interest::Everything) => Some(period.unwrap_or(SLOW_PERIOD)),
             period if self.interests.iter().any(|interest| *interest != Interest::History) => period,
             // The history is to have the end of an outage that the polls have found.
             period
@@ -86,7 +88,8 @@ impl Watchers {
     /// `None` if nothing is wanted of the projector any more.
     fn round(&self, projector: &Projector, held: Option<Vec<String>>, count: u64) -> Option<Round> {
         let period = self.period(projector, held.is_some())?;
-        let (is_shown, is_recorded) = (self.has(&Interest::Display), self.has(&Interest::History));
+        let is_mirrored = self.has(&Interest::Everything);
+        let (is_shown, is_recorded) = (is_mirrored || self.has(&Interest::Display), self.has(&Interest::History));
         let is_due_for_history = is_recorded && count.is_multiple_of(HISTORY_EVERY);
         // A display that has just been opened should not have to wait for them.
         let is_due_for_lamp = count.is_multiple_of(LAMP_EVERY) || (is_shown && projector.has_yet_to_tell_lamp());
@@ -99,7 +102,7 @@ impl Watchers {
         let by_role = roles.into_iter().filter(|(_, is_wanted)| *is_wanted).filter_map(|(role, _)| role.name());
         let names = by_role.map(str::to_owned).chain(self.tell_of_settings(projector)).chain(held.unwrap_or_default());
         let mut settings = Vec::new();
-        for name in names {
+        for name in names.chain(if is_mirrored { projector.settings_to_renew(count) } else { Vec::new() }) {
             if !settings.contains(&name) {
                 settings.push(name);
             }
