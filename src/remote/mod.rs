@@ -25,7 +25,7 @@ pub use midi::list as list_midi_ports;
 
 use crate::error::{Kind, Result};
 use crate::send::{Destination, Transport};
-use crate::show::Show;
+use crate::show::{Show, Source};
 use crate::text::Diagnostic;
 use crate::value::Value;
 use senders::Senders;
@@ -155,7 +155,7 @@ impl Listeners {
     /// To be called before the script starts, so that its first cue is told of too.
     pub fn prepare(&mut self, show: &Arc<Show>) -> Result<()> {
         if self.sacn.is_none() {
-            show.note_lack_of_dmx();
+            show.note_lack_of(Source::Sacn);
         }
         if let Some(http) = &self.http {
             http.prepare(show);

@@ -154,6 +154,7 @@ fn arguments(input: Input) -> Vec<Dynamic> {
     match input {
         Input::Nothing => Vec::new(),
         Input::Osc { address, arguments } => vec![values::from_json(arguments.into()), address.into()],
+        Input::Mqtt { topic, payload } => vec![payload.into(), topic.into()],
         Input::Level(share) => vec![share.to_string().into()],
         Input::Cue { id, label, state } => vec![values::from_cue(id, label, state)],
         Input::Error { origin, diagnostic } => vec![values::from_error(origin, &diagnostic)],

@@ -210,8 +210,9 @@ pub fn possible_main_loops(file: &AST) -> Vec<usize> {
     fn calls(node: &ASTNode<'_>, names: &[&str]) -> bool {
         call_of(node).is_some_and(|(call, _)| names.contains(&&*call.name))
     }
-    let defines =
-        |node: &ASTNode<'_>| calls(node, &["cue", "connect", "on", "on_osc", "on_fader", "on_dmx", "on_exit"]);
+    let defines = |node: &ASTNode<'_>| {
+        calls(node, &["cue", "connect", "on", "on_osc", "on_fader", "on_dmx", "on_mqtt", "on_exit"])
+    };
     let schedules = |node: &ASTNode<'_>| calls(node, &["at", "during", "every"]);
     let loops = |node: &ASTNode<'_>| matches!(node, ASTNode::Stmt(Stmt::While(..) | Stmt::Do(..)));
     let mut found = Vec::new();

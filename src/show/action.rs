@@ -14,6 +14,7 @@ pub enum Input {
     Cue { id: String, label: String, state: &'static str },
     Error { origin: String, diagnostic: Diagnostic },
     Osc { address: String, arguments: Vec<serde_json::Value> },
+    Mqtt { topic: String, payload: String },
     Level(Share),
 }
 
@@ -24,6 +25,7 @@ impl Input {
             Self::Osc { address, arguments } => {
                 address.len() + arguments.iter().map(|argument| argument.as_str().map_or(8, str::len)).sum::<usize>()
             }
+            Self::Mqtt { topic, payload } => topic.len() + payload.len(),
             Self::Cue { id, label, .. } => id.len() + label.len(),
             Self::Error { diagnostic, .. } => diagnostic.message.len(),
             Self::Nothing | Self::Change(_) | Self::Level(_) => 0,

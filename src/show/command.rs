@@ -1,10 +1,11 @@
-//! The one way into a running show. Keys, HTTP, OSC, MIDI and sACN each turn what they hear into a [`Command`].
+//! The one way into a running show. Keys, HTTP, MQTT, OSC, MIDI and sACN each turn what they hear into a [`Command`].
 
 use std::sync::Arc;
 
 use super::orders::Order;
 use super::{CueResult, Fired, Sender, Show, Verdict};
 use crate::error::Result;
+use crate::send::mqtt::Message;
 
 pub enum Command {
     /// The cue of that id, or else the one on stand-by.
@@ -27,6 +28,8 @@ pub enum Command {
         universe: u16,
         levels: Vec<u8>,
     },
+    /// For the script's `on_mqtt`.
+    Mqtt(Message),
 }
 
 /// What became of a command.
@@ -80,6 +83,7 @@ impl Show {
                 return Ok(if is_heard { Receipt::Taken } else { Receipt::Unheard });
             }
             Command::Dmx { universe, levels } => self.dispatch_dmx(universe, &levels),
+            Command::Mqtt(message) => self.dispatch_mqtt(&message),
         }
         Ok(Receipt::Taken)
     }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use serde_json::Value as Json;
@@ -13,6 +14,7 @@ use crate::clock::Moment;
 use crate::error::{Kind, Result};
 use crate::model::Model;
 use crate::report::{CUE_STARTED, Change, Event, Report};
+use crate::send::mqtt::{Message, filters};
 use crate::send::osc;
 use crate::text::{Diagnostic, quote, same_name, suggest};
 use crate::value::{Power, Share};
@@ -31,6 +33,29 @@ pub(super) enum Trigger {
     Osc(Pattern),
     Fader(Pattern),
     Dmx(DmxAddress),
+    Mqtt(Subscription),
+}
+
+/// Whether a handler also gets the message that the broker has kept from earlier.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Retained {
+    Ignored,
+    Taken,
+}
+
+#[derive(Clone, PartialEq)]
+pub struct Subscription {
+    pub filter: String,
+    pub retained: Retained,
+    /// No two handlers have the same, so that a reload's new one is known to need the retained messages again.
+    number: u64,
+}
+
+/// A way in that a script may listen to, and that a run may have been started without.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Source {
+    Sacn,
+    Mqtt,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -122,9 +147,7 @@ impl Show {
     }
 
     pub fn on_dmx(self: &Arc<Self>, address: DmxAddress, action: Action) -> Result<()> {
-        if self.state.read(|state| state.lacks_dmx) {
-            self.reports().warn_once("on_dmx hears nothing, as beamcue was started without --sacn".to_owned());
-        }
+        self.warn_if_lacking(Source::Sacn);
         self.add_handler(
             format!("on_dmx({}, {})", address.universe, address.channel),
             Trigger::Dmx(address),
@@ -133,8 +156,27 @@ impl Show {
         )
     }
 
-    pub fn note_lack_of_dmx(&self) {
-        self.state.update(|state| state.lacks_dmx = true);
+    pub fn on_mqtt(self: &Arc<Self>, filter: &str, retained: Retained, action: Action) -> Result<()> {
+        static COUNT: AtomicU64 = AtomicU64::new(0);
+        filters::check_filter(filter)?;
+        self.warn_if_lacking(Source::Mqtt);
+        let number = COUNT.fetch_add(1, Ordering::Relaxed);
+        let trigger = Trigger::Mqtt(Subscription { filter: filter.to_owned(), retained, number });
+        self.add_handler(format!("on_mqtt({filter:?})"), trigger, None, action)
+    }
+
+    pub fn note_lack_of(&self, source: Source) {
+        self.state.update(|state| state.lacking_sources.push(source));
+    }
+
+    fn warn_if_lacking(&self, source: Source) {
+        let (function, flag) = match source {
+            Source::Sacn => ("on_dmx", "--sacn"),
+            Source::Mqtt => ("on_mqtt", "--mqtt"),
+        };
+        if self.state.read(|state| state.lacking_sources.contains(&source)) {
+            self.reports().warn_once(format!("{function} hears nothing, as beamcue was started without {flag}"));
+        }
     }
 
     fn visit_handlers(&self, visit: impl FnMut(&Handler)) {
@@ -219,6 +261,28 @@ impl Show {
                 handler.deliver(&Input::Level(Share::of_dmx(*level)));
             }
         });
+    }
+
+    pub(super) fn dispatch_mqtt(&self, Message { topic, payload, retain }: &Message) {
+        self.visit_handlers(|handler| {
+            if let Trigger::Mqtt(Subscription { filter, retained, .. }) = &handler.trigger
+                && (!retain || *retained == Retained::Taken)
+                && filters::matches(topic, filter)
+            {
+                let payload = String::from_utf8_lossy(payload).into_owned();
+                handler.deliver(&Input::Mqtt { topic: topic.clone(), payload });
+            }
+        });
+    }
+
+    pub fn mqtt_subscriptions(&self) -> Vec<Subscription> {
+        let mut subscriptions = Vec::new();
+        self.visit_handlers(|handler| {
+            if let Trigger::Mqtt(subscription) = &handler.trigger {
+                subscriptions.push(subscription.clone());
+            }
+        });
+        subscriptions
     }
 
     /// Those that the script listens to.

@@ -144,7 +144,7 @@ impl Show {
     ) -> Result<()> {
         let inbox = match trigger {
             Trigger::Fader(_) | Trigger::Dmx(_) => Inbox::Level(Arc::default()),
-            Trigger::Event(_) | Trigger::Osc(_) => {
+            Trigger::Event(_) | Trigger::Osc(_) | Trigger::Mqtt(_) => {
                 Inbox::Queue(Arc::new(Monitor::new(Queue { backlog: Backlog::new(BACKLOG), is_running: false })))
             }
         };

@@ -30,7 +30,7 @@ pub use action::{Action, Failure, Forecast, Input, Job, Runnable};
 pub use command::{Command, Receipt};
 pub use cues::{Again, CueOptions, Link, NewCue};
 pub use definitions::ScriptId;
-pub use events::{DmxAddress, Topic, fader_share, parse_event};
+pub use events::{DmxAddress, Retained, Source, Subscription, Topic, fader_share, parse_event};
 pub use go_guard::Sender;
 pub use holds::{HoldView, ORIGIN as HOLD_ORIGIN};
 pub use orders::{AUTO_ADJUST, Delivery, Errand, Order};
@@ -92,8 +92,8 @@ struct State {
     has_background: bool,
     /// Whether there have ever been opening hours or a hold, which are worth a screen even without cues.
     is_unattended: bool,
-    /// Nothing listens for sACN, though it could have.
-    lacks_dmx: bool,
+    /// Nothing listens for these, though it could have.
+    lacking_sources: Vec<Source>,
     failed: bool,
     /// A rehearsal has reached its time limit.
     has_overrun: bool,
@@ -283,6 +283,11 @@ impl Show {
     /// Whether anything has been set to run besides the main script.
     pub fn has_background(&self) -> bool {
         self.state.read(|state| state.has_background)
+    }
+
+    /// Whether the script's top level has come to its end or to its main loop, so that no cue is yet to come.
+    pub fn has_defined_all(&self) -> bool {
+        self.state.read(|state| !matches!(state.main, MainScript::Running)) && !self.has_ended()
     }
 
     pub fn has_failed(&self) -> bool {

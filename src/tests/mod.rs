@@ -11,6 +11,7 @@ mod levels;
 mod logins;
 mod matrix;
 mod messages;
+mod mirrors;
 mod order;
 mod orders;
 mod pages;

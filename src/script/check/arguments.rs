@@ -15,6 +15,7 @@ use crate::model::{self, Amount, Model, Setting};
 use crate::rig::Sought;
 use crate::script::functions::{Arguments, Function, Role, too_many_parameters};
 use crate::script::values;
+use crate::send::mqtt::{Message, filters};
 use crate::send::{Request, Url, osc};
 use crate::show::{check_period, parse_event};
 use crate::text::{Diagnostic, Severity, closest, quote};
@@ -104,6 +105,10 @@ impl Pass<'_> {
             // The other arguments may not be known, and make no difference to these.
             Role::HttpOptions => _ = arguments.with_http_options(index, Request::get(Url::parse("http://any")?))?,
             Role::ProgramOptions => _ = arguments.with_program_options(index, String::new(), Vec::new())?,
+            Role::MqttTopic => filters::check_topic(&text()?)?,
+            Role::MqttFilter => filters::check_filter(&text()?)?,
+            Role::PublishOptions => _ = arguments.with_publish_options(index, Message::passing(String::new(), ""))?,
+            Role::SubscribeOptions => _ = arguments.retained(index)?,
             Role::Model => _ = plan.catalog.load(&text()?)?,
             Role::Projector if is_rig_whole => _ = plan.find(Sought::Projector, &text()?)?,
             Role::Group => _ = plan.find(Sought::Group, &text()?)?,

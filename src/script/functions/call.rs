@@ -62,6 +62,11 @@ pub enum Role {
     Url,
     HttpOptions,
     ProgramOptions,
+    MqttTopic,
+    /// A topic that may have wildcards.
+    MqttFilter,
+    PublishOptions,
+    SubscribeOptions,
     Other,
 }
 
@@ -111,13 +116,13 @@ impl Function {
     }
 
     pub fn sends(&self) -> bool {
-        matches!(self.params.first(), Some((_, Role::Destination(_) | Role::Url)))
+        matches!(self.params.first(), Some((_, Role::Destination(_) | Role::Url | Role::MqttTopic)))
     }
 
     /// How many arguments its closure may take.
     pub fn closure_inputs(&self) -> usize {
         match self.name {
-            "on_osc" => 2,
+            "on_osc" | "on_mqtt" => 2,
             "on" | "on_fader" | "on_dmx" | "each" => 1,
             _ => 0,
         }

@@ -9,7 +9,9 @@ use super::call::{Arguments, Role};
 use super::options::OptionMap;
 use crate::error::{Kind, Result};
 use crate::script::values;
-use crate::send::{Destination, PROGRAM_TIME, Program, Request, Transport, Url, osc};
+use crate::send::mqtt::{Assurance, LARGEST_PAYLOAD, Message, Publication, filters};
+use crate::send::{Destination, PROGRAM_TIME, Program, Request, TCP_TIME, Transport, Url, osc};
+use crate::show::Retained;
 
 impl Arguments<'_> {
     pub fn destination(&self, index: usize) -> Result<Destination> {
@@ -66,6 +68,41 @@ impl Arguments<'_> {
         request.timeout = options.timeout()?.unwrap_or(request.timeout);
         request.simulated = options.simulated()?;
         Ok(request)
+    }
+
+    pub fn mqtt_message(&self) -> Result<Message> {
+        let (topic, content) = (self.text(0)?, &self.values[1]);
+        filters::check_topic(&topic)?;
+        let payload = match content {
+            _ if content.is_blob() => self.data(1)?,
+            _ if content.is_string() || content.is_char() || content.is_unit() => content.to_string().into(),
+            _ => values::to_json(content).to_string().into(),
+        };
+        if payload.len() > LARGEST_PAYLOAD {
+            return Err(Kind::Invalid.error("the payload is larger than 1 MiB").hint("send less"));
+        }
+        Ok(Message::passing(topic, payload))
+    }
+
+    pub fn with_publish_options(&self, index: usize, message: Message) -> Result<Publication> {
+        let options = self.options(index, &["retain", "qos", "timeout"])?;
+        let assurance = |qos: &Dynamic| match qos.as_int() {
+            Ok(0) => Some(Assurance::Sent),
+            Ok(1) => Some(Assurance::TakenByBroker),
+            _ => None,
+        };
+        Ok(Publication {
+            message: Message { retain: options.switch("retain")?.unwrap_or(false), ..message },
+            assurance: options.get("qos", "0 or 1", assurance)?.unwrap_or(Assurance::TakenByBroker),
+            timeout: options.timeout()?.unwrap_or(TCP_TIME),
+        })
+    }
+
+    pub fn retained(&self, index: usize) -> Result<Retained> {
+        Ok(match self.options(index, &["retained"])?.switch("retained")? {
+            Some(true) => Retained::Taken,
+            Some(false) | None => Retained::Ignored,
+        })
     }
 
     pub fn program(&self) -> Result<Program> {

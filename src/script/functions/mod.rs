@@ -179,6 +179,10 @@ pub static FUNCTIONS: &[Function] = functions! {
     on_dmx("universe": Count(63999), "channel": Count(512), "closure": Closure) Global(triggers::on_dmx),
         "The same for a channel of a lighting desk, with `--sacn`.",
         r#"on_dmx(1, 101, |level| set("blank", level == "0%"))"#;
+    on_mqtt("topic": MqttFilter, "options?": SubscribeOptions, "closure": Closure) Global(triggers::on_mqtt),
+        "Runs the closure for each [message](many-rooms.md#in-a-script) on that topic, with its text and, if it takes \
+         two, the topic. `+` and `#` are wildcards. It needs `--mqtt`.",
+        r#"on_mqtt("foyer/door", |text| print(text))"#;
     on_exit("closure": Closure) Global(triggers::on_exit),
         "Runs the closure when the show ends, also after an error, Ctrl-C, SIGTERM or SIGHUP.",
         "on_exit(|| power_off())";
@@ -203,6 +207,10 @@ pub static FUNCTIONS: &[Function] = functions! {
     http_post("url": Url, "body": Other, "options?": HttpOptions) Waiting(sending::http_post),
         "Sends a body to a web server, and gives what `http_get` does. A map goes as JSON.",
         r#"http_post("https://example.org/hook", #{ text: "House is open" })"#;
+    mqtt_publish("topic": MqttTopic, "payload": Other, "options?": PublishOptions) Waiting(sending::mqtt_publish),
+        "Returns once the broker of `--mqtt` has the message. A map goes as JSON. The options are `retain`, `qos` and \
+         `timeout`.",
+        r#"mqtt_publish("foyer/sign", "House is open", #{ retain: true })"#;
     run_program("program": Other, "args?": Other, "options?": ProgramOptions) Waiting(sending::run_program),
         "Runs a program, with no shell. Gives `status` and `output`; a status other than 0 is an error.",
         r#"run_program("mpv", ["--fs", "act one.mp4"], #{ timeout: 600 })"#;

@@ -108,6 +108,13 @@ fn ask(call: &Call<'_>, request: &Request, content: &[Dynamic]) -> Outcome {
     send.refusal(format!("the server answered {}", response.status), &response.body, hint, fields)
 }
 
+pub fn mqtt_publish(call: &Call<'_>) -> Outcome {
+    let args = call.arguments();
+    let publication = args.with_publish_options(2, args.mqtt_message()?)?;
+    let send = Errand { call, what: format!("MQTT to {}", publication.message.topic) };
+    Ok(send.carry_out(&call.args[1..2], |outside| outside.publish(&publication))?.into())
+}
+
 pub fn run_program(call: &Call<'_>) -> Outcome {
     let program = call.arguments().program()?;
     let send = Errand { call, what: format!("program {}", program.name) };

@@ -4,7 +4,7 @@ use rhai::Dynamic;
 
 use super::call::Call;
 use crate::script::errors::Outcome;
-use crate::show::{DmxAddress, parse_event};
+use crate::show::{DmxAddress, Retained, parse_event};
 
 pub fn after(call: &Call<'_>) -> Outcome {
     Ok(Dynamic::from(call.show().after(call.arguments().seconds(0)?, call.action()?)?))
@@ -34,6 +34,12 @@ pub fn on_fader(call: &Call<'_>) -> Outcome {
 pub fn on_dmx(call: &Call<'_>) -> Outcome {
     let address = DmxAddress { universe: call.arguments().count(0)?, channel: call.arguments().count(1)? };
     Ok(call.show().on_dmx(address, call.action()?)?.into())
+}
+
+pub fn on_mqtt(call: &Call<'_>) -> Outcome {
+    let args = call.arguments();
+    let retained = if call.args.len() > 2 { args.retained(1)? } else { Retained::Ignored };
+    Ok(call.show().on_mqtt(&args.text(0)?, retained, call.action()?)?.into())
 }
 
 pub fn on_exit(call: &Call<'_>) -> Outcome {

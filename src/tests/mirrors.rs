@@ -1,0 +1,78 @@
+//! What a show offers a broker: the latest values, and a script's handlers and messages.
+
+use super::*;
+use crate::send::mqtt::Message;
+use crate::show::{Command, Interest};
+
+fn latest(stage: &Stage, setting: &str) -> Option<Value> {
+    stage.projector().latest(&stage.projector().model().settings[setting])
+}
+
+#[test]
+fn every_setting_of_a_mirrored_projector_is_known_as_the_unit_holds_it() {
+    on_every_protocol(|stage| {
+        let _watch = stage.lit().show.watch(Interest::Everything);
+        stage.unit(make_distinct);
+        stage.run("wait(120)");
+        let names = stage.projector().model().settings.keys().cloned().collect::<Vec<_>>();
+        let known: Vec<_> = names.iter().filter_map(|name| Some((name.clone(), latest(stage, name)?))).collect();
+        let told = stage.projector().status().unwrap();
+        assert_eq!(told, known.into_iter().collect::<indexmap::IndexMap<_, _>>());
+        stage.fault("p", Fault::Silent, 0.0, None);
+        stage.run("wait(300)");
+        told.keys().for_each(|name| assert_eq!(latest(stage, name), None, "{name}"));
+    });
+}
+
+#[test]
+fn a_change_by_hand_is_found_without_reading_everything_at_each_poll() {
+    with_lit("lg-cf3d", |stage| {
+        let _watch = stage.show.watch(Interest::Everything);
+        stage.run("wait(20)");
+        assert_eq!(latest(stage, "tint"), Some(stage.holds("tint")));
+        stage.unit(|unit| unit.preset("tint", Value::Int(7)));
+        stage.forget();
+        stage.run("wait(50)");
+        assert_eq!(latest(stage, "tint"), Some(Value::Int(7)));
+        assert!(stage.sent().len() <= 55, "{}", stage.trace());
+        stage.run("power_off()");
+        assert_eq!((latest(stage, "tint"), latest(stage, "power")), (None, Some("off".into())));
+    });
+}
+
+#[test]
+fn a_handler_gets_its_topics_and_a_retained_message_only_if_it_asks() {
+    with_rig("", |stage| {
+        stage.run(
+            r#"on_mqtt("door/+", |text, topic| print(`${topic} ${text}`));
+            on_mqtt("door/b", #{ retained: true }, |text| print(`kept ${text}`));"#,
+        );
+        for message in [
+            Message::retained("door/a".to_owned(), "old"),
+            Message::retained("door/b".to_owned(), "old"),
+            Message::passing("door/a".to_owned(), "open"),
+            Message::passing("door/a/b".to_owned(), "open"),
+        ] {
+            stage.show.obey(Command::Mqtt(message)).unwrap();
+            stage.run("wait(1)");
+        }
+        assert_eq!(stage.printed(), ["kept old", "door/a open"]);
+    });
+}
+
+#[test]
+fn a_simulated_show_only_logs_what_it_would_publish_and_still_checks_it() {
+    with_rig("", |stage| {
+        stage.run(r#"mqtt_publish("foyer/sign", #{ lit: true }, #{ retain: true })"#);
+        let sent = stage.collect(|_, report| if let Report::Sent(text) = report { Some(text.clone()) } else { None });
+        assert_eq!(sent, [r#"MQTT to foyer/sign #{"lit": true} (simulated)"#]);
+        for wrong in [
+            r#"mqtt_publish("foyer/#", 1)"#,
+            r#"mqtt_publish("a\nb", 1)"#,
+            r#"mqtt_publish("a", 1, #{ qos: 2 })"#,
+            r#"on_mqtt("a/#/b", || 1)"#,
+        ] {
+            assert_eq!(stage.outcome(wrong), "invalid", "{wrong}");
+        }
+    });
+}
