@@ -1,4 +1,4 @@
-//! Remote control over OSC, HTTP, MIDI and sACN. None ever runs code that is sent to it.
+//! Remote control over OSC, HTTP, MQTT, MIDI and sACN. None ever runs code that is sent to it.
 
 mod api;
 mod complaints;
@@ -10,6 +10,7 @@ mod guard;
 mod http;
 mod impatient;
 mod midi;
+mod mqtt;
 mod osc;
 mod replies;
 mod sacn;
@@ -22,8 +23,10 @@ use std::sync::Arc;
 use ipnet::IpNet;
 
 pub use midi::list as list_midi_ports;
+pub use mqtt::census;
 
 use crate::error::{Kind, Result};
+use crate::send::mqtt::Service;
 use crate::send::{Destination, Transport};
 use crate::show::{Show, Source};
 use crate::text::Diagnostic;
@@ -63,6 +66,8 @@ pub struct Remote {
     /// A further name that browsers may use for this computer
     #[arg(long, value_name = "NAME", requires = "http")]
     http_host: Vec<String>,
+    #[command(flatten)]
+    mqtt: mqtt::Flags,
 }
 
 fn parse_place(text: &str) -> Result<SocketAddr, &'static str> {
@@ -108,12 +113,13 @@ pub struct Listeners {
     midi: Option<midi::Input>,
     sacn: Option<sacn::Socket>,
     feedback: Vec<Destination>,
+    mqtt: Option<mqtt::Membership>,
 }
 
 impl Remote {
     /// Whether commands can come from outside.
     pub fn is_wanted(&self) -> bool {
-        self.osc.is_some() || self.http.is_some() || self.midi.is_some() || self.sacn.is_some()
+        self.osc.is_some() || self.http.is_some() || self.midi.is_some() || self.sacn.is_some() || self.mqtt.is_wanted()
     }
 
     pub fn bind(self) -> Result<Listeners, Diagnostic> {
@@ -134,6 +140,7 @@ impl Remote {
             sacn: sacn.map(|(place, senders)| sacn::Socket::bind(place, senders).map_err(cannot(place))).transpose()?,
             midi: self.midi.map(|port| midi::Input::open(port, self.midi_device)).transpose()?,
             feedback: self.osc_feedback,
+            mqtt: self.mqtt.check()?,
         })
     }
 }
@@ -152,10 +159,14 @@ impl Listeners {
         Ok(())
     }
 
-    /// To be called before the script starts, so that its first cue is told of too.
+    /// To be called before the script starts, so that its first cue is told of too, and its first message waits for the broker.
     pub fn prepare(&mut self, show: &Arc<Show>) -> Result<()> {
         if self.sacn.is_none() {
             show.note_lack_of(Source::Sacn);
+        }
+        match &self.mqtt {
+            Some(_) => show.rig.site.outside.outbox().set_service(Service::Open),
+            None => show.note_lack_of(Source::Mqtt),
         }
         if let Some(http) = &self.http {
             http.prepare(show);
@@ -168,6 +179,7 @@ impl Listeners {
         let failed = |cause: std::io::Error| Kind::Unreachable.error(format!("remote control cannot start: {cause}"));
         self.osc.map_or(Ok(()), |osc| osc.serve(show))?;
         self.http.map_or(Ok(()), |http| http.serve(show)).map_err(failed)?;
+        self.mqtt.map_or(Ok(()), |mqtt| mqtt.serve(show)).map_err(failed)?;
         self.midi.map_or(Ok(()), |midi| midi.serve(show))?;
         self.sacn.map_or(Ok(()), |sacn| sacn.serve(show))
     }
