@@ -1,5 +1,7 @@
 """Starts programs for a test, and ends them after it."""
 
+import getpass
+import json
 import os
 import shutil
 import socket
@@ -49,8 +51,8 @@ class Desk:
         own = {"HOME": str(self.folder), "XDG_CONFIG_HOME": str(self.folder), "XDG_DATA_HOME": str(self.folder)}
         return {"cwd": self.folder, "text": True, "env": os.environ | own | env}
 
-    def start(self, *args, **env):
-        streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    def start(self, *args, stdin=subprocess.DEVNULL, **env):
+        streams = {"stdin": stdin, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         self.started.append(subprocess.Popen(list(map(str, args)), **streams, **self.options(env)))
         return self.started[-1]
 
@@ -90,3 +92,72 @@ def page():
         yield page
         browser.close()
         assert not errors
+
+
+def eventually(read, wanted, seconds=40):
+    """Waits until `read` gives `wanted`."""
+    deadline = time.monotonic() + seconds
+    while (found := read()) != wanted and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert found == wanted
+
+
+class Broker:
+    """Mosquitto on a loopback port, and its own clients."""
+
+    def __init__(self, desk, settings="allow_anonymous true"):
+        self.desk, self.port = desk, free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        # As root it would otherwise become a user who cannot read the test's files.
+        config = f"user {getpass.getuser()}\nlog_dest none\nlistener {self.port} 127.0.0.1\n{settings}\n"
+        (desk.folder / "mosquitto.conf").write_text(config)
+        self.start()
+
+    def start(self):
+        self.process = self.desk.start("mosquitto", "-c", "mosquitto.conf")
+        until_listening(self.port)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def client(self, program, *args):
+        return [program, "-h", "127.0.0.1", "-p", self.port, *args]
+
+    def publish(self, topic, *args):
+        self.desk.out(*self.client("mosquitto_pub", "-q", 1, "-t", topic, *args))
+
+    def retained(self, topics):
+        """What it has kept, by topic. The first message that is not retained ends the list."""
+        listener = self.listen(topics, "end", "--retained-only")
+        self.publish("end", "-n")
+        lines = [line.rstrip("\n").split("\t", 2) for line in listener.stdout if line.startswith(">\t")]
+        return {topic: payload for _, topic, payload in lines}
+
+    def value(self, topic):
+        return self.retained(topic).get(topic)
+
+    def listen(self, topics, more="none", *args):
+        """A subscriber that is ready. Each line of its output is `>`, a topic and a payload, between tabs."""
+        command = self.client("mosquitto_sub", "-d", "-t", topics, "-t", more, "-F", ">\t%t\t%p", *args)
+        listener = self.desk.start("stdbuf", "-oL", *command)
+        after(listener, "Subscribed")
+        return listener
+
+    def command(self, topic, *args):
+        """Gives a command, and waits for its result."""
+        listener = self.listen(topic.rsplit("/", 1)[0] + "/result")
+        self.publish(topic, *args)
+        return json.loads(after(listener, "/result\t"))
+
+    def host(self, node, *command, rig=None, **env):
+        """Starts a beamcue in a folder of its own, and waits until it is online."""
+        folder = self.desk.folder / node
+        folder.mkdir(exist_ok=True)
+        if rig:
+            (folder / "rig.toml").write_text(rig)
+        flags = ["--rig", folder / "rig.toml", "--mqtt", self.url, "--node", node, "--http", 0]
+        host = self.desk.start("beamcue", *(command or ["serve"]), *flags, **env)
+        host.panel = after(host, "the panel is on ")
+        eventually(lambda: self.value(f"beamcue/{node}/status"), "online")
+        return host
