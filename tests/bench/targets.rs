@@ -11,6 +11,8 @@ mod sets;
 #[cfg(target_os = "linux")]
 mod shows;
 #[cfg(target_os = "linux")]
+mod site;
+#[cfg(target_os = "linux")]
 mod tools;
 
 #[cfg(target_os = "linux")]
@@ -23,7 +25,7 @@ fn main() {
     }
     rlimit::increase_nofile_limit(16_384).unwrap();
     type Benchmark = fn(&tools::Desk);
-    let benchmarks: [(&str, Benchmark); 14] = [
+    let benchmarks: [(&str, Benchmark); 16] = [
         ("one-shot", links::one_shot),
         ("queries", links::queries),
         ("sets", sets::sets),
@@ -37,6 +39,8 @@ fn main() {
         ("every", shows::every),
         ("rehearsal", shows::rehearsal),
         ("scale", shows::scale),
+        ("site", site::site),
+        ("panel", site::panel),
         ("endurance", shows::endurance),
     ];
     for (name, run) in
