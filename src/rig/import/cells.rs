@@ -12,6 +12,9 @@ const FALSE: [&str; 15] = [
     "false", "no", "n", "off", "0", "nein", "nei", "non", "falsch", "faux", "falso", "onwaar", "usann", "falskt", "nej",
 ];
 
+/// What people write where they do not know the address yet.
+const PLACEHOLDERS: [&str; 9] = ["tbd", "tba", "n/a", "na", "none", "unknown", "dhcp", "?", "-"];
+
 pub fn value(key: &str, form: Form, cell: &str) -> Result<toml::Value, Diagnostic> {
     let wrong = |wanted: &str| Diagnostic::error(format!("{key} cannot be {}", quote(cell))).hint(wanted);
     match form {
@@ -40,6 +43,8 @@ fn whole(cell: &str) -> Option<i64> {
 
 /// What `port` is in the rig file. Either cell may be empty.
 pub fn port(port: &str, host: &str) -> Result<String, Diagnostic> {
+    let [port, host] =
+        [port, host].map(|cell| if PLACEHOLDERS.contains(&cell.to_lowercase().as_str()) { "" } else { cell });
     let is_number = port.parse::<u32>().is_ok();
     match (port, host) {
         ("", "") => Err(Diagnostic::error("it has no port or host").hint("fill one in, or delete the row")),
@@ -54,6 +59,11 @@ pub fn port(port: &str, host: &str) -> Result<String, Diagnostic> {
         _ => Err(Diagnostic::error(format!("it has both the port {} and the host {}", quote(port), quote(host)))
             .hint("empty one of them; beside a host, port can only be a number")),
     }
+}
+
+/// As opposed to a bare number, or a word that could as well be a wall socket's.
+pub fn names_a_place(port: &str) -> bool {
+    is_complete(port) || port.contains(['.', ':'])
 }
 
 fn is_complete(port: &str) -> bool {
@@ -97,6 +107,8 @@ mod tests {
             (("", "192168001010"), None),
             (("", "1,92168E+11"), None),
             (("4352", ""), None),
+            (("", "TBD"), None),
+            (("n/a", "beamer"), Some("tcp://beamer")),
             (("COM3", "beamer"), None),
         ] {
             assert_eq!(port(cells.0, cells.1).ok().as_deref(), expected, "{cells:?}");

@@ -1,5 +1,7 @@
 //! What each column of a sheet means, going by its heading.
 
+use std::collections::HashMap;
+
 use crate::text::{Diagnostic, fold, quote};
 
 /// How the cells of a rig key are read.
@@ -28,7 +30,9 @@ const KEYS: [(&str, Form); 11] = [
 const LIKE_NAME: [&str; 4] = ["projector", "projectorname", "room", "roomname"];
 const LIKE_HOST: [&str; 3] = ["ip", "ipaddress", "hostname"];
 /// What `status --csv` adds to a rig. As labels they would be out of date at once.
-const STATE: [&str; 5] = ["power", "input", "lamp", "faults", "error"];
+const STATE: [&str; 6] = ["power", "input", "lamp", "faults", "error", "simulated"];
+/// Labels are shown on the panel and sent to a broker, so none is made of a heading that holds one of these.
+const SECRET: [&str; 7] = ["passw", "pwd", "passord", "motdepasse", "kennwort", "contraseña", "wachtwoord"];
 
 #[derive(Clone, PartialEq)]
 pub enum Column {
@@ -39,7 +43,7 @@ pub enum Column {
     Group,
     Key(&'static str, Form),
     Label(String),
-    State,
+    LeftOut,
 }
 
 impl Column {
@@ -55,8 +59,29 @@ impl Column {
     }
 }
 
+/// For each name that is taken, the last number that has been put after it.
+#[derive(Default)]
+struct LabelNames(HashMap<String, usize>);
+
+impl LabelNames {
+    /// `Asset Tag` is `asset_tag`, as a script would write it, and the next one `asset_tag_2`.
+    fn free(&mut self, heading: &str) -> String {
+        let plain = heading.to_lowercase().split_whitespace().collect::<Vec<_>>().join("_");
+        let mut name = plain.clone();
+        while self.0.contains_key(&name) {
+            let number = self.0.entry(plain.clone()).or_default();
+            *number += 1;
+            name = format!("{plain}_{number}");
+        }
+        self.0.insert(name.clone(), 1);
+        name
+    }
+}
+
 pub struct Header {
     pub columns: Vec<Column>,
+    /// A label such as `ip_address`, which is the host in rows whose port says too little.
+    pub spare_host: Option<String>,
     /// What has been taken for something that it does not quite say.
     pub notes: Vec<String>,
 }
@@ -68,12 +93,22 @@ impl Header {
         cells.iter().filter(|cell| Column::known(cell).is_some() || stands_in(cell)).count()
     }
 
+    /// Whether the cells have a heading for the name, and one for the port.
+    pub fn is_one(cells: &[String]) -> bool {
+        let has = |proper: &[Column], likes: &[&str]| {
+            let is_proper = |cell: &str| Column::known(cell).is_some_and(|column| proper.contains(&column));
+            cells.iter().any(|cell| is_proper(cell) || likes.contains(&fold(cell).as_str()))
+        };
+        has(&[Column::Name], &LIKE_NAME) && has(&[Column::Port, Column::Host], &LIKE_HOST)
+    }
+
     pub fn read(headings: &[String]) -> Result<Self, Diagnostic> {
         if Self::likeness(headings) == 0 {
             return Err(Diagnostic::error("no row names the columns")
                 .hint("put one above the projectors, with the headings name, model, and port or host"));
         }
-        let mut header = Self { columns: Vec::new(), notes: Vec::new() };
+        let mut header = Self { columns: Vec::new(), spare_host: None, notes: Vec::new() };
+        let mut labels = LabelNames::default();
         let is_from_status = headings.windows(STATE.len()).any(|window| window == STATE);
         for heading in headings {
             let column = match Column::known(heading) {
@@ -82,39 +117,41 @@ impl Header {
                     return Err(error.hint("rename one, and it becomes a label"));
                 }
                 Some(column) => column,
-                None if is_from_status && STATE.contains(&heading.as_str()) => Column::State,
-                None => header.free_label(heading),
+                None if is_from_status && STATE.contains(&heading.as_str()) => Column::LeftOut,
+                None if SECRET.iter().any(|word| fold(heading).contains(word)) => {
+                    let cure = "if it is the projectors' log-in, give it the heading password";
+                    header
+                        .notes
+                        .push(format!("the column {} is left out, as labels are public; {cure}", quote(heading)));
+                    Column::LeftOut
+                }
+                None if heading.is_empty() => {
+                    Column::Label(labels.free(&format!("column {}", header.columns.len() + 1)))
+                }
+                None => Column::Label(labels.free(heading)),
             };
             header.columns.push(column);
         }
         if is_from_status {
             header.notes.push(format!("the columns {} are left out, as they are no part of a rig", STATE.join(", ")));
+            header.notes.push("status does not write id, baud or passwords; add any that are needed".to_owned());
         }
         if !header.has(&Column::Name) {
             header.stand_in(headings, &LIKE_NAME, Column::Name, "name")?;
         }
         if !header.has(&Column::Port) && !header.has(&Column::Host) {
             header.stand_in(headings, &LIKE_HOST, Column::Host, "port or host")?;
+        } else if !header.has(&Column::Host) {
+            header.spare_host = header.columns.iter().find_map(|column| match column {
+                Column::Label(label) if LIKE_HOST.contains(&fold(label).as_str()) => Some(label.clone()),
+                _ => None,
+            });
         }
         Ok(header)
     }
 
     pub fn has(&self, column: &Column) -> bool {
         self.columns.contains(column)
-    }
-
-    /// `Asset Tag` is `asset_tag`, as a script would write it.
-    fn free_label(&self, heading: &str) -> Column {
-        let name = match heading {
-            "" => format!("column_{}", self.columns.len() + 1),
-            _ => heading.to_lowercase().split_whitespace().collect::<Vec<_>>().join("_"),
-        };
-        let (mut label, mut count) = (Column::Label(name.clone()), 1);
-        while self.has(&label) {
-            count += 1;
-            label = Column::Label(format!("{name}_{count}"));
-        }
-        label
     }
 
     fn stand_in(

@@ -10,7 +10,7 @@ use toml::{Table, Value};
 use super::roster::Roster;
 use crate::device::Config;
 use crate::model::Catalog;
-use crate::text::{Diagnostic, LARGEST_FILE, fold, quote, read_table};
+use crate::text::{Diagnostic, LARGEST_FILE, quote, read_table};
 use columns::{Column, Header};
 use sheet::{Row, Sheet};
 
@@ -54,8 +54,14 @@ impl Entry {
                     drop(entry.options.insert((*key).to_owned(), cells::value(key, *form, cell)?))
                 }
                 Column::Label(label) => drop(entry.labels.insert(label.clone(), cell.as_str().into())),
-                Column::State => {}
+                Column::LeftOut => {}
             }
+        }
+        if let Some(label) = &header.spare_host
+            && !cells::names_a_place(&entry.port)
+            && let Some(Value::String(host)) = entry.labels.remove(label)
+        {
+            entry.host = host;
         }
         Ok(entry)
     }
@@ -76,7 +82,7 @@ pub struct Importer<'a> {
     usual_model: Option<&'a str>,
     roster: Roster,
     projectors: Vec<String>,
-    /// By their folded names, so that `Floor 1` and `floor 1` are one.
+    /// By their names in lower case: `Floor 1` and `floor 1` are one, and `Floor -1` is another.
     groups: IndexMap<String, Group>,
     notes: IndexSet<String>,
 }
@@ -158,13 +164,13 @@ impl<'a> Importer<'a> {
 
     fn join(&mut self, group: &str, member: &str) -> Result<(), Diagnostic> {
         let name = self.usable_name(group);
-        if !self.groups.contains_key(&fold(&name)) {
+        if !self.groups.contains_key(&name.to_lowercase()) {
             self.roster.add_name(&name).map_err(|mut problem| {
                 problem.message = format!("as a group, {}", problem.message);
                 problem
             })?;
         }
-        let group = self.groups.entry(fold(&name)).or_insert_with(|| Group { name, members: IndexSet::new() });
+        let group = self.groups.entry(name.to_lowercase()).or_insert_with(|| Group { name, members: IndexSet::new() });
         group.members.insert(member.to_owned());
         Ok(())
     }

@@ -1,17 +1,32 @@
 //! A CSV file as a spreadsheet shows it: a header somewhere near the top, and numbered rows below that.
 
+use std::cmp::Reverse;
+
 use super::columns::Header;
-use crate::text::{Diagnostic, spreadsheet};
+use crate::text::{Diagnostic, fold, spreadsheet};
 
 const DELIMITERS: [u8; 3] = [b',', b';', b'\t'];
 /// Put after the text. If it does not come out as a row of its own, a quote has swallowed it.
 const END: &str = "\0";
+
+/// A row with more may be a projector.
+const CELLS_OF_A_TITLE: usize = 1;
 
 #[derive(Clone)]
 pub struct Row {
     /// As a spreadsheet counts: an empty line is a row, and a cell of several lines is in one.
     pub number: usize,
     pub cells: Vec<String>,
+}
+
+impl Row {
+    fn filled(&self) -> usize {
+        self.cells.iter().filter(|cell| !cell.is_empty()).count()
+    }
+
+    fn folded(&self) -> Vec<String> {
+        self.cells.iter().map(|cell| fold(cell)).collect()
+    }
 }
 
 pub struct Sheet {
@@ -28,17 +43,30 @@ impl Sheet {
             _ => text,
         };
         let readings = DELIMITERS.map(|delimiter| split(&format!("{text}\n{END}"), delimiter));
-        let candidates = readings.iter().flat_map(|rows| (0..rows.len()).map(move |index| &rows[index..]));
         // A title may well hold a word such as "name", but not as many of them as the header.
-        let best = candidates.min_by_key(|rows| std::cmp::Reverse(Header::likeness(&rows[0].cells)));
-        let Some([first, rest @ ..]) = best else { unreachable!("each reading has a row for the end") };
+        let likeness = |row: &Row| Header::likeness(&row.cells);
+        let best = readings.iter().min_by_key(|rows| Reverse(rows.iter().map(likeness).max()));
+        let rows = best.expect("there are delimiters");
+        let closest = || (0..rows.len()).min_by_key(|index| Reverse(likeness(&rows[*index]))).unwrap_or_default();
+        let (above, rows) =
+            rows.split_at(rows.iter().position(|row| Header::is_one(&row.cells)).unwrap_or_else(closest));
+        let [first, rest @ ..] = rows else { unreachable!("each reading has a row for the end") };
         if let Some(last) = rest.last().filter(|last| last.cells != [END]) {
             let error =
                 Diagnostic::error(format!("row {}: a cell has an opening quote and no closing one", last.number));
             return Err(error.hint("close it, or save the sheet again from the spreadsheet"));
         }
-        let is_entry = |row: &&Row| row.cells != [END] && row.cells != first.cells && row.cells.concat() != "";
-        Ok(Self { header: Header::read(&first.cells)?, rows: rest.iter().filter(is_entry).cloned().collect() })
+        let headings = first.folded();
+        let is_entry = |row: &&Row| row.cells != [END] && row.filled() > 0 && row.folded() != headings;
+        let rows: Vec<Row> = rest.iter().filter(is_entry).cloned().collect();
+        if let Some(other) = rows.iter().find(|row| Header::is_one(&row.cells)) {
+            let error = format!("row {}: these headings differ from those in row {}", other.number, first.number);
+            return Err(Diagnostic::error(error).hint("put all projectors under the same headings"));
+        }
+        let mut header = Header::read(&first.cells)?;
+        let doubtful = above.iter().filter(|row| row.filled() > CELLS_OF_A_TITLE);
+        header.notes.extend(doubtful.map(|row| format!("row {} is above the headings, and is left out", row.number)));
+        Ok(Self { header, rows })
     }
 }
 
