@@ -1,21 +1,42 @@
-//! The latest value of every setting, for those who mirror a projector. No query is ever answered from here.
+//! The latest value of every setting, for displays and mirrors. No query is ever answered from here.
 
 use std::collections::HashMap;
 
+use indexmap::IndexMap;
+
 use super::Projector;
+use super::state::State;
+use crate::error::{Error, Kind};
 use crate::model::{Role, Setting};
 use crate::value::{Power, Value};
 
 /// How many settings that have been read are read again in one poll.
 const RENEWED_IN_A_POLL: usize = 2;
+/// What a display has of each projector.
+const SHOWN: [Role; 5] = [Role::Power, Role::Input, Role::Blank, Role::Lamp, Role::Faults];
 
-/// A setting is absent until it has been asked for, and `None` if the projector would not tell.
+enum Reading {
+    Told(Value),
+    /// One lost reply is no reason to doubt it.
+    MissedOnce(Value),
+    Withheld(Error),
+}
+
+/// A setting is absent until it has been asked for.
 #[derive(Default)]
-pub(super) struct Latest(HashMap<String, Option<Value>>);
+pub(super) struct Latest(HashMap<String, Reading>);
 
 impl Latest {
-    pub fn note(&mut self, setting: &str, value: Option<&Value>) {
-        self.0.insert(setting.to_owned(), value.cloned());
+    pub fn note(&mut self, setting: &str, value: &Value) {
+        self.0.insert(setting.to_owned(), Reading::Told(value.clone()));
+    }
+
+    pub fn note_failure(&mut self, setting: &str, error: &Error) {
+        let reading = match self.0.remove(setting) {
+            Some(Reading::Told(value)) if error.kind == Kind::Timeout => Reading::MissedOnce(value),
+            _ => Reading::Withheld(error.clone()),
+        };
+        self.0.insert(setting.to_owned(), reading);
     }
 
     /// For when it may have changed unseen. The next poll asks for it.
@@ -26,6 +47,19 @@ impl Latest {
     pub fn forget_all(&mut self) {
         self.0.clear();
     }
+
+    fn is_due(&self, setting: &str) -> bool {
+        matches!(self.0.get(setting), None | Some(Reading::MissedOnce(_)))
+    }
+}
+
+/// The latest news of a projector, for a display.
+pub struct Snapshot {
+    pub known: HashMap<String, Value>,
+    /// Why a setting is not among those.
+    pub unread: IndexMap<String, Error>,
+    /// Why it cannot be reached.
+    pub outage: Option<Error>,
 }
 
 /// Whether the setting can be read in that state. `None` is a model that cannot say, or has not yet.
@@ -33,18 +67,57 @@ fn is_available(setting: &Setting, power: Option<Power>) -> bool {
     setting.is_readable() && (setting.standby || matches!(power, Some(Power::On) | None))
 }
 
+impl State {
+    /// The error is why the projector would not tell.
+    fn latest(&self, setting: &Setting) -> Result<Option<Value>, &Error> {
+        let (power, reading) = (self.power.last_seen(), self.latest.0.get(&setting.name));
+        match (setting.role, reading) {
+            _ if self.outage().is_some() => Ok(None),
+            // In any other state, many units are expected not to tell.
+            (Role::Power, Some(Reading::Withheld(error))) if matches!(power, Some(Power::On) | None) => Err(error),
+            (Role::Power, _) => Ok(power.map(Value::from)),
+            // A fault stands until the unit says that it has gone.
+            (Role::Faults, Some(Reading::Withheld(error))) if !self.has_faults() => Err(error),
+            (Role::Faults, _) => Ok(self.faults()),
+            (_, Some(Reading::Withheld(error))) => Err(error),
+            // The hours cannot change while it is off.
+            (Role::Lamp, _) => Ok(self.shown(Role::Lamp).cloned()),
+            (_, Some(Reading::Told(value) | Reading::MissedOnce(value))) => {
+                Ok(is_available(setting, power).then(|| value.clone()))
+            }
+            (_, None) => Ok(None),
+        }
+    }
+}
+
 impl Projector {
     /// `None` for what has not been read since the last change of power, and during an outage.
     pub fn latest(&self, setting: &Setting) -> Option<Value> {
+        self.state.lock().latest(setting).ok().flatten()
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
         let state = self.state.lock();
-        let power = state.power.last_seen();
-        match setting.role {
-            _ if state.is_out() => None,
-            Role::Power => power.map(Value::from),
-            Role::Faults => state.faults(),
-            _ if is_available(setting, power) => state.latest.0.get(&setting.name)?.clone(),
-            _ => None,
+        let mut snapshot = Snapshot { known: HashMap::new(), unread: IndexMap::new(), outage: state.outage().cloned() };
+        for setting in SHOWN.into_iter().filter_map(|role| self.model().with_role(role)) {
+            match state.latest(setting) {
+                Ok(value) => snapshot.known.extend(value.map(|value| (setting.name.clone(), value))),
+                Err(error) => _ = snapshot.unread.insert(setting.name.clone(), error.clone()),
+            }
         }
+        // A unit that cannot be asked for its faults may still announce them.
+        if let (None, Some(name), Some(faults)) =
+            (self.model().with_role(Role::Faults), Role::Faults.name(), state.faults())
+        {
+            snapshot.known.insert(name.to_owned(), faults);
+        }
+        snapshot
+    }
+
+    /// Whether it could have shown that it is there, and has neither done so nor been given up.
+    pub fn has_yet_to_answer(&self) -> bool {
+        let state = self.state.lock();
+        self.power_query().is_some() && !state.was_ever_heard() && state.outage().is_none() && !state.power.is_asleep()
     }
 
     /// What the poll of that number reads, so that all settings stay known and the line stays free for commands.
@@ -53,7 +126,7 @@ impl Projector {
         let settings = self.model().settings.values();
         let available = settings.filter(|it| it.role != Role::Power && is_available(it, state.power.last_seen()));
         let (read, unread): (Vec<&String>, Vec<&String>) =
-            available.map(|setting| &setting.name).partition(|name| state.latest.0.contains_key(*name));
+            available.map(|setting| &setting.name).partition(|name| !state.latest.is_due(name));
         let first = (poll as usize).wrapping_mul(RENEWED_IN_A_POLL) % read.len().max(1);
         let renewed = read.iter().cycle().skip(first).take(RENEWED_IN_A_POLL.min(read.len()));
         unread.iter().chain(renewed).map(|name| (*name).clone()).collect()

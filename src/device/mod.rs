@@ -41,6 +41,7 @@ pub use config::{Config, Options};
 pub use fade::{FadeView, Ticket};
 pub use keep::{Aim, PowerMiss};
 pub use labels::Labels;
+pub use latest::Snapshot;
 pub use probe::{Finding, Told, probe};
 pub use raw::RawReply;
 pub use site::{Site, Staging};

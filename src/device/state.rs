@@ -43,7 +43,7 @@ pub(super) struct State {
     pub watched: Vec<Watched>,
     pub latest: Latest,
     contact: Contact,
-    /// The latest values of the settings that a display shows, power and faults aside.
+    /// The input and the lamp hours as they were last read, however long ago.
     shown: Vec<(Role, Value)>,
     /// The input among them, as the unit gave it. Its name can change when the unit lists its own.
     input_reply: String,
@@ -87,8 +87,16 @@ impl State {
         self.shown.iter().find(|(known, _)| *known == role).map(|(_, value)| value)
     }
 
-    pub fn is_out(&self) -> bool {
-        self.contact.outage.is_some()
+    pub fn outage(&self) -> Option<&Error> {
+        self.contact.outage.as_ref()
+    }
+
+    pub fn was_ever_heard(&self) -> bool {
+        self.contact.heard_at.is_some()
+    }
+
+    pub fn has_faults(&self) -> bool {
+        self.faults.reported.as_ref().is_some_and(|faults| !faults.is_empty())
     }
 
     pub fn faults(&self) -> Option<Value> {
@@ -107,25 +115,7 @@ impl State {
     }
 }
 
-/// The latest news of a projector, for a display.
-pub struct Snapshot {
-    pub known: HashMap<String, Value>,
-    /// Why it cannot be reached.
-    pub outage: Option<Error>,
-}
-
 impl Projector {
-    pub fn snapshot(&self) -> Snapshot {
-        let state = self.state.lock();
-        let power = state.power.last_seen().map(|power| (Role::Power, power.into()));
-        let faults = state.faults().map(|names| (Role::Faults, names));
-        let known = state.shown.iter().cloned().chain(power).chain(faults);
-        Snapshot {
-            known: known.filter_map(|(role, value)| Some((role.name()?.to_owned(), value))).collect(),
-            outage: state.contact.outage.clone(),
-        }
-    }
-
     pub fn has_yet_to_tell_lamp(&self) -> bool {
         let Some(lamp) = self.model().with_role(Role::Lamp) else { return false };
         !self.lacks_query(lamp) && self.state.lock().shown(Role::Lamp).is_none()
@@ -293,7 +283,7 @@ impl Projector {
                 drop(state);
                 self.announce_faults();
             }
-            (Role::Input | Role::Blank | Role::Lamp, _, new) => {
+            (Role::Input | Role::Lamp, _, new) => {
                 let old = state.show(form.role, new.clone());
                 let has_moved = form.role == Role::Input && state.input_reply != reading.payload;
                 if has_moved {

@@ -71,7 +71,10 @@ impl Projector {
                     survey.values.insert(power.name.clone(), value);
                 }
                 Err(error) if error.kind.is_outage() || error.kind == Kind::Cancelled => return Err(error),
-                Err(error) => drop(survey.failures.insert(power.name.clone(), error)),
+                Err(error) => {
+                    self.state.lock().latest.note_failure(&power.name, &error);
+                    survey.failures.insert(power.name.clone(), error);
+                }
             }
         }
         survey.is_lit = is_lit;
@@ -86,7 +89,7 @@ impl Projector {
                 Err(error) if error.kind == Kind::Cancelled => return Err(error),
                 Err(error) => {
                     let has_gone = error.kind.is_outage() && !self.was_just_heard();
-                    self.state.lock().latest.note(&setting.name, None);
+                    self.state.lock().latest.note_failure(&setting.name, &error);
                     survey.failures.insert(setting.name.clone(), error);
                     if has_gone {
                         break;

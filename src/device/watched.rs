@@ -39,7 +39,7 @@ impl Projector {
 
     /// The projector has said or confirmed that a setting has this value.
     pub(super) fn note_value(&self, setting: &str, value: &Value) {
-        self.state.lock().latest.note(setting, Some(value));
+        self.state.lock().latest.note(setting, value);
         self.site.reports.note_value(self.name(), setting, value);
         let mut changes = Vec::new();
         for known in self.state.lock().watched.iter_mut().filter(|known| known.setting == setting) {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::device::{FadeView, Projector, Survey};
+use crate::device::{FadeView, Projector, Snapshot, Survey};
 use crate::error::{Error, Result};
 use crate::model::{Model, Role};
 use crate::rig::Memberships;
@@ -54,16 +54,20 @@ fn fade(fade: &FadeView) -> Value {
     })
 }
 
+/// A projector's entry of `status --json`, from what it has last told.
+pub fn summary(projector: &Projector, snapshot: &Snapshot, groups: &Memberships) -> Value {
+    let Snapshot { known, unread, outage } = snapshot;
+    let value = |name: &str| if outage.is_none() { known.get(name).cloned() } else { None };
+    let mut view = projector.to_json(&SHOWN, value, outage.as_ref());
+    view["unread"] = unread.iter().map(|(name, error)| (name, error.to_json())).collect();
+    view["groups"] = json!(groups.of(projector));
+    view
+}
+
 fn projector(show: &Show, projector: &Projector, groups: &Memberships) -> Value {
-    let snapshot = projector.snapshot();
-    let mut view = projector.to_json(
-        &SHOWN,
-        |name| if snapshot.outage.is_none() { snapshot.known.get(name).cloned() } else { None },
-        snapshot.outage.as_ref(),
-    );
+    let mut view = summary(projector, &projector.snapshot(), groups);
     view["fades"] = projector.fades().iter().map(fade).collect();
     view["hold"] = show.held(projector).as_ref().map(hold).into();
-    view["groups"] = json!(groups.of(projector));
     view["inputs"] = json!(own_inputs(projector));
     view
 }

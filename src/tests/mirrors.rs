@@ -76,3 +76,27 @@ fn a_simulated_show_only_logs_what_it_would_publish_and_still_checks_it() {
         }
     });
 }
+
+#[test]
+fn a_display_shows_no_value_that_the_projector_has_stopped_giving() {
+    with_lit("pjlink", |stage| {
+        let _watch = stage.show.watch(Interest::Display);
+        let known = |stage: &Stage| {
+            let mut names: Vec<String> = stage.projector().snapshot().known.into_keys().collect();
+            names.sort();
+            names.join(" ")
+        };
+        assert!(stage.projector().has_yet_to_answer());
+        stage.run("wait(10)");
+        assert_eq!(known(stage), "blank faults input lamp power");
+        assert!(!stage.projector().has_yet_to_answer());
+        stage.can(&[("%1INPT ?\r", "%1INPT=ERR3\r"), ("%2INPT ?\r", "%2INPT=ERR3\r"), ("%1ERST ?\r", "%1ERST=ERR3\r")]);
+        stage.run("wait(20)");
+        assert_eq!(known(stage), "blank lamp power", "{}", stage.trace());
+        assert_eq!(stage.projector().snapshot().unread.keys().collect::<Vec<_>>(), ["input", "faults"]);
+        stage.can(&[]);
+        stage.run(r#"set("blank", true); power_off(); wait(60)"#);
+        assert_eq!(known(stage), "blank faults lamp power");
+        assert_eq!(latest(stage, "blank"), Some(stage.holds("blank")));
+    });
+}

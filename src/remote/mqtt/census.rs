@@ -153,6 +153,7 @@ fn entry(node: &NodeName, name: &str, summary: Option<&Json>, outage: Option<Err
     entry["node"] = node.as_str().into();
     if let Some(error) = outage {
         SHOWN.iter().for_each(|setting| entry[setting] = Json::Null);
+        entry["unread"] = json!({});
         (entry["online"], entry["error"]) = (false.into(), error.on(name).to_json());
     }
     entry

@@ -7,7 +7,7 @@ use tokio::time::timeout;
 
 use super::Node;
 use super::state::Host;
-use super::topics::{AVAILABILITY, HOST, ONLINE, PING, STATUS};
+use super::topics::{HOST, ONLINE, PING, STATUS, SUMMARY};
 use crate::error::{Error, Kind, Result};
 use crate::send::mqtt::{Connection, Incoming, Message};
 
@@ -80,10 +80,10 @@ impl Node {
             leftovers.entities = retained_topics(connection, &discovery.filter()).await?;
         }
         leftovers.states = retained_topics(connection, &self.name.filter("cue/+/state")).await?;
-        // A script may keep topics of its own beside ours, but only a projector has an availability.
+        // A script may keep topics of its own beside ours, but only a projector has a summary.
         let found = retained_topics(connection, &self.name.filter("+/+")).await?;
         let levels = found.iter().filter_map(|topic| topic.rsplit_once('/'));
-        let ours: HashSet<&str> = levels.filter(|(_, leaf)| *leaf == AVAILABILITY).map(|(stem, _)| stem).collect();
+        let ours: HashSet<&str> = levels.filter(|(_, leaf)| *leaf == SUMMARY).map(|(stem, _)| stem).collect();
         let is_ours = |topic: &&String| topic.rsplit_once('/').is_some_and(|(stem, _)| ours.contains(stem));
         leftovers.states.extend(found.iter().filter(is_ours).cloned());
         Ok(leftovers)

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::claim::Leftovers;
 use super::mirror::{Mirror, Section, fingerprint};
-use super::state::{self, Host};
+use super::state::{self, Host, Occasion};
 use super::topics::{HOST, OFFLINE, ONLINE, STATUS};
 use super::{Node, discovery};
 use crate::device::Projector;
@@ -66,8 +66,7 @@ impl Publisher {
 
     fn tell_projector(&mut self, name: String) -> Vec<Message> {
         let Some(projector) = self.projectors.get(&name) else { return Vec::new() };
-        let contents =
-            state::of_projector(&self.node.name, projector, &self.groups, projector.snapshot().outage.as_ref());
+        let contents = state::of_projector(&self.node.name, projector, &self.groups, Occasion::Running);
         let mut messages = self.mirror.update(Section::Projector(name.clone()), contents);
         if let Some(entities) = &self.node.discovery {
             let (section, source) = (Section::ProjectorEntities(name), discovery::signature(projector));
@@ -114,10 +113,10 @@ impl Publisher {
 
     /// A will can only be one message, but a show that ends in good order takes all of its values back.
     pub fn farewell(&mut self) -> Vec<Message> {
-        let (name, outage) = (&self.node.name, state::host_is_offline(self.node.name.as_str()));
+        let name = &self.node.name;
         let mut messages = vec![Message::retained(name.topic(&[STATUS]), OFFLINE)];
         for (key, projector) in &self.projectors {
-            let contents = state::of_projector(name, projector, &self.groups, Some(&outage));
+            let contents = state::of_projector(name, projector, &self.groups, Occasion::Farewell);
             messages.extend(self.mirror.update(Section::Projector(key.clone()), contents));
         }
         messages.extend(self.mirror.remove(&Section::Cues));

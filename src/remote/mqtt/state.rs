@@ -10,7 +10,7 @@ use super::topics::{AVAILABILITY, NodeName, OFFLINE, ONLINE, SUMMARY};
 use crate::device::Projector;
 use crate::error::{Error, Kind};
 use crate::model::{Role, Setting};
-use crate::remote::views::SHOWN;
+use crate::remote::views;
 use crate::rig::Memberships;
 use crate::show::CueView;
 use crate::value::Value;
@@ -50,20 +50,38 @@ fn payload(value: Option<Value>) -> String {
     }
 }
 
-/// With an `outage`, nothing is said of it but that.
-pub fn of_projector(node: &NodeName, projector: &Projector, groups: &Memberships, outage: Option<&Error>) -> Contents {
-    let topic = |leaf: &str| node.topic(&[projector.name(), leaf]);
-    let value = |setting: &Setting| if outage.is_some() { None } else { projector.latest(setting) };
-    let state = |setting: &Arc<Setting>| match (setting.role, outage) {
-        (Role::Power, Some(_)) => (topic(&setting.name), OFFLINE.to_owned()),
-        _ => (topic(&setting.name), payload(value(setting))),
+#[derive(Clone, Copy)]
+pub enum Occasion {
+    Running,
+    /// The host is going offline, and takes every value back.
+    Farewell,
+}
+
+pub fn of_projector(node: &NodeName, projector: &Projector, groups: &Memberships, occasion: Occasion) -> Contents {
+    let mut snapshot = projector.snapshot();
+    let availability = match (occasion, &snapshot.outage) {
+        (Occasion::Farewell, _) => {
+            (snapshot.outage, snapshot.unread) = (Some(host_is_offline(node.as_str())), Default::default());
+            OFFLINE
+        }
+        (Occasion::Running, Some(_)) => OFFLINE,
+        // Either word would be a guess, and `offline` would raise an alarm at each start.
+        (Occasion::Running, None) if projector.has_yet_to_answer() => {
+            snapshot.outage = Some(Kind::Timeout.error("it has not answered yet").hint("ask again in a moment"));
+            ""
+        }
+        (Occasion::Running, None) => ONLINE,
     };
-    let mut summary = projector.to_json(&SHOWN, |name| value(projector.model().settings.get(name)?), outage);
-    summary["groups"] = json!(groups.of(projector));
+    let topic = |leaf: &str| node.topic(&[projector.name(), leaf]);
+    let state = |setting: &Arc<Setting>| match (availability, setting.role) {
+        (OFFLINE, Role::Power) => (topic(&setting.name), OFFLINE.to_owned()),
+        (OFFLINE, _) => (topic(&setting.name), String::new()),
+        _ => (topic(&setting.name), payload(projector.latest(setting))),
+    };
     let mut contents: Contents = settings(projector).map(state).collect();
-    contents.push((topic(SUMMARY), summary.to_string()));
+    contents.push((topic(SUMMARY), views::summary(projector, &snapshot, groups).to_string()));
     // After the values, so that nobody takes old ones for the present.
-    contents.push((topic(AVAILABILITY), if outage.is_some() { OFFLINE } else { ONLINE }.to_owned()));
+    contents.push((topic(AVAILABILITY), availability.to_owned()));
     contents
 }
 
