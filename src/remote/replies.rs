@@ -67,7 +67,13 @@ impl From<Error> for Reply {
             Kind::Unreachable | Kind::Auth => StatusCode::BAD_GATEWAY,
             Kind::Timeout => StatusCode::GATEWAY_TIMEOUT,
         };
-        Self::failure(status, &error)
+        match error.kind {
+            Kind::Cancelled => Self::failure(
+                status,
+                &error.hint("the show is ending, and the command may or may not have taken effect"),
+            ),
+            _ => Self::failure(status, &error),
+        }
     }
 }
 

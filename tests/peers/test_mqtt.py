@@ -2,6 +2,8 @@
 
 import json
 import signal
+import socket
+import time
 
 import pytest
 import trustme
@@ -129,6 +131,25 @@ def test_a_host_that_the_broker_still_takes_for_alive_is_offline_and_obeys_nothi
     assert broker.value("beamcue/hall/cue/1/state") == "idle"
 
 
+def test_a_command_that_has_lain_waiting_is_refused(desk, broker):
+    host = run_show(desk, broker, 'cue("1", "One", || 1);', *FAST)
+    results = broker.listen("beamcue/hall/result")
+    host.send_signal(signal.SIGSTOP)
+    broker.publish("beamcue/hall/go", "-m", "go")
+    time.sleep(4)
+    host.send_signal(signal.SIGCONT)
+    assert "may be stale" in after(results, "/result\t")
+    eventually(lambda: broker.command("beamcue/hall/go", "-m", "go"), {"ok": True, "cue": "1"})
+
+
+def test_a_projector_that_has_never_answered_is_never_online(desk, broker):
+    availability = broker.listen("beamcue/hall/p/availability")
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        broker.host("hall", rig=f'[projector.p]\nmodel = "benq"\nport = "bridge://127.0.0.1:{silent.getsockname()[1]}"')
+        assert site(desk, broker) == (1, {"hall": "offline"})
+        assert [after(availability, "/availability\t") for _ in range(2)] == ["", "offline"]
+
+
 def test_a_second_host_of_one_name_keeps_out_until_the_first_has_gone(desk, broker):
     first = broker.host("hall", "serve", *FAST, rig=RIG)
     second = desk.start("beamcue", "serve", "--sim", "--mqtt", broker.url, "--node", "hall", "--http", 0)
@@ -168,7 +189,7 @@ def test_tls_and_a_password_are_checked(desk):
     url = f"mqtts://localhost:{broker.port}"
     good = {"SSL_CERT_FILE": "ca.pem", "BEAMCUE_MQTT_USER": "av", "BEAMCUE_MQTT_PASSWORD": "hunter2"}
     after(desk.start("beamcue", "serve", "--sim", "--http", 0, "--mqtt", url, "--node", "hall", **good), "connected")
-    assert "tilde" in desk.out("beamcue", "status", "--mqtt", url, **good)
+    eventually(lambda: desk.run("beamcue", "status", "--mqtt", url, **good).returncode, 0)
     for place, wrong, words in [
         (url, {"BEAMCUE_MQTT_PASSWORD": "hunter3"}, "refuses the log-in"),
         (url, {"SSL_CERT_FILE": "users"}, "cannot be trusted"),

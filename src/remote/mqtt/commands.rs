@@ -27,6 +27,13 @@ pub const FILTERS: [&str; 10] = [
 /// No value is anywhere near so long, and each command that waits is kept in memory.
 const LONGEST_PAYLOAD: usize = 16 << 10;
 
+/// Whether a message may have lain waiting while this program was held up.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Age {
+    Fresh,
+    Doubtful,
+}
+
 enum Request {
     Order {
         name: String,
@@ -62,7 +69,7 @@ fn request(parts: &[String], text: &str) -> Option<Request> {
 
 impl Node {
     /// Does nothing with a message that is no command.
-    pub(super) fn obey(self: &Arc<Self>, Message { topic, payload, retain }: &Message) {
+    pub(super) fn obey(self: &Arc<Self>, Message { topic, payload, retain }: &Message, age: Age) {
         let Some(parts) = self.name.parts(topic) else { return };
         let text = String::from_utf8_lossy(&payload[..payload.len().min(LONGEST_PAYLOAD)]);
         let Some(request) = request(&parts, text.trim()) else { return };
@@ -73,6 +80,8 @@ impl Node {
         } else if payload.is_empty() {
             // Clearing a retained command delivers one.
             Kind::Invalid.error("an empty message is no command").hint("send the value, or any word for a cue or a key")
+        } else if age == Age::Doubtful && !matches!(request, Request::Plain(Command::Stop(_))) {
+            Kind::Busy.error("the host was held up, and the command may be stale").hint("send it again")
         } else if payload.len() > LONGEST_PAYLOAD {
             Kind::Invalid.error("the message is larger than 16 KiB").hint("send only the value")
         } else {

@@ -10,6 +10,7 @@ use tokio::sync::oneshot;
 use tokio::time::timeout;
 
 use super::claim::Leftovers;
+use super::commands::Age;
 use super::publisher::Publisher;
 use super::state::Host;
 use super::topics::{HOST, OFFLINE, ONLINE, PING, STATUS};
@@ -23,6 +24,9 @@ use crate::text::quote;
 const TICK: Duration = Duration::from_millis(100);
 /// All is compared with what has been published this often, since not every change is reported.
 const ROUND: Duration = Duration::from_secs(2);
+
+/// If one turn of the loop takes so long, the program or its computer has been held up.
+const STALL: Duration = Duration::from_secs(3);
 
 enum Round {
     UnderWay,
@@ -73,6 +77,7 @@ impl Session {
 
     async fn serve(&mut self) -> Result<Parting> {
         let outbox = self.node.outbox.clone();
+        let (mut last_turn, mut age) = (Instant::now(), Age::Fresh);
         while !self.node.is_leaving() {
             // Before the script's messages, so that it hears an answer to one.
             self.subscribe();
@@ -81,10 +86,17 @@ impl Session {
                 let (next, bell) = (pin!(self.connection.next()), pin!(outbox.bell.notified()));
                 match timeout(TICK, select(next, bell)).await {
                     Ok(Either::Left((incoming, _))) => incoming?,
-                    Ok(Either::Right(_)) | Err(_) => continue,
+                    Ok(Either::Right(_)) | Err(_) => Incoming::Progress,
                 }
             };
-            if let Some(rival) = self.take(incoming) {
+            if std::mem::replace(&mut last_turn, Instant::now()).elapsed() > STALL {
+                // All that has piled up comes before the answer.
+                self.connection.ping();
+                age = Age::Doubtful;
+            } else if self.connection.is_settled() {
+                age = Age::Fresh;
+            }
+            if let Some(rival) = self.take(incoming, age) {
                 return Ok(Parting::NameTaken(rival));
             }
         }
@@ -167,10 +179,10 @@ impl Session {
     }
 
     /// Gives the host that has the better right to our name, if one has shown itself.
-    fn take(&mut self, incoming: Incoming) -> Option<Host> {
+    fn take(&mut self, incoming: Incoming, age: Age) -> Option<Host> {
         let complaints = &self.node.complaints;
         match incoming {
-            Incoming::Message(message) => return self.take_message(message),
+            Incoming::Message(message) => return self.take_message(message, age),
             Incoming::Taken(number) => _ = self.receipts.remove(&number)?.send(Ok(())),
             Incoming::Refused(filter) => {
                 complaints
@@ -182,9 +194,9 @@ impl Session {
         None
     }
 
-    fn take_message(&mut self, message: Message) -> Option<Host> {
+    fn take_message(&mut self, message: Message, age: Age) -> Option<Host> {
         let node = self.node.clone();
-        node.obey(&message);
+        node.obey(&message, age);
         node.show.obey(Command::Mqtt(message.clone())).ok();
         if message.retain {
             return None;

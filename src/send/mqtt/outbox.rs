@@ -9,6 +9,7 @@ use tokio::sync::{Notify, oneshot};
 use super::Message;
 use crate::error::{Error, Kind, Result};
 use crate::send::network;
+use crate::text::span;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Assurance {
@@ -66,7 +67,13 @@ impl Outbox {
         self.bell.notify_one();
         let lost =
             |_| Kind::Unreachable.error("the broker was lost, and may or may not have the message").hint("see its log");
-        network::within(publication.timeout, async { outcome.await.map_err(lost)? })
+        let unanswered = |error: Error| match error.kind {
+            Kind::Timeout => Kind::Timeout
+                .error(format!("the broker has not taken it within {}, and may still", span(publication.timeout)))
+                .hint("see that the broker is running, and check the network"),
+            _ => error,
+        };
+        network::within(publication.timeout, async { outcome.await.map_err(lost)? }).map_err(unanswered)
     }
 
     pub fn set_service(&self, service: Service) {
