@@ -1,18 +1,17 @@
 //! `beamcue eval`.
 
+use std::cell::LazyCell;
+
 use super::run::{end_on_signal, finish};
 use super::setup::Need;
 use super::{Flags, Outcome, Verdict};
-use crate::link::held_by_beamcue;
+use crate::link::HeldConnections;
 use crate::rig::Rig;
 use crate::script::{Evaluated, Host, Mode};
 use crate::show::Show;
 use crate::store::Keeping;
 use crate::terminal::say;
 use crate::text::Source;
-
-/// Finding who holds a connection is slow.
-const MOST_SOUGHT: usize = 8;
 
 #[derive(clap::Args)]
 pub struct Eval {
@@ -51,11 +50,11 @@ impl Eval {
 }
 
 /// A serial port's own error says who holds it. A network port's cannot.
-pub fn warn_of_held_connections(rig: &Rig) {
-    let projectors = rig.projectors();
-    let lost = projectors.iter().filter(|projector| projector.snapshot().outage.is_some() && !projector.is_simulated());
+fn warn_of_held_connections(rig: &Rig) {
+    let (projectors, held) = (rig.projectors(), LazyCell::new(HeldConnections::find));
+    let mut lost = projectors.iter().filter(|it| it.snapshot().outage.is_some() && !it.is_simulated());
     // The cure is the same for all of them.
-    if let Some(error) = lost.take(MOST_SOUGHT).find_map(|projector| held_by_beamcue(&projector.config.address)) {
+    if let Some(error) = lost.find_map(|projector| held.explain(&projector.config.address)) {
         rig.site.reports.warn(error.to_string());
     }
 }

@@ -77,7 +77,6 @@ impl Ask {
         terminal::Output::attach(&rig, flags.style(Style::Plain), true, || Duty::Results);
         let target = if flags.projector.is_some() { rig.default_target()? } else { rig.all()? };
         let verdict = self.layout.print(&Status::ask(&rig, &target), flags);
-        super::eval::warn_of_held_connections(&rig);
         for projector in rig.projectors() {
             projector.rest();
             projector.release();

@@ -1,9 +1,10 @@
 //! Which other programs have a port open, where `/proc` tells.
 
+use std::collections::HashMap;
 use std::fmt;
 use std::fs::{self, DirEntry};
 use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::{Address, failure};
 use crate::error::Error;
@@ -11,6 +12,7 @@ use crate::error::Error;
 /// A connection's state in `/proc/net/tcp`.
 const ESTABLISHED: &str = "01";
 
+#[derive(Clone)]
 pub struct Holder {
     program: String,
     process: u32,
@@ -20,6 +22,11 @@ impl Holder {
     pub fn is_beamcue(&self) -> bool {
         self.program.starts_with("beamcue")
     }
+
+    fn files(&self) -> impl Iterator<Item = PathBuf> {
+        let links = fs::read_dir(format!("/proc/{}/fd", self.process)).into_iter().flatten().flatten();
+        links.filter_map(|link| link.path().read_link().ok())
+    }
 }
 
 impl fmt::Display for Holder {
@@ -28,22 +35,21 @@ impl fmt::Display for Holder {
     }
 }
 
-fn holders(is_meant: impl Fn(&Path) -> bool) -> Vec<Holder> {
-    let holder = |entry: DirEntry| {
+fn other_programs() -> impl Iterator<Item = Holder> {
+    let program = |entry: DirEntry| {
         let process: u32 = entry.file_name().to_str()?.parse().ok().filter(|id| *id != std::process::id())?;
-        let mut files = fs::read_dir(entry.path().join("fd")).ok()?.flatten();
-        files.find(|file| file.path().read_link().is_ok_and(|target| is_meant(&target)))?;
         Some(Holder { program: fs::read_to_string(entry.path().join("comm")).ok()?.trim().to_owned(), process })
     };
-    fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(holder).collect()
+    fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(program)
 }
 
 pub(super) fn of_device(path: &str) -> Vec<Holder> {
-    fs::canonicalize(path).map_or_else(|_| Vec::new(), |device| holders(|file| file == device))
+    let Ok(device) = fs::canonicalize(path) else { return Vec::new() };
+    other_programs().filter(|program| program.files().any(|file| file == device)).collect()
 }
 
-/// The other end of a connection in `/proc/net/tcp`, and the name that its socket has among a process's files.
-fn connection(line: &str) -> Option<(SocketAddr, PathBuf)> {
+/// Of a connection in `/proc/net/tcp`: the name that its socket has among a process's files, and its other end.
+fn connection(line: &str) -> Option<(PathBuf, SocketAddr)> {
     let [_, _, peer, ESTABLISHED, _, _, _, _, _, inode, ..] = line.split_whitespace().collect::<Vec<_>>()[..] else {
         return None;
     };
@@ -55,21 +61,32 @@ fn connection(line: &str) -> Option<(SocketAddr, PathBuf)> {
         Ok(bytes) => IpAddr::from(bytes),
         Err(bytes) => IpAddr::from(<[u8; 16]>::try_from(bytes).ok()?).to_canonical(),
     };
-    Some((SocketAddr::new(host, u16::from_str_radix(port, 16).ok()?), format!("socket:[{inode}]").into()))
+    Some((format!("socket:[{inode}]").into(), SocketAddr::new(host, u16::from_str_radix(port, 16).ok()?)))
 }
 
-/// Many projectors take one connection, and leave a second unanswered. This tells if another beamcue has the one.
-pub fn held_by_beamcue(address: &Address) -> Option<Error> {
-    let (Address::Bridge { host, port } | Address::Tcp { host, port: Some(port) }) = address else { return None };
-    let tables = ["/proc/net/tcp", "/proc/net/tcp6"].map(|table| fs::read_to_string(table).unwrap_or_default());
-    let connections = tables.iter().flat_map(|table| table.lines()).filter_map(connection);
-    let mut connections: Vec<_> = connections.filter(|(peer, _)| peer.port() == *port).collect();
-    // Looking a name up may be slow.
-    if connections.is_empty() {
-        return None;
+/// Many projectors take one connection, and leave a second unanswered. These are the ones that other beamcues have.
+pub struct HeldConnections(Vec<(SocketAddr, Holder)>);
+
+impl HeldConnections {
+    /// It is slow, and so left until something has failed.
+    pub fn find() -> Self {
+        let tables = ["/proc/net/tcp", "/proc/net/tcp6"].map(|table| fs::read_to_string(table).unwrap_or_default());
+        let peers: HashMap<_, _> = tables.iter().flat_map(|table| table.lines()).filter_map(connection).collect();
+        let held = |holder: Holder| {
+            holder.files().filter_map(|file| Some((*peers.get(&file)?, holder.clone()))).collect::<Vec<_>>()
+        };
+        Self(other_programs().filter(Holder::is_beamcue).flat_map(held).collect())
     }
-    let peers: Vec<SocketAddr> = (host.as_str(), *port).to_socket_addrs().ok()?.collect();
-    connections.retain(|(peer, _)| peers.contains(peer));
-    let holders = holders(|file| connections.iter().any(|(_, socket)| socket == file));
-    holders.iter().any(Holder::is_beamcue).then(|| failure::in_use(&address.to_string(), &holders))
+
+    /// The likely reason why the projector there is not to be had.
+    pub fn explain(&self, address: &Address) -> Option<Error> {
+        let (Address::Bridge { host, port } | Address::Tcp { host, port: Some(port) }) = address else { return None };
+        // Looking a name up may be slow too.
+        if self.0.iter().all(|(peer, _)| peer.port() != *port) {
+            return None;
+        }
+        let peers: Vec<SocketAddr> = (host.as_str(), *port).to_socket_addrs().ok()?.collect();
+        let (_, holder) = self.0.iter().find(|(peer, _)| peers.contains(peer))?;
+        Some(failure::in_use(&address.to_string(), std::slice::from_ref(holder)))
+    }
 }

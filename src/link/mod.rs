@@ -14,7 +14,7 @@ use std::time::Duration;
 
 pub use address::Address;
 pub use connector::{Connector, OpenError, RealConnector};
-pub use holders::held_by_beamcue;
+pub use holders::HeldConnections;
 pub use ports::{PortInfo, list_ports};
 pub use serial::Serial;
 pub use tcp::Tcp;

@@ -1,13 +1,14 @@
 //! How some projectors are, as a table, as JSON and as CSV. They may be this program's, or those of a running show.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use indexmap::{IndexMap, IndexSet};
 use serde::Deserialize;
 use serde_json::{Value as Json, json};
 
 use crate::device::{Labels, Projector, Survey};
-use crate::error::{Error, Result};
+use crate::error::{Error, Kind, Result};
+use crate::link::HeldConnections;
 use crate::rig::{Rig, Target};
 use crate::text::spreadsheet::{as_name, to_csv};
 use crate::text::{printable, table};
@@ -66,7 +67,7 @@ impl Line {
             None => String::new(),
         }));
         let errors: Vec<String> = self.error.iter().chain(self.unread.values()).map(Error::to_string).collect();
-        record.push(errors.join(". "));
+        record.extend([errors.join(". "), if self.simulated { "yes" } else { "no" }.to_owned()]);
         record.extend(labels.iter().map(|label| self.labels.0.get(*label).map_or_else(String::new, |it| as_name(it))));
         record
     }
@@ -80,7 +81,14 @@ pub struct Status {
 impl Status {
     /// Asks them all at once.
     pub fn ask(rig: &Rig, target: &Target) -> Self {
-        let outcomes = target.each(rig.clock(), |projector| projector.survey(&COLUMNS));
+        let held = LazyLock::new(HeldConnections::find);
+        let ask = move |projector: &Projector| match projector.survey(&COLUMNS) {
+            Err(error) if error.kind.is_outage() && error.kind != Kind::Auth && !projector.is_simulated() => {
+                Err(held.explain(&projector.config.address).unwrap_or(error))
+            }
+            outcome => outcome,
+        };
+        let outcomes = target.each(rig.clock(), ask);
         let groups = rig.memberships();
         let entry = |(projector, outcome): (&Arc<Projector>, &Result<Survey>)| {
             let value = |name: &str| outcome.as_ref().ok()?.values.get(name).cloned();
@@ -124,7 +132,8 @@ impl Status {
     /// Each label has a column.
     pub fn to_csv(&self) -> String {
         let labels: IndexSet<&String> = self.lines.iter().flat_map(|line| line.labels.0.keys()).collect();
-        let mut header = self.header(&[&["name", "model", "port", "group"], &COLUMNS[..], &["error"]].concat());
+        let mut header =
+            self.header(&[&["name", "model", "port", "group"], &COLUMNS[..], &["error", "simulated"]].concat());
         header.extend(labels.iter().map(|label| as_name(label)));
         let records = self.lines.iter().map(|line| line.to_record(&labels));
         to_csv(&[header].into_iter().chain(records).collect::<Vec<_>>())

@@ -69,7 +69,7 @@ fn send_sets_reads_and_presses_on_a_served_rig() {
     host.send(&["set", "right", "blank", "true"]).fails(1, "error[standby]: right");
     host.send(&["set", "all", "power", "on"]).ok();
     host.send(&["set", "Hörsaal 1", "volume", "40"]).ok();
-    assert_eq!(host.ask("POST /api/projectors/H%C3%B6rsaal%201/volume/adjust", "-10").0, 200);
+    host.send(&["adjust", "Hörsaal 1", "volume", "-10"]).ok();
     assert_eq!(host.send(&["get", "Hörsaal 1", "volume"]).ok(), "30\n");
     assert_eq!(host.send(&["get", "wall", "power"]).ok(), "Hörsaal 1: on\nright: on\n");
     host.send(&["set", "wall", "contrast", "5"]).fails(1, "note: right: pjlink has no setting contrast");
@@ -186,5 +186,6 @@ fn eval_names_send_when_a_running_beamcue_holds_its_port() {
         let mut holder = Running::start(desk.command(&[&["eval", code], &flags[..]].concat()));
         holder.after("has it");
         desk.run(&[&["eval", r#"query("power")"#], &flags[..]].concat()).fails(1, "the command with beamcue send");
+        assert!(desk.run(&[&["status", "--csv"], &flags[..]].concat()).out.contains("is in use by beamcue"));
     }
 }

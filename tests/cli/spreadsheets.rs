@@ -17,8 +17,8 @@ fn status_as_csv_keeps_text_as_text() {
         wall = ["1.10"]"#;
     let ran = desk.write("rig.toml", rig).run(&["status", "--csv"]);
     let lines: Vec<&str> = ran.out.lines().collect();
-    assert_eq!(lines[0], "\u{feff}name,model,port,group,power,input,lamp,faults,error,note,bâtiment");
-    assert_eq!(lines[1], "'1.10,benq,sim,wall,off,,1383,,,'=1+1,\"A, north\"");
+    assert_eq!(lines[0], "\u{feff}name,model,port,group,power,input,lamp,faults,error,simulated,note,bâtiment");
+    assert_eq!(lines[1], "'1.10,benq,sim,wall,off,,1383,,,yes,'=1+1,\"A, north\"");
     assert!(lines[2].starts_with("gone,benq,no-such-port,,offline,,,,") && lines[2].contains("does not exist"));
     assert_eq!(ran.status, 1);
 }
@@ -91,4 +91,21 @@ fn what_status_writes_is_imported_as_the_same_rig() {
     let status = desk.write("rig.toml", &rig).run(&["status", "--csv"]).ok();
     assert_eq!(import(status).ok(), rig);
     assert_eq!(desk.run(&["eval", r#"projector("007").labels.note"#]).ok(), "=1;-2 \"x\" \\\n");
+}
+
+#[test]
+fn no_projector_is_dropped_regrouped_or_rewired_on_a_guess() {
+    import("Name,Model,Host\nA,nec,h1\n\nName,Model,Host,Group\nB,nec,h2,g\n").fails(2, "row 4: these headings differ");
+    assert!(import("Name,Model,Host\nA,nec,h1\nNAME,MODEL,HOST\nB,nec,h2\n").ok().contains("projector.B"));
+    import("A,nec,h1\nName,Model,Host\nB,nec,h2\n").fails(0, "row 1 is above the headings");
+    import("name,model,host,group\nA,nec,h1,Floor -1\nB,nec,h2,Floor 1\n").fails(2, "count as the same name");
+    import("name,model,IP address,port\nA,epson,192.0.2.1,D12\n").fails(2, "both the port \"D12\" and the host");
+    let rig =
+        import("name,model,IP address,port,PJLink password\nA,pjlink,192.0.2.1,99,hunter2\nB,nec,192.0.2.2,COM3\n")
+            .ok();
+    assert!(rig.contains("tcp://192.0.2.1:99") && rig.contains(r#"{ ip_address = "192.0.2.2" }"#), "{rig}");
+    assert!(!rig.contains("hunter2"));
+    assert!(
+        import(format!("name,model,host{}\nA,nec,h{}", ",x".repeat(4000), ",1".repeat(4000))).ok().contains("x_4000")
+    );
 }

@@ -36,8 +36,12 @@ impl<'a> Call<'a> {
         Self { method: Method::POST, ..Self::get(path) }
     }
 
-    pub fn put(path: &[&'a str], value: &Value) -> Self {
-        Self { method: Method::PUT, body: json!(value).to_string(), ..Self::get(path) }
+    pub fn put(path: &[&'a str]) -> Self {
+        Self { method: Method::PUT, ..Self::get(path) }
+    }
+
+    pub fn with(self, value: &Value) -> Self {
+        Self { body: json!(value).to_string(), ..self }
     }
 
     pub fn waiting(self, waits: bool) -> Self {
@@ -109,7 +113,7 @@ impl Client {
     }
 
     fn explain(&self, error: Error) -> Error {
-        let cure = "start it with --http, or use beamcue serve; --to or BEAMCUE_URL names another address";
+        let cure = "see that it runs, with --http or as beamcue serve; --to or BEAMCUE_URL names another address";
         error.kind.error(format!("{}: {}", self.name(), error.message)).hint(cure)
     }
 

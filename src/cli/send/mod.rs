@@ -57,6 +57,13 @@ enum Order {
         #[arg(allow_hyphen_values = true)]
         value: String,
     },
+    /// Move a level by a step
+    Adjust {
+        name: String,
+        setting: String,
+        #[arg(allow_hyphen_values = true)]
+        step: String,
+    },
     /// Print a setting of a projector, a group or all
     Get { name: String, setting: String },
     /// Press a key of a projector, a group or all
@@ -100,7 +107,12 @@ impl Send {
             Order::Pause => Call::post(&["pause"]),
             Order::Resume => Call::post(&["resume"]),
             Order::Reload => Call::post(&["reload"]),
-            Order::Set { name, setting, value } => Call::put(&["projectors", name, setting], &value_of_text(value)),
+            Order::Set { name, setting, value } => {
+                Call::put(&["projectors", name, setting]).with(&value_of_text(value))
+            }
+            Order::Adjust { name, setting, step } => {
+                Call::post(&["projectors", name, setting, "adjust"]).with(&value_of_text(step))
+            }
             Order::Get { name, setting } => Call::get(&["projectors", name, setting]),
             Order::Press { name, key } => Call::post(&["projectors", name, "keys", key]),
             Order::Status(_) => Call::get(&["status"]),
@@ -146,10 +158,7 @@ fn causes(error: &Json) -> Vec<String> {
 }
 
 fn print_status(state: Json, layout: &Layout, flags: &Flags) -> Outcome {
-    let mut entries = state["projectors"].as_array().cloned().unwrap_or_default();
-    // The show remembers the last input of a projector that has been switched off since.
-    let is_dark = |entry: &&mut Json| entry["power"].as_str().is_some_and(|power| power != "on");
-    entries.iter_mut().filter(is_dark).for_each(|entry| entry["input"] = Json::Null);
+    let entries = state["projectors"].as_array().cloned().unwrap_or_default();
     let status = Status::of(entries).map_err(|cause| {
         Diagnostic::error(format!("the show's answer cannot be read: {cause}")).hint("use the same release on both")
     })?;
