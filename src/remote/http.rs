@@ -40,6 +40,7 @@ const FILES: &[(&str, &str, &str)] = &[
     ("/cues.js", SCRIPT, include_str!("panel/cues.js")),
     ("/detail.js", SCRIPT, include_str!("panel/detail.js")),
     ("/dom.js", SCRIPT, include_str!("panel/dom.js")),
+    ("/keys.js", SCRIPT, include_str!("panel/keys.js")),
     ("/link.js", SCRIPT, include_str!("panel/link.js")),
     ("/orders.js", SCRIPT, include_str!("panel/orders.js")),
     ("/overview.js", SCRIPT, include_str!("panel/overview.js")),

@@ -105,6 +105,7 @@ def test_a_projectors_view_has_its_models_settings_and_keys(desk, page, size):
     page.get_by_role("link", name="Hörsaal 1").click()
     expect(page.locator("#detail-title")).to_be_focused()
     volume = page.get_by_role("spinbutton", name="Hörsaal 1 volume")
+    expect(volume).to_have_value("50")
     volume.fill("41")
     volume.press("Enter")
     expect(page.get_by_role("slider", name="Hörsaal 1 volume")).to_have_value("41")
@@ -142,14 +143,15 @@ def test_sixty_rooms_are_a_table_with_trouble_first_and_filters(desk, page, size
     expect(page.locator("#summary")).to_have_text("59 off, 1 offline")
     expect(names.first).to_have_text("Salle é41")
     expect(page.locator("#rows .problem").first).to_contain_text("check the port number")
-    page.get_by_label("Search").fill("salle E5")
-    expect(names).to_have_count(11)
+    for text, count in [("LLE e5", 11), ("salle e5", 1), ("building b", 20), ("offline", 1), ("building b off", 19), ("on", 0)]:
+        page.get_by_label("Search").fill(text)
+        expect(names).to_have_count(count)
     page.get_by_label("Search").fill("")
     page.get_by_label("Filter by group").select_option("ground")
     expect(names).to_have_count(10)
     page.get_by_label("Filter by label").select_option(label="building: A")
     expect(names).to_have_text([f"Salle é{number}" for number in (1, 4, 7, 10)])
-    button(page, "ground, building: A power", "On").click()
+    button(page, "All found: ground, building: A power", "On").click()
     expect(page.locator("#groups .outcome")).to_contain_text("waiting for 4 of 4")
     expect(page.locator("#summary")).to_have_text("4 warming, 55 off, 1 offline")
     assert fits(page)
@@ -167,21 +169,75 @@ def test_stop_gets_through_while_many_projectors_are_awaited(desk, page):
     expect(page.locator("#cues .state")).to_have_text("stopped")
     expect(page.locator("#rows .outcome")).to_have_count(8)
     show.send_signal(signal.SIGKILL)
-    expect(page.locator("#rows .outcome.failed").first).to_contain_text("has not told how this ended")
+    expect(page.locator("#rows .outcome.failed").first).to_contain_text("power on not confirmed")
     expect(button(page, "Salle é1 power", "On")).to_be_disabled()
 
 
-def test_the_keyboard_alone_works_a_projector_and_fires_no_cue(desk, page):
+def cue_requests(page):
+    sent = []
+    page.on("request", lambda it: it.method == "POST" and "/projectors/" not in it.url and sent.append(it.url))
+    return sent
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def test_the_keyboard_alone_works_a_projector_and_touches_no_cue(desk, page):
     (desk.folder / "show.rhai").write_text('cue("1", "One", || 1);')
-    _, url = simulated(desk, page, SMALL, "run", "show.rhai")
+    simulated(desk, page, SMALL, "run", "show.rhai")
+    sent = cue_requests(page)
     page.get_by_role("link", name="Hörsaal 1").focus()
-    for key in ["Tab", "Space"]:
-        page.keyboard.press(key)
+    press(page, "Tab", "Tab", "Tab", "Tab", "Enter")
+    page.get_by_role("button", name="Dismiss: Hörsaal 1, blank on").focus()
+    press(page, "Space", "Space", "Tab", "Space")
     is_chosen(button(page, "Hörsaal 1 power", "On"))
-    for key in ["Tab", "Space", "Escape", "Tab", "Tab", "Enter"]:
-        page.keyboard.press(key)
+    press(page, "Tab", "Space")
+    # The key is held, and repeats after the question has closed.
+    page.keyboard.down("Escape")
+    expect(page.locator("#confirm")).to_be_hidden()
+    page.keyboard.down("Escape")
+    page.keyboard.up("Escape")
+    press(page, "Tab", "Tab", "Enter")
     expect(page.locator("#said")).to_have_text("Hörsaal 1: blank on, done")
-    assert page.request.get(f"{url}api/cues").json()[0]["last"] is None
+    assert sent == []
+
+
+def test_no_key_becomes_a_go_because_the_show_was_away(desk, page):
+    (desk.folder / "show.rhai").write_text('cue("1", "One", || 1); cue("2", "Two", || 1);')
+    show, url = simulated(desk, page, campus(105), "run", "show.rhai", speed=1)
+    expect(page.locator("#go")).to_be_enabled()
+    sent = cue_requests(page)
+    show.send_signal(signal.SIGSTOP)
+    press(page, "ArrowDown", "Space")
+    page.get_by_label("Search").click()
+    expect(page.locator("#lost")).to_be_visible()
+    show.send_signal(signal.SIGCONT)
+    expect(page.locator("#lost")).to_be_hidden()
+    page.keyboard.type(" p")
+    expect(page.get_by_label("Search")).to_have_value(" p")
+    page.get_by_role("button", name="Next").focus()
+    press(page, "Space", "Space")
+    expect(page.locator("#shown")).to_have_text("101 to 105 of 105")
+    assert sent == [f"{url}api/cues/2/standby"]
+
+
+def test_a_slider_that_was_let_go_where_it_began_follows_the_projector_and_leaves_space_to_go(desk, page):
+    (desk.folder / "show.rhai").write_text('power_on(); set("tint", 50); cue("1", "One", || set("tint", 10));')
+    simulated(desk, page, SMALL, "run", "show.rhai")
+    page.get_by_role("link", name="Hörsaal 1").click()
+    slider = page.get_by_role("slider", name="Hörsaal 1 tint")
+    expect(slider).to_have_value("50")
+    slider.hover()
+    box = slider.bounding_box()
+    middle = (box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(middle[0] + 20, middle[1])
+    page.mouse.move(*middle)
+    page.mouse.up()
+    press(page, "Space")
+    expect(slider).to_have_value("10", timeout=40_000)
 
 
 def test_the_reload_button_tells_what_came_of_it(desk, page):

@@ -137,7 +137,9 @@ impl Api {
             };
             // Whoever pressed the button may have closed the page by now.
             if let (None, Some(error)) = (projector, &error) {
-                api.show.reports().refuse(format!("panel: {}: {error}", whole.name()));
+                // The usual cure for that is a line of script.
+                let words = if error.kind == Kind::Standby { error.message.clone() } else { error.to_string() };
+                api.show.reports().refuse(format!("panel: {}: {words}", whole.name()));
             }
             api.audience.tell_outcome(&told, projector, error.as_ref());
         })?;

@@ -5,7 +5,7 @@ import { controlFor, inWords } from "./controls.js";
 import { copyOf, find, mirror, put } from "./dom.js";
 import { explain } from "./link.js";
 import { hasFailed, showOutcomes } from "./orders.js";
-import { common, makeOf, membersOf, modelFor, stateOf, summarise, valueOf } from "./rig.js";
+import { common, isBlanked, makeOf, membersOf, modelFor, stateOf, summarise, valueOf } from "./rig.js";
 
 /**
  * @typedef {import("./rig.js").Target} Target
@@ -37,12 +37,11 @@ function describeHold({ settings, error }) {
 /** @param {HTMLElement} card @param {Projector} projector */
 function fillProjector(card, projector) {
   const { model, simulated, error, lamp, faults, fades, hold, labels } = projector;
-  const isBlanked = valueOf(projector, "blank") === true;
   const problem = error ?? hold?.error;
   card.dataset.power = stateOf(projector);
   card.classList.toggle("troubled", troubleOf(projector) < Infinity);
-  card.classList.toggle("blanked", isBlanked);
-  put(".power", isBlanked ? `${stateOf(projector)}, blanked` : stateOf(projector), card);
+  card.classList.toggle("blanked", isBlanked(projector));
+  put(".power", isBlanked(projector) ? `${stateOf(projector)}, blanked` : stateOf(projector), card);
   put(".model", [simulated ? `${model}, simulated` : model, ...Object.values(labels).slice(0, 3)].join(" · "), card);
   put(".lamp", lamp === null ? "" : `${lamp} h`, card);
   put(".held", hold ? describeHold(hold) : "", card);

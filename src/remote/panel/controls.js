@@ -73,7 +73,10 @@ function list({ setting, label, send }) {
 function numberField(label, { min, max }) {
   const field = make("input", { type: "number", ariaLabel: label, min: String(min ?? ""), max: String(max ?? ""), required: true });
   field.oninput = () => (field.dataset.typed = "yes");
-  const show = (/** @type {unknown} */ value) => field.dataset.typed || (field.value = String(value ?? ""));
+  const show = (/** @type {unknown} */ value) => {
+    // Writing it would undo a selection.
+    if (!field.dataset.typed && field.value !== String(value ?? "")) field.value = String(value ?? "");
+  };
   return { field, show };
 }
 
@@ -111,7 +114,8 @@ function level(wiring) {
     hand = next;
   };
   slider.oninput = () => move("held");
-  slider.onblur = () => hand === "held" && move("resting");
+  // One that is let go where it began has no change.
+  slider.onblur = slider.onpointerup = slider.onpointercancel = () => setTimeout(() => hand === "held" && move("resting"));
   slider.onchange = () => {
     const settle = () => {
       move("resting");

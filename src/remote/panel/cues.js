@@ -2,6 +2,7 @@
 // The cue list, with GO, STOP and PAUSE.
 
 import { find, mirror, put } from "./dom.js";
+import { isForCues } from "./keys.js";
 import { ask, route } from "./link.js";
 
 /**
@@ -22,13 +23,19 @@ let cues = [];
 const guard = { seconds: 0, isUp: false, isPressed: false };
 /** Commands go one at a time, so that GO cannot overtake a move of the stand-by. */
 let commands = Promise.resolve();
+/** Those that wait their turn. They are dropped when the show falls silent, or a GO would come long after its press. */
+const unsent = new Set();
 /** The cue that this panel has put on stand-by, until the show has told of it. @type {?{id: string}} */
 let aim = null;
 
 /** @param {string} path */
 function command(path) {
+  const own = { path };
+  unsent.add(own);
   commands = commands.then(async () => {
+    if (!unsent.delete(own)) return;
     const reply = await ask("POST", path);
+    if (!reply) unsent.clear();
     if (!reply?.ok) put("#message", reply?.error.message ?? "The show did not answer. Look at the cue list before you press again.");
   });
 }
@@ -118,41 +125,37 @@ export function showCues(state) {
 
 /** @param {boolean} isLive */
 export function enableCues(isLive) {
+  if (!isLive) unsent.clear();
   stopButton.disabled = pauseButton.disabled = !isLive;
   showGo();
 }
 
-/** Whether the key is for what has the focus. Among the cues, Space is GO whichever button has it. @param {KeyboardEvent} event */
-function isForFocus({ target, key }) {
-  if (!(target instanceof Element)) return false;
-  if (key === "Escape") return target.matches("#search, dialog, dialog *");
-  return target.matches("input, select, dialog, dialog *, #log") || (key === " " && target.matches("#rig button, #top button"));
-}
-
-/** @param {KeyboardEvent} event */
-function isForCues(event) {
-  const isPlain = !event.ctrlKey && !event.metaKey && !event.altKey;
-  return isPlain && !find("#show").hidden && !find("#desk").hidden && !isForFocus(event);
-}
-
 goButton.onclick = go;
 pauseButton.onclick = () => command(find("#controls").classList.contains("paused") ? "/api/resume" : "/api/pause");
-stopButton.onclick = () => command("/api/stop");
+stopButton.onclick = () => {
+  unsent.clear();
+  command("/api/stop");
+};
 
-document.onkeydown = (event) => {
+/** @param {KeyboardEvent} event */
+function obeyKey(event) {
   if (!isForCues(event)) return;
   /** @type {Record<string, () => void>} */
   const actions = {
     " ": () => event.repeat || goButton.click(),
     p: () => event.repeat || pauseButton.click(),
     P: () => event.repeat || pauseButton.click(),
-    Escape: () => stopButton.click(),
+    // Its first stroke may have been for a question that has closed since.
+    Escape: () => event.repeat || stopButton.click(),
     ArrowUp: () => standBy(cues[standbyPlace() - 1]),
     ArrowDown: () => standBy(cues[standbyPlace() + 1]),
   };
-  if (event.key in actions || (event.key === "Enter" && event.repeat)) event.preventDefault();
+  if (event.key in actions || (event.key === "Enter" && event.repeat)) {
+    event.preventDefault();
+    event.stopPropagation();
+  }
   actions[event.key]?.();
-};
-document.onkeyup = (event) => {
-  if (event.key === " " && isForCues(event)) event.preventDefault();
-};
+}
+
+document.addEventListener("keydown", obeyKey, true);
+document.addEventListener("keyup", (event) => event.key === " " && isForCues(event) && event.preventDefault(), true);

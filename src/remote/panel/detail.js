@@ -115,6 +115,7 @@ class View {
       const having = this.#readings.filter(({ settings }) => settings.some((it) => it.name === name));
       const unread = having.find((reading) => reading.unread[name])?.unread[name];
       control.show(common(having.map(({ values }) => values[name])));
+      line.hidden = unread?.kind === "unsupported" && !setting.writable;
       put(".unread", unread?.message ?? "", line);
       showOutcomes(find(".outcomes", line), this.target.name, (errand) => subjectOf(errand) === name);
     });

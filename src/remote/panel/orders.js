@@ -9,10 +9,12 @@ import { ask, explain, route } from "./link.js";
  * @typedef {import("./link.js").Problem} Problem
  * @typedef {{verb: "set" | "adjust" | "press", what: string, value?: unknown, changesLine?: boolean}} Errand
  *   `what` is a setting or a key.
- * @typedef {{target: Target, errand: Errand, awaited: Set<string>, failures: Map<string, Problem>}} Order
+ * @typedef {{target: Target, errand: Errand, awaited: Set<string>, sent: Set<string>, failures: Map<string, Problem>}} Order
  */
 
-const UNHEARD = { message: "the show has not told how this ended", hint: "look at the projector before you press again" };
+const UNHEARD = { message: "the show has not told how this ended, and it may still take effect", hint: "look before you press again" };
+const UNSENT = { message: "it was not sent, as the show was lost" };
+const MOST_NAMED = 8;
 /** Other panels get the same stream. */
 const OWN_MARK = Math.random().toString(36).slice(2);
 
@@ -41,9 +43,10 @@ function describe({ verb, what, value }) {
 /** @param {Target} target @param {Errand} errand @returns {?import("./dom.js").Question} */
 function questionFor({ kind, title, members }, { verb, what, value, changesLine }) {
   const whom = kind === "projector" ? title : `${members.length} projector${members.length === 1 ? "" : "s"} (${title})`;
-  const cooling = "A projector may have to cool for minutes before it can start again.";
+  const names = kind === "projector" ? "" : `${members.slice(0, MOST_NAMED).join(", ")}${members.length > MOST_NAMED ? " and more" : ""}. `;
+  const cooling = `${names}A projector may have to cool for minutes before it can start again.`;
   if (what === "power" && verb === "press") {
-    return { question: `Press the power key of ${whom}?`, consequence: `That switches a lit one off. ${cooling}`, action: "Press it" };
+    return { question: `Press the power key of ${whom}?`, consequence: `${cooling} The key switches a lit one off.`, action: "Press it" };
   } else if (what === "power" && value !== "on") {
     return { question: `Switch off ${whom}?`, consequence: cooling, action: "Switch off" };
   } else if (changesLine) {
@@ -59,7 +62,7 @@ export async function give(target, errand) {
   if (question && !(await agrees(question))) return;
   const id = `${OWN_MARK}-${++count}`;
   /** @type {Order} */
-  const order = { target, errand, awaited: new Set(target.members), failures: new Map() };
+  const order = { target, errand, awaited: new Set(target.members), sent: new Set(), failures: new Map() };
   open.set(id, order);
   for (const name of new Set([target.name, ...target.members])) {
     // A newer command takes the place of old failures, and of one that it overrules.
@@ -74,15 +77,16 @@ export async function give(target, errand) {
 }
 
 /** @param {string} id @param {string} name @param {Order} order */
-async function request(id, name, { target, errand: { verb, what, value } }) {
+async function request(id, name, { target, sent, errand: { verb, what, value } }) {
   // It has been given up with the connection, and must not take effect long after.
   if (!open.has(id)) return;
+  const members = target.kind === "selection" ? [name] : target.members;
+  members.forEach((member) => sent.add(member));
   const path = { set: [what], adjust: [what, "adjust"], press: ["keys", what] }[verb];
   const reply = await ask(verb === "set" ? "PUT" : "POST", `${route("projectors", name, ...path)}?tell=${id}`, { value });
   if (reply?.accepted) return;
-  for (const projector of target.kind === "selection" ? [name] : target.members) {
-    hearOutcome({ id, projector, error: reply?.error ?? UNHEARD });
-  }
+  if (!reply) return giveUpWaiting();
+  members.forEach((projector) => hearOutcome({ id, projector, error: reply.error }));
 }
 
 /** @param {{id: string, projector: ?string, error: ?Problem}} outcome */
@@ -100,7 +104,9 @@ export function hearOutcome({ id, projector, error }) {
 
 /** For when the stream has broken, and outcomes may have been missed. */
 export function giveUpWaiting() {
-  for (const [id, { awaited }] of open) [...awaited].forEach((projector) => hearOutcome({ id, projector, error: UNHEARD }));
+  for (const [id, { awaited, sent }] of open) {
+    [...awaited].forEach((projector) => hearOutcome({ id, projector, error: sent.has(projector) ? UNHEARD : UNSENT }));
+  }
 }
 
 /** @param {Order} order @param {string} name */
@@ -115,14 +121,15 @@ export const subjectOf = ({ verb, what }) => (verb === "press" ? `key ${what}` :
 /** `null` once it has worked. @param {Order} order @param {string} name */
 function wordsFor(order, name) {
   const { target, errand, awaited, failures } = order;
+  const verdict = (/** @type {Problem[]} */ problems) => (problems.includes(UNHEARD) ? "not confirmed" : "failed");
   if (!isGroups(order, name)) {
     const failure = failures.get(name);
-    return awaited.has(name) ? `${describe(errand)}: waiting…` : failure ? `${describe(errand)} failed: ${explain(failure)}` : null;
+    return awaited.has(name) ? `${describe(errand)}: waiting…` : failure ? `${describe(errand)} ${verdict([failure])}: ${explain(failure)}` : null;
   }
   const [first] = failures;
   const parts = [
     awaited.size > 0 && `waiting for ${awaited.size} of ${target.members.length}…`,
-    first && `${failures.size} of ${target.members.length} failed. ${first[0]}: ${explain(first[1])}`,
+    first && `${failures.size} of ${target.members.length} ${verdict([...failures.values()])}. ${first[0]}: ${explain(first[1])}`,
   ].filter(Boolean);
   return parts.length > 0 ? `${describe(errand)}: ${parts.join(" ")}` : null;
 }
@@ -144,7 +151,9 @@ export function showOutcomes(place, name, isMeant) {
   mirror(place, "#outcome", orders, (line, order) => {
     put("span", wordsFor(order, name) ?? "", line);
     line.classList.toggle("failed", !isAwaited(order, name));
+    find("button", line).ariaLabel = `Dismiss: ${name.replace(/^\//, "")}, ${describe(order.errand)}`;
     find("button", line).onclick = () => {
+      find("a[href], button, select, input", place.closest(".tile, .row, .setting, #keys") ?? place).focus({ preventScroll: true });
       for (const it of isGroups(order, name) ? [name, ...order.target.members] : [name]) {
         shown.set(it, (shown.get(it) ?? []).filter((other) => other !== order));
       }

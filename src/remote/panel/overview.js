@@ -3,7 +3,7 @@
 
 import { Deck, troubleOf } from "./cards.js";
 import { arrange, find, make, put, spoken } from "./dom.js";
-import { rig, selection, single, stateOf } from "./rig.js";
+import { STATES, isBlanked, rig, selection, single, stateOf } from "./rig.js";
 
 /** @typedef {import("./rig.js").Projector} Projector */
 
@@ -54,16 +54,34 @@ export function renewFilters() {
   listed.stillUntil = 0;
 }
 
+/** Words that are looked for in a projector's state alone: "on" is not for every Epson. @type {Map<string, (it: Projector) => boolean>} */
+const CONDITIONS = new Map([
+  ...STATES.map((state) => /** @type {const} */ ([state, (/** @type {Projector} */ it) => stateOf(it) === state])),
+  ["blanked", isBlanked],
+  ["fault", (it) => Boolean(it.faults?.length)],
+  ["faults", (it) => Boolean(it.faults?.length)],
+]);
+
+/** The controls above the table act on all that this finds, so it errs on the narrow side. @returns {(it: Projector) => boolean} */
+function searchTest() {
+  const words = plain(search.value).split(/\s+/).filter(Boolean);
+  if (words.length === 0) return () => true;
+  const isNamed = (/** @type {Projector} */ it) => plain(it.name) === words.join(" ");
+  if ([...rig.projectors.values()].some(isNamed)) return isNamed;
+  const phrase = words.filter((word) => !CONDITIONS.has(word)).join(" ");
+  return (it) => {
+    const labels = Object.entries(it.labels).map(([key, value]) => `${spoken(key)} ${value}`);
+    const text = plain([it.name, it.model, it.port, ...it.groups, ...labels, ...(it.faults ?? [])].join("\n"));
+    return text.includes(phrase) && words.every((word) => CONDITIONS.get(word)?.(it) ?? true);
+  };
+}
+
 /** Those that the filters leave, trouble first. */
 function filtered() {
-  const words = plain(search.value).split(/\s+/).filter(Boolean);
   const [key, value] = byLabel.value ? JSON.parse(byLabel.value) : [];
-  const hasWords = (/** @type {Projector} */ it) => {
-    const text = plain([it.name, it.model, it.port, ...it.groups, ...Object.values(it.labels), ...(it.faults ?? [])].join("\n"));
-    return words.every((word) => text.includes(word) || stateOf(it) === word);
-  };
+  const isFound = searchTest();
   const isLeft = (/** @type {Projector} */ it) =>
-    (!byGroup.value || it.groups.includes(byGroup.value)) && (!key || it.labels[key] === value) && (!words.length || hasWords(it));
+    (!byGroup.value || it.groups.includes(byGroup.value)) && (!key || it.labels[key] === value) && isFound(it);
   const ranked = [...rig.projectors.values()].filter(isLeft).map((it) => ({ name: it.name, rank: troubleOf(it) }));
   return ranked.sort((a, b) => (a.rank === b.rank ? 0 : a.rank - b.rank)).map(({ name }) => name);
 }
@@ -73,7 +91,7 @@ function barTargets(names) {
   if (!search.value.trim() && !byLabel.value) return [rig.groups.find(({ name }) => name === byGroup.value) ?? rig.groups[0]];
   const terms = [byGroup.value, byLabel.value && byLabel.selectedOptions[0].text, search.value.trim() && `“${search.value.trim()}”`];
   const left = new Set(names);
-  return left.size > 0 ? [selection(terms.filter(Boolean).join(", "), [...rig.projectors.keys()].filter((it) => left.has(it)))] : [];
+  return left.size > 0 ? [selection(`All found: ${terms.filter(Boolean).join(", ")}`, [...rig.projectors.keys()].filter((it) => left.has(it)))] : [];
 }
 
 function showTable() {

@@ -18,6 +18,8 @@ let state = null;
 let isDrawingDue = false;
 /** The projector or group whose view is open. */
 let opened = "";
+/** A control that is disabled loses the focus, and gets it back with the show. @type {?HTMLElement} */
+let lostFocus = null;
 
 /** @param {HTMLElement} row @param {Step} step */
 function fillStep(row, { when, does, origin }) {
@@ -122,7 +124,12 @@ function showLink(link) {
   find("#login").hidden = link !== "locked";
   find("#show").hidden = link === "locked";
   document.body.classList.toggle("stale", link !== "live");
+  if (link === "lost") lostFocus ??= /** @type {?HTMLElement} */ (document.activeElement);
   for (const part of ["#rig", "#reload"]) find(part).toggleAttribute("disabled", link !== "live");
+  if (link === "live") {
+    if (document.activeElement === document.body) lostFocus?.focus({ preventScroll: true });
+    lostFocus = null;
+  }
   enableCues(link === "live");
   // Each new stream brings the recent log again.
   if (link === "live") find("#log").replaceChildren();
@@ -151,17 +158,6 @@ find("#login").onsubmit = (event) => {
   localStorage.setItem("token", /** @type {HTMLInputElement} */ (find("#token")).value.trim());
   stayConnected(hear, showLink);
 };
-
-// A control that a hand has used gives the focus up, or the Space that is meant for GO would press it again.
-let isByPointer = false;
-document.addEventListener("pointerdown", () => (isByPointer = true), true);
-document.addEventListener("keydown", () => (isByPointer = false), true);
-for (const [event, controls] of [["click", "#rig button, #top button"], ["change", "#rig select, #rig [type=range]"]]) {
-  const release = (/** @type {Event} */ { target }) => {
-    if (isByPointer && target instanceof HTMLElement && target.matches(controls)) target.blur();
-  };
-  document.addEventListener(event, release, true);
-}
 
 const givenToken = /[?#&]token=([^&]+)/.exec(location.search + location.hash);
 if (givenToken) {

@@ -16,7 +16,7 @@
  *   What a command is given to. A selection is what the filters have left, and the show has no name for it.
  */
 
-const STATES = ["on", "warming", "cooling", "off", "offline", "unknown"];
+export const STATES = ["on", "warming", "cooling", "off", "offline", "unknown"];
 
 export const rig = {
   /** In the rig file's order. @type {Map<string, Projector>} */
@@ -74,12 +74,10 @@ export function common(values) {
 }
 
 /** One of the settings that the stream carries. @param {Projector} projector @param {string} name */
-export function valueOf(projector, name) {
-  if (name === "power") return projector.power;
-  // The show remembers the last picture of a projector that has been switched off since.
-  const isDark = projector.power !== null && projector.power !== "on";
-  return isDark ? null : name === "input" ? projector.input : projector.blank;
-}
+export const valueOf = (projector, name) => projector[/** @type {"power" | "input" | "blank"} */ (name)];
+
+/** Some units tell their blank in standby too. @param {Projector} projector */
+export const isBlanked = ({ blank, power }) => blank === true && (power === "on" || power === null);
 
 /** @param {Projector} projector @returns {Model} */
 function modelOf({ model, inputs }) {
