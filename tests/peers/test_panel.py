@@ -4,7 +4,7 @@ import json
 import signal
 
 import pytest
-from conftest import DESKTOP, PHONE, after
+from conftest import DESKTOP, PHONE, after, free_port
 from playwright.sync_api import expect
 
 MARKUP = "<img src=x onerror=document.title='broken'>"
@@ -28,9 +28,10 @@ both_sizes = pytest.mark.parametrize("size", [PHONE, DESKTOP], ids=["phone", "de
 def campus(count):
     """Room 41 is unplugged, and the first ten are a group."""
     rooms = [f"Salle é{number}" for number in range(1, count + 1)]
+    unplugged = f"tcp://127.0.0.1:{free_port()}"
     entries = [
         f'[projector."{room}"]\nmodel = "pjlink"\nlabels = {{ building = "{"ABC"[index % 3]}" }}\n'
-        f'port = "{"tcp://127.0.0.1:1" if index == 40 else "sim"}"\n'
+        f'port = "{unplugged if index == 40 else "sim"}"\n'
         for index, room in enumerate(rooms)
     ]
     return "".join(entries) + f"[group]\nground = {json.dumps(rooms[:10])}\n"
