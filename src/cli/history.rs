@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
+use super::layout::{CsvFlag, Layout};
 use super::spans::Point;
 use super::{Flags, Outcome, Verdict};
 use crate::history::{Sheet, usage};
@@ -27,9 +28,8 @@ pub struct History {
     /// Hours on, outages and lamp hours for each projector
     #[arg(long)]
     usage: bool,
-    /// Write CSV for a spreadsheet
-    #[arg(long)]
-    csv: bool,
+    #[command(flatten)]
+    csv: CsvFlag,
 }
 
 fn parse_point(text: &str) -> Result<Point, &'static str> {
@@ -43,9 +43,7 @@ fn parse_point(text: &str) -> Result<Point, &'static str> {
 
 impl History {
     pub fn run(self, flags: &Flags) -> Outcome {
-        if self.csv && flags.json {
-            return Err(Diagnostic::error("--csv and --json do not go together").hint("choose one"));
-        }
+        let layout = self.csv.layout(flags)?;
         let mut archive = match self.read(flags) {
             Ok(archive) => archive,
             Err(problem) => {
@@ -63,11 +61,11 @@ impl History {
             true => Sheet::of_usage(&usage(&archive, &period)),
             false => Sheet::of_entries(archive.entries.iter().filter(|entry| period.contains(&entry.time)), &zone),
         };
-        match (self.csv, flags.json) {
-            (true, _) => say(&sheet.into_csv()),
-            (_, true) => say(&sheet.into_json().to_string()),
-            _ if sheet.is_empty() => remark("Nothing is on record for that time."),
-            _ => say(&sheet.into_table()),
+        match layout {
+            Layout::Csv => say(&sheet.into_csv()),
+            Layout::Json => say(&sheet.into_json().to_string()),
+            Layout::Table if sheet.is_empty() => remark("Nothing is on record for that time."),
+            Layout::Table => say(&sheet.into_table()),
         }
         Ok(Verdict::Done)
     }

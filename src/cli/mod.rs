@@ -5,6 +5,7 @@ mod eval;
 mod history;
 mod import;
 mod init;
+mod layout;
 mod models;
 mod operation;
 mod ports;

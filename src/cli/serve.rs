@@ -20,7 +20,7 @@ impl Serve {
         let rig = flags.rig(flags.clock(), flags.staging(), None, Need::Real)?;
         rig.all().map_err(|error| error.hint("write a rig.toml, give --model and --port, or try it with --sim"))?;
         // The rig file stands in for a script, in the database's name and in `beamcue history`.
-        let file = if flags.model.is_none() { flags.rig_file(None) } else { None };
+        let file = if flags.model.is_none() { flags.rig_file() } else { None };
         let show = Show::new(rig, flags.keeping(file.as_deref()));
         Output::attach(&show.rig, flags.style(Style::Log), flags.quiet, || Duty::Show);
         let has_other_way_in = self.remote.is_wanted();

@@ -48,8 +48,13 @@ fn usual_folders(script: Option<&Path>) -> Vec<PathBuf> {
 }
 
 impl Flags {
-    pub fn rig_file(&self, script: Option<&Path>) -> Option<PathBuf> {
-        self.rig.clone().or_else(|| find_rig_file(&usual_folders(script)))
+    /// For a command without a script.
+    pub fn rig_file(&self) -> Option<PathBuf> {
+        self.rig_file_among(&usual_folders(None))
+    }
+
+    fn rig_file_among(&self, folders: &[PathBuf]) -> Option<PathBuf> {
+        self.rig.clone().or_else(|| find_rig_file(folders))
     }
 
     /// For a command that works on other programs' projectors. `--sim` above all must not seem to have made it harmless.
@@ -132,7 +137,8 @@ impl Flags {
     }
 
     fn empty_rig_on(&self, site: Arc<Site>, script: Option<&Path>) -> (Option<PathBuf>, Arc<Rig>) {
-        let (file, mut folders) = (self.rig_file(script), usual_folders(script));
+        let mut folders = usual_folders(script);
+        let file = self.rig_file_among(&folders);
         if let Some(file) = &file {
             let beside = [folder_of(file)];
             folders = if self.rig.is_none() && self.model.is_some() {

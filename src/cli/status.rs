@@ -1,5 +1,6 @@
 //! `beamcue status`.
 
+use super::layout::{CsvFlag, Layout};
 use super::setup::Need;
 use super::{Flags, Outcome, Verdict};
 use crate::remote::census;
@@ -11,7 +12,7 @@ use crate::text::Diagnostic;
 #[derive(clap::Args)]
 pub struct Ask {
     #[command(flatten)]
-    layout: Layout,
+    csv: CsvFlag,
     /// List the projectors of every host at this broker; the log-in is in BEAMCUE_MQTT_USER and BEAMCUE_MQTT_PASSWORD
     #[arg(long, value_name = "mqtt[s]://HOST[:PORT]")]
     mqtt: Option<String>,
@@ -20,42 +21,26 @@ pub struct Ask {
     node: Option<String>,
 }
 
-#[derive(clap::Args)]
-pub struct Layout {
-    /// Write CSV for a spreadsheet
-    #[arg(long)]
-    pub csv: bool,
-}
-
-impl Layout {
-    pub fn check(&self, flags: &Flags) -> Result<(), Diagnostic> {
-        if self.csv && flags.json {
-            return Err(Diagnostic::error("--csv and --json do not go together").hint("choose one"));
-        }
-        Ok(())
-    }
-
-    pub fn print(&self, status: &Status, flags: &Flags) -> Verdict {
-        say(&match (self.csv, flags.json) {
-            (true, _) => status.to_csv(),
-            (_, true) => status.to_json().to_string(),
-            _ => status.to_text(),
-        });
-        Verdict::of(!status.all_reached())
-    }
+pub fn print(status: &Status, layout: Layout) -> Verdict {
+    say(&match layout {
+        Layout::Table => status.to_text(),
+        Layout::Csv => status.to_csv(),
+        Layout::Json => status.to_json().to_string(),
+    });
+    Verdict::of(!status.all_reached())
 }
 
 impl Ask {
     pub fn run(self, flags: &Flags) -> Outcome {
-        self.layout.check(flags)?;
+        let layout = self.csv.layout(flags)?;
         signals::handle(terminal::leave);
         match &self.mqtt {
-            Some(url) => self.ask_broker(&Broker::parse(url)?, flags),
-            None => self.ask_rig(flags),
+            Some(url) => self.ask_broker(&Broker::parse(url)?, layout, flags),
+            None => Self::ask_rig(layout, flags),
         }
     }
 
-    fn ask_broker(&self, broker: &Broker, flags: &Flags) -> Outcome {
+    fn ask_broker(&self, broker: &Broker, layout: Layout, flags: &Flags) -> Outcome {
         flags.refuse_rig("status --mqtt", "each host has its own projectors; --node picks one host")?;
         let census = match census(broker, self.node.as_deref()) {
             Ok(census) => census,
@@ -69,14 +54,14 @@ impl Ask {
                 Diagnostic::warning("the hosts could not be asked, so the broker's word is taken that they are on");
             complain(&doubt.hint("let this user write and read beamcue/+/ping"), flags.json);
         }
-        Ok(self.layout.print(&census.status, flags))
+        Ok(print(&census.status, layout))
     }
 
-    fn ask_rig(&self, flags: &Flags) -> Outcome {
+    fn ask_rig(layout: Layout, flags: &Flags) -> Outcome {
         let rig = flags.rig(flags.clock(), flags.staging(), None, Need::Real)?;
         terminal::Output::attach(&rig, flags.style(Style::Plain), true, || Duty::Results);
         let target = if flags.projector.is_some() { rig.default_target()? } else { rig.all()? };
-        let verdict = self.layout.print(&Status::ask(&rig, &target), flags);
+        let verdict = print(&Status::ask(&rig, &target), layout);
         for projector in rig.projectors() {
             projector.rest();
             projector.release();

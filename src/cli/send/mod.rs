@@ -5,8 +5,8 @@ mod client;
 use serde::Deserialize;
 use serde_json::{Value as Json, json};
 
-use super::status::Layout;
-use super::{Flags, Outcome, Verdict};
+use super::layout::{CsvFlag, Layout};
+use super::{Flags, Outcome, Verdict, status};
 use crate::error::Error;
 use crate::remote::value_of_text;
 use crate::terminal::{self, Status, complain, remark, say, signals};
@@ -69,23 +69,21 @@ enum Order {
     /// Press a key of a projector, a group or all
     Press { name: String, key: String },
     /// Tell how the projectors and the cues are
-    Status(Layout),
+    Status(CsvFlag),
 }
 
 impl Send {
     pub fn run(self, flags: &Flags) -> Outcome {
         flags.refuse_rig("send", "the running show has its own projectors; --to says which show")?;
-        if let Order::Status(layout) = &self.order {
-            layout.check(flags)?;
-        }
+        let status_layout = if let Order::Status(csv) = &self.order { Some(csv.layout(flags)?) } else { None };
         signals::handle(terminal::leave);
         let client = Client::new(self.to.as_deref())?;
         let reply = match client.ask(&self.call()) {
             Ok(reply) => reply,
             Err(error) => json!({ "ok": false, "error": error.to_json() }),
         };
-        Ok(match (&self.order, reply["ok"] == false) {
-            (Order::Status(layout), false) => print_status(reply, layout, flags)?,
+        Ok(match (status_layout, reply["ok"] == false) {
+            (Some(layout), false) => print_status(&reply, layout)?,
             (_, failed) => {
                 if flags.json {
                     say(&reply.to_string());
@@ -157,17 +155,17 @@ fn causes(error: &Json) -> Vec<String> {
     of_members.chain(findings.map(finding)).collect()
 }
 
-fn print_status(state: Json, layout: &Layout, flags: &Flags) -> Outcome {
+fn print_status(state: &Json, layout: Layout) -> Outcome {
     let entries = state["projectors"].as_array().cloned().unwrap_or_default();
     let status = Status::of(entries).map_err(|cause| {
         Diagnostic::error(format!("the show's answer cannot be read: {cause}")).hint("use the same release on both")
     })?;
-    if flags.json {
+    if layout == Layout::Json {
         say(&state.to_string());
         return Ok(Verdict::of(!status.all_reached()));
     }
-    let verdict = layout.print(&status, flags);
-    if !layout.csv && state["cues"].as_array().is_some_and(|cues| !cues.is_empty()) {
+    let verdict = status::print(&status, layout);
+    if layout == Layout::Table && state["cues"].as_array().is_some_and(|cues| !cues.is_empty()) {
         let standby = state["standby"].as_str().unwrap_or("none");
         say(&printable(&format!("stand-by: {standby}; running: {}", text(&state["running"]))));
     }
