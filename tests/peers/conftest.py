@@ -11,6 +11,8 @@ import time
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+FAST = ["--sim", "--speed", 20]
+MARKUP = "<img src=x onerror=document.title='broken'>"
 PHONE = {"width": 390, "height": 844}
 DESKTOP = {"width": 1280, "height": 800}
 
@@ -150,14 +152,14 @@ class Broker:
         self.publish(topic, *args)
         return json.loads(after(listener, "/result\t"))
 
-    def host(self, node, *command, rig=None, **env):
+    def host(self, node, *command, rig=None):
         """Starts a beamcue in a folder of its own, and waits until it is online."""
         folder = self.desk.folder / node
         folder.mkdir(exist_ok=True)
         if rig:
             (folder / "rig.toml").write_text(rig)
         flags = ["--rig", folder / "rig.toml", "--mqtt", self.url, "--node", node, "--http", 0]
-        host = self.desk.start("beamcue", *(command or ["serve"]), *flags, **env)
+        host = self.desk.start("beamcue", *(command or ["serve"]), *flags)
         host.panel = after(host, "the panel is on ")
         eventually(lambda: self.value(f"beamcue/{node}/status"), "online")
         return host

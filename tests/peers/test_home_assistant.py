@@ -4,7 +4,7 @@ import json
 import pathlib
 import subprocess
 
-from conftest import Broker, after, eventually, free_port
+from conftest import FAST, Broker, after, eventually, free_port
 
 HERE = pathlib.Path(__file__).parent
 RIG = """
@@ -16,7 +16,6 @@ model = "pjlink"
 port = "sim"
 """
 SHOW = 'cue("1.5", "Dark", || projector("Hörsaal 1").set("blank", true)); cue("2", "Spare", || 1);'
-FAST = ["--sim", "--speed", 20]
 
 
 class HomeAssistant:

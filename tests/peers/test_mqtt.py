@@ -7,9 +7,8 @@ import time
 
 import pytest
 import trustme
-from conftest import Broker, after, eventually
+from conftest import FAST, Broker, after, eventually
 
-FAST = ["--sim", "--speed", 20]
 RIG = """
 [projector."Hörsaal #1"]
 model = "lg-cf3d"

@@ -4,10 +4,9 @@ import json
 import signal
 
 import pytest
-from conftest import DESKTOP, PHONE, after, free_port
+from conftest import DESKTOP, MARKUP, PHONE, after, free_port
 from playwright.sync_api import expect
 
-MARKUP = "<img src=x onerror=document.title='broken'>"
 SMALL = f"""
 [projector."Hörsaal 1"]
 model = "lg-cf3d"
@@ -203,6 +202,17 @@ def test_the_keyboard_alone_works_a_projector_and_touches_no_cue(desk, page):
     press(page, "Tab", "Tab", "Enter")
     expect(page.locator("#said")).to_have_text("Hörsaal 1: blank on, done")
     assert sent == []
+
+
+def test_a_second_space_after_dismiss_is_no_command(desk, page):
+    simulated(desk, page, SMALL)
+    page.get_by_role("link", name="Hörsaal 1").click()
+    button(page, "Hörsaal 1 mute", "Off").click()
+    dismiss = page.get_by_role("button", name="Dismiss")
+    dismiss.focus()
+    press(page, "Space")
+    expect(dismiss).to_have_count(0)
+    expect(page.locator(".setting[data-setting=mute]")).to_be_focused()
 
 
 def test_no_key_becomes_a_go_because_the_show_was_away(desk, page):

@@ -3,10 +3,9 @@
 import json
 import signal
 
-from conftest import after, free_port
+from conftest import MARKUP, after, free_port
 from playwright.sync_api import expect
 
-MARKUP = "<img src=x onerror=document.title='broken'>"
 RIG = """
 [projector.left]
 model = "tilde-hdmi"

@@ -153,7 +153,11 @@ export function showOutcomes(place, name, isMeant) {
     line.classList.toggle("failed", !isAwaited(order, name));
     find("button", line).ariaLabel = `Dismiss: ${name.replace(/^\//, "")}, ${describe(order.errand)}`;
     find("button", line).onclick = () => {
-      find("a[href], button, select, input", place.closest(".tile, .row, .setting, #keys") ?? place).focus({ preventScroll: true });
+      // This button is about to vanish. On another one, a second Space would be a command.
+      const card = /** @type {HTMLElement} */ (place.closest(".tile, .row, .setting, #keys") ?? place);
+      card.tabIndex = -1;
+      find("a[href]", card)?.focus({ preventScroll: true });
+      if (document.activeElement === find("button", line)) card.focus({ preventScroll: true });
       for (const it of isGroups(order, name) ? [name, ...order.target.members] : [name]) {
         shown.set(it, (shown.get(it) ?? []).filter((other) => other !== order));
       }
