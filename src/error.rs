@@ -96,6 +96,11 @@ impl Error {
     }
 }
 
+/// An object with each error under its name.
+pub fn errors_to_json<'a>(errors: impl IntoIterator<Item = (&'a String, &'a Error)>) -> serde_json::Value {
+    errors.into_iter().map(|(name, error)| (name, error.to_json())).collect()
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.message)?;

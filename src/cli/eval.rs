@@ -52,7 +52,7 @@ impl Eval {
 /// A serial port's own error says who holds it. A network port's cannot.
 fn warn_of_held_connections(rig: &Rig) {
     let (projectors, held) = (rig.projectors(), LazyCell::new(HeldConnections::find));
-    let mut lost = projectors.iter().filter(|it| it.snapshot().outage.is_some() && !it.is_simulated());
+    let mut lost = projectors.iter().filter(|it| it.is_offline() && !it.is_simulated());
     // The cure is the same for all of them.
     if let Some(error) = lost.find_map(|projector| held.explain(&projector.config.address)) {
         rig.site.reports.warn(error.to_string());

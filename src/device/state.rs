@@ -116,6 +116,10 @@ impl State {
 }
 
 impl Projector {
+    pub fn is_offline(&self) -> bool {
+        self.state.lock().outage().is_some()
+    }
+
     pub fn has_yet_to_tell_lamp(&self) -> bool {
         let Some(lamp) = self.model().with_role(Role::Lamp) else { return false };
         !self.lacks_query(lamp) && self.state.lock().shown(Role::Lamp).is_none()

@@ -32,6 +32,8 @@ use crate::error::{Error, Kind, Result};
 use crate::text::{closest, quote, suggest};
 use crate::value::Power;
 
+const AUTO_ADJUST: &str = "auto_adjust";
+
 /// What an unsolicited message says.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Notice {
@@ -118,12 +120,26 @@ impl Model {
         })
     }
 
+    /// For remote control, where `auto_adjust` counts as a key. A model's own key of that name comes first.
+    pub fn is_auto_adjust(&self, key: &str) -> bool {
+        crate::text::same_name(key, AUTO_ADJUST) && !self.keys.contains_key(AUTO_ADJUST)
+    }
+
+    /// All that remote control can press.
+    pub fn key_names(&self) -> Vec<&str> {
+        let mut names: Vec<&str> = self.keys.keys().map(String::as_str).collect();
+        if self.auto_adjust.is_some() && self.is_auto_adjust(AUTO_ADJUST) {
+            names.push(AUTO_ADJUST);
+        }
+        names
+    }
+
     /// Whether the name is a setting, a key or `auto_adjust` on this model.
     pub fn supports(&self, name: &str) -> bool {
         // A key that shares a setting's name, such as tilde's `blank`, does not make `set` work.
         self.setting(name).is_ok()
             || (!is_shared_setting(name) && self.key(name).is_ok())
-            || (crate::text::same_name(name, "auto_adjust") && self.auto_adjust.is_some())
+            || (crate::text::same_name(name, AUTO_ADJUST) && self.auto_adjust.is_some())
     }
 
     /// Its usual line settings and network port, in a few words.

@@ -10,7 +10,7 @@ use indexmap::IndexMap;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
-use crate::error::{Error, Kind, Result};
+use crate::error::{Error, Kind, Result, errors_to_json};
 use crate::rig::Target;
 use crate::show::{Command, Delivery, Errand, Order, Receipt, Show};
 use crate::text::same_name;
@@ -51,9 +51,9 @@ impl Reply {
     /// A failure has each failed member's own error under `failures`.
     pub fn of_outcomes<T>(target: &Target, outcomes: &IndexMap<String, Result<T>>) -> Self {
         let Some(error) = target.failure(outcomes) else { return Self::done() };
-        let failures = outcomes.iter().filter_map(|(name, outcome)| Some((name, outcome.as_ref().err()?.to_json())));
+        let failures = outcomes.iter().filter_map(|(name, outcome)| Some((name, outcome.as_ref().err()?)));
         let mut reply = Self::from(error);
-        reply.body["error"]["failures"] = failures.collect();
+        reply.body["error"]["failures"] = errors_to_json(failures);
         reply
     }
 }
@@ -102,18 +102,18 @@ pub enum Progress<'a> {
     /// One more member has ended.
     Member(&'a str, &'a Result<()>),
     /// All have. They are in the target's order.
-    Ended(&'a IndexMap<String, Result<()>>),
+    Ended(&'a Target, &'a IndexMap<String, Result<()>>),
 }
 
 /// Puts an errand in each member's queue. `tell` must not wait.
 pub fn place(
     show: &Arc<Show>,
-    target: &Target,
+    target: Target,
     errand: Errand,
     tell: impl Fn(Progress<'_>) + Send + Sync + 'static,
 ) -> Result<()> {
     if target.members().is_empty() {
-        tell(Progress::Ended(&IndexMap::new()));
+        tell(Progress::Ended(&target, &IndexMap::new()));
         return Ok(());
     }
     let (arrived, whole) = (Mutex::new(HashMap::new()), target.clone());
@@ -124,10 +124,10 @@ pub fn place(
         arrived.insert(projector.to_owned(), outcome);
         if arrived.len() == whole.members().len() {
             let members = whole.members().iter();
-            tell(Progress::Ended(&members.filter_map(|member| arrived.remove_entry(member.name())).collect()));
+            tell(Progress::Ended(&whole, &members.filter_map(|member| arrived.remove_entry(member.name())).collect()));
         }
     });
-    show.obey(Command::Order(Order { target: target.clone(), errand, delivery: Delivery::Each, outcomes })).map(drop)
+    show.obey(Command::Order(Order { target, errand, delivery: Delivery::Each, outcomes })).map(drop)
 }
 
 /// Gives a GO, and tells the cue's result at its end. The error is the reply if no cue has started.

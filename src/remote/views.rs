@@ -6,10 +6,10 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use crate::device::{FadeView, Projector, Snapshot, Survey};
-use crate::error::{Error, Result};
-use crate::model::{Model, Role};
+use crate::error::{Error, Result, errors_to_json};
+use crate::model::Role;
 use crate::rig::Memberships;
-use crate::show::{AUTO_ADJUST, Activity, CueView, HoldView, Link, Show, Upcoming};
+use crate::show::{Activity, CueView, HoldView, Link, Show, Upcoming};
 
 pub const SHOWN: [&str; 5] = ["power", "input", "blank", "lamp", "faults"];
 const UPCOMING: usize = 5;
@@ -59,7 +59,7 @@ pub fn summary(projector: &Projector, snapshot: &Snapshot, groups: &Memberships)
     let Snapshot { known, unread, outage } = snapshot;
     let value = |name: &str| if outage.is_none() { known.get(name).cloned() } else { None };
     let mut view = projector.to_json(&SHOWN, value, outage.as_ref());
-    view["unread"] = unread.iter().map(|(name, error)| (name, error.to_json())).collect();
+    view["unread"] = errors_to_json(unread);
     view["groups"] = json!(groups.of(projector));
     view
 }
@@ -85,16 +85,11 @@ pub fn details(show: &Show, unit: &Projector, groups: &Memberships, survey: Resu
     let Survey { values, failures, .. } =
         survey.unwrap_or_else(|error| Survey { failures: [("power".to_owned(), error)].into(), ..Survey::default() });
     view["values"] = json!(values);
-    view["unread"] = failures.iter().map(|(name, error)| (name, error.to_json())).collect();
+    view["unread"] = errors_to_json(&failures);
     let describe = |setting| unit.model().describe_control(&unit.known_choices(setting), unit.known_range(setting));
     view["settings"] = unit.model().settings.values().map(describe).collect();
-    view["keys"] = json!(keys(unit.model()));
+    view["keys"] = json!(unit.model().key_names());
     view
-}
-
-pub fn keys(model: &Model) -> Vec<&str> {
-    let has_auto_adjust = model.auto_adjust.is_some() && !model.keys.contains_key(AUTO_ADJUST);
-    model.keys.keys().map(String::as_str).chain(has_auto_adjust.then_some(AUTO_ADJUST)).collect()
 }
 
 /// The settings and keys of each model in the rig, by its name.
@@ -104,7 +99,7 @@ pub fn models(show: &Show) -> Value {
         let model = projector.model();
         models.entry(&model.name).or_insert_with(|| {
             let settings: Value = model.settings.values().map(|it| model.describe_control(it, it.range())).collect();
-            json!({ "settings": settings, "keys": keys(model) })
+            json!({ "settings": settings, "keys": model.key_names() })
         });
     }
     models.into()
@@ -135,7 +130,7 @@ pub fn state(show: &Show) -> Value {
         "paused": show.is_paused(),
         "go_guard": show.go_guard().as_secs_f64(),
         "guarded": show.is_go_guarded(),
-        "reloadable": show.has_script(),
+        "reloadable": show.is_reloadable(),
     });
     // Inside `json!` they would be copied, which takes long on a large rig.
     state["cues"] = list.iter().map(cue).collect();

@@ -33,7 +33,7 @@ pub use definitions::ScriptId;
 pub use events::{DmxAddress, Retained, Source, Subscription, Topic, fader_share, parse_event};
 pub use go_guard::Sender;
 pub use holds::{HoldView, ORIGIN as HOLD_ORIGIN};
-pub use orders::{AUTO_ADJUST, Delivery, Errand, Order};
+pub use orders::{Delivery, Errand, Order};
 pub use playback::{CueResult, Fired};
 pub use reload::{LoopPlace, Script, Verdict};
 pub use schedules::Opening;

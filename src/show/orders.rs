@@ -7,13 +7,11 @@ use super::Show;
 use crate::clock::{Cancel, Cancelled, Stack, check_cancelled};
 use crate::device::{Projector, Ticket};
 use crate::error::{Kind, Result, contain};
-use crate::model::{Model, Role};
+use crate::model::Role;
 use crate::rig::Target;
-use crate::text::same_name;
 use crate::value::{Power, Value};
 
 const LONGEST_LANE: usize = 256;
-pub const AUTO_ADJUST: &str = "auto_adjust";
 
 /// Whether an order that is still waiting may be left out for a newer one of its setting.
 #[derive(Clone, Copy, PartialEq)]
@@ -48,7 +46,7 @@ impl Errand {
         match self {
             Self::Set { setting, value } => projector.set(setting, value),
             Self::Adjust { setting, by } => projector.adjust(setting, by).map(drop),
-            Self::Press { key } if is_auto_adjust(projector.model(), key) => projector.auto_adjust(),
+            Self::Press { key } if projector.model().is_auto_adjust(key) => projector.auto_adjust(),
             Self::Press { key } => projector.press(key),
         }
     }
@@ -68,16 +66,11 @@ impl Errand {
                 (Some(setting), nature)
             }
             Self::Adjust { setting, .. } => (Some(model.setting(setting)?), Nature::Relative),
-            Self::Press { key } if is_auto_adjust(model, key) => (None, Nature::Relative),
+            Self::Press { key } if model.is_auto_adjust(key) => (None, Nature::Relative),
             Self::Press { key } => (model.setting_of_key(model.key(key)?.0), Nature::Relative),
         };
         Ok((setting.map(|setting| setting.name.clone()), nature))
     }
-}
-
-/// A model's own key of that name comes first.
-fn is_auto_adjust(model: &Model, key: &str) -> bool {
-    same_name(key, AUTO_ADJUST) && !model.keys.contains_key(AUTO_ADJUST)
 }
 
 #[derive(Clone)]

@@ -88,7 +88,7 @@ impl Show {
         self.state.update(|state| state.defined.script = Some(script));
     }
 
-    pub fn has_script(&self) -> bool {
+    pub fn is_reloadable(&self) -> bool {
         self.state.read(|state| state.defined.script.is_some())
     }
 

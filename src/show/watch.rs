@@ -63,13 +63,7 @@ impl Watchers {
             period if is_held || self.has(&Interest::Everything) => Some(period.unwrap_or(SLOW_PERIOD)),
             period if self.interests.iter().any(|interest| *interest != Interest::History) => period,
             // The history is to have the end of an outage that the polls have found.
-            period
-                if self.has(&Interest::History)
-                    && self.is_polled(projector)
-                    && projector.snapshot().outage.is_some() =>
-            {
-                period
-            }
+            period if self.has(&Interest::History) && self.is_polled(projector) && projector.is_offline() => period,
             _ => None,
         }
     }

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde_json::{Value as Json, json};
 
 use crate::device::{Labels, Projector, Survey};
-use crate::error::{Error, Kind, Result};
+use crate::error::{Error, Kind, Result, errors_to_json};
 use crate::link::HeldConnections;
 use crate::rig::{Rig, Target};
 use crate::text::spreadsheet::{as_name, to_csv};
@@ -60,12 +60,16 @@ impl Line {
     fn to_record(&self, labels: &IndexSet<&String>) -> Vec<String> {
         let mut record: Vec<String> = self.node.iter().chain([&self.name, &self.model]).map(|it| as_name(it)).collect();
         record.extend([self.port.clone(), as_name(&self.groups.join(", "))]);
-        record.extend(self.values().map(|(name, value)| match value {
+        let cell = |value: &Option<Value>| match value {
             Some(Value::Text(text)) => as_name(text),
             Some(other) => other.to_string(),
-            None if name == "power" && self.error.is_some() => "offline".to_owned(),
             None => String::new(),
-        }));
+        };
+        record.push(match (&self.power, &self.error) {
+            (None, Some(_)) => "offline".to_owned(),
+            (power, _) => cell(power),
+        });
+        record.extend([&self.input, &self.lamp, &self.faults].map(cell));
         let errors: Vec<String> = self.error.iter().chain(self.unread.values()).map(Error::to_string).collect();
         record.extend([errors.join(". "), if self.simulated { "yes" } else { "no" }.to_owned()]);
         record.extend(labels.iter().map(|label| self.labels.0.get(*label).map_or_else(String::new, |it| as_name(it))));
@@ -93,8 +97,7 @@ impl Status {
         let entry = |(projector, outcome): (&Arc<Projector>, &Result<Survey>)| {
             let value = |name: &str| outcome.as_ref().ok()?.values.get(name).cloned();
             let mut entry = projector.to_json(&COLUMNS, value, outcome.as_ref().err());
-            let failures = outcome.iter().flat_map(|survey| &survey.failures);
-            entry["unread"] = failures.map(|(name, error)| (name.clone(), error.to_json())).collect();
+            entry["unread"] = errors_to_json(outcome.iter().flat_map(|survey| &survey.failures));
             entry["groups"] = json!(groups.of(projector));
             entry
         };

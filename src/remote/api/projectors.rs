@@ -114,11 +114,11 @@ impl Api {
         if let Some(id) = option(uri, "tell") {
             return Ok(self.order_and_tell(target, errand, id)?);
         }
-        let (permit, (sender, mut reply), whole) = (self.permit()?, mpsc::unbounded_channel(), target.clone());
-        place(&self.show, &target, errand, move |progress| {
+        let (permit, (sender, mut reply)) = (self.permit()?, mpsc::unbounded_channel());
+        place(&self.show, target, errand, move |progress| {
             let _kept = &permit;
-            if let Progress::Ended(outcomes) = progress {
-                sender.send(Reply::of_outcomes(&whole, outcomes)).ok();
+            if let Progress::Ended(target, outcomes) = progress {
+                sender.send(Reply::of_outcomes(target, outcomes)).ok();
             }
         })?;
         Ok(reply.recv().await.ok_or(Error::from(Cancelled))?)
@@ -129,19 +129,19 @@ impl Api {
         if id.len() > LONGEST_ID {
             return Err(Kind::Invalid.error(format!("tell takes at most {LONGEST_ID} letters")));
         }
-        let (api, told, whole) = (self.clone(), id.to_owned(), target.clone());
-        place(&self.show, &target, errand, move |progress| {
-            let (projector, error) = match progress {
-                Progress::Member(name, outcome) => (Some(name), outcome.as_ref().err().cloned()),
-                Progress::Ended(outcomes) => (None, whole.failure(outcomes)),
-            };
-            // Whoever pressed the button may have closed the page by now.
-            if let (None, Some(error)) = (projector, &error) {
-                // The usual cure for that is a line of script.
-                let words = if error.kind == Kind::Standby { error.message.clone() } else { error.to_string() };
-                api.show.reports().refuse(format!("panel: {}: {words}", whole.name()));
+        let (api, told) = (self.clone(), id.to_owned());
+        place(&self.show, target, errand, move |progress| match progress {
+            Progress::Member(name, outcome) => api.audience.tell_outcome(&told, Some(name), outcome.as_ref().err()),
+            Progress::Ended(target, outcomes) => {
+                let failure = target.failure(outcomes);
+                // Whoever pressed the button may have closed the page by now.
+                if let Some(error) = &failure {
+                    // The usual cure for that is a line of script.
+                    let words = if error.kind == Kind::Standby { error.message.clone() } else { error.to_string() };
+                    api.show.reports().refuse(format!("panel: {}: {words}", target.name()));
+                }
+                api.audience.tell_outcome(&told, None, failure.as_ref());
             }
-            api.audience.tell_outcome(&told, projector, error.as_ref());
         })?;
         Ok(Reply { status: StatusCode::ACCEPTED, body: json!({ "accepted": id }) })
     }

@@ -181,5 +181,5 @@ pub fn census(broker: &Broker, only: Option<&str>) -> Result<Census> {
             is_unverified: !roll.has_ping_echo && roll.named().any(|(_, seen)| seen.sign == Sign::SaidToBeOnline),
         })
     };
-    within(LIMIT, count).map_err(|error| Error { message: format!("the broker {broker}: {}", error.message), ..error })
+    within(LIMIT, count).map_err(|error| broker.name_in(error))
 }

@@ -98,9 +98,9 @@ impl Node {
             Request::GoAndWait(go) => go_and_tell(&self.show, go, answer_later).err(),
             Request::Order { name, errand } => {
                 let placed = find(&self.show, &name).and_then(|target| {
-                    place(&self.show, &target.clone(), errand, move |progress| {
-                        if let Progress::Ended(outcomes) = progress {
-                            answer_later(Reply::of_outcomes(&target, outcomes));
+                    place(&self.show, target, errand, move |progress| {
+                        if let Progress::Ended(target, outcomes) = progress {
+                            answer_later(Reply::of_outcomes(target, outcomes));
                         }
                     })
                 });

@@ -12,7 +12,6 @@ use super::state;
 use super::topics::{AVAILABILITY, NodeName, OFFLINE, ONLINE, ROOT, STATUS};
 use crate::device::Projector;
 use crate::model::{Range, Role, Setting, Shape};
-use crate::remote::views;
 use crate::show::CueView;
 
 /// A payload that an entity does not know leaves its old state showing, so each template turns those into `None`.
@@ -148,7 +147,7 @@ impl Discovery {
             entities.extend(self.of_setting(name, &projector.known_choices(setting), projector.known_range(setting)));
         }
         let key = |key: &str| self.button(&[name, "keys", key, "press"], &format!("Key {}", key.replace('_', " ")));
-        entities.extend(views::keys(model).into_iter().map(|it| key(it).with("enabled_by_default", false)));
+        entities.extend(model.key_names().into_iter().map(|it| key(it).with("enabled_by_default", false)));
         let device = json!({
             "identifiers": [identifier([ROOT, self.node.as_str(), name])],
             "name": name,

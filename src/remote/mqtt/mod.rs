@@ -219,7 +219,7 @@ impl Node {
                 }
                 Err(error) => error,
             };
-            let error = Error { message: format!("the broker {}: {}", self.broker, error.message), ..error };
+            let error = self.broker.name_in(error);
             // A cue that publishes fails in the same way, whatever the cause.
             self.outbox.set_service(Service::Down(Error { kind: Kind::Unreachable, ..error.clone() }));
             if told.as_ref() != Some(&error) {

@@ -57,31 +57,48 @@ pub enum Occasion {
     Farewell,
 }
 
+#[derive(Clone, Copy)]
+enum Availability {
+    Online,
+    Offline,
+    /// Either word would be a guess, and `offline` would raise an alarm at each start.
+    NotYetKnown,
+}
+
+impl Availability {
+    fn payload(self) -> &'static str {
+        match self {
+            Self::Online => ONLINE,
+            Self::Offline => OFFLINE,
+            Self::NotYetKnown => "",
+        }
+    }
+}
+
 pub fn of_projector(node: &NodeName, projector: &Projector, groups: &Memberships, occasion: Occasion) -> Contents {
     let mut snapshot = projector.snapshot();
     let availability = match (occasion, &snapshot.outage) {
         (Occasion::Farewell, _) => {
             (snapshot.outage, snapshot.unread) = (Some(host_is_offline(node.as_str())), Default::default());
-            OFFLINE
+            Availability::Offline
         }
-        (Occasion::Running, Some(_)) => OFFLINE,
-        // Either word would be a guess, and `offline` would raise an alarm at each start.
+        (Occasion::Running, Some(_)) => Availability::Offline,
         (Occasion::Running, None) if projector.has_yet_to_answer() => {
             snapshot.outage = Some(Kind::Timeout.error("it has not answered yet").hint("ask again in a moment"));
-            ""
+            Availability::NotYetKnown
         }
-        (Occasion::Running, None) => ONLINE,
+        (Occasion::Running, None) => Availability::Online,
     };
     let topic = |leaf: &str| node.topic(&[projector.name(), leaf]);
     let state = |setting: &Arc<Setting>| match (availability, setting.role) {
-        (OFFLINE, Role::Power) => (topic(&setting.name), OFFLINE.to_owned()),
-        (OFFLINE, _) => (topic(&setting.name), String::new()),
+        (Availability::Offline, Role::Power) => (topic(&setting.name), OFFLINE.to_owned()),
+        (Availability::Offline, _) => (topic(&setting.name), String::new()),
         _ => (topic(&setting.name), payload(projector.latest(setting))),
     };
     let mut contents: Contents = settings(projector).map(state).collect();
     contents.push((topic(SUMMARY), views::summary(projector, &snapshot, groups).to_string()));
     // After the values, so that nobody takes old ones for the present.
-    contents.push((topic(AVAILABILITY), availability.to_owned()));
+    contents.push((topic(AVAILABILITY), availability.payload().to_owned()));
     contents
 }
 

@@ -33,6 +33,8 @@ class View {
   /** "outdated" is a reading that is under way, and from before the last change. @type {"idle" | "reading" | "outdated"} */
   #phase = "idle";
   #dueAt = 0;
+  /** The plot reads the disk, and no setting but power changes it. */
+  #plotDueAt = 0;
 
   /** @param {Target} target */
   constructor(target) {
@@ -47,10 +49,15 @@ class View {
     const power = members.map(stateOf).join();
     if (power !== this.#power) {
       this.#power = power;
+      this.#plotDueAt = 0;
       this.#readings.forEach((reading) => Object.assign(reading, { values: {}, unread: {} }));
       this.#readAgain();
     }
     if (this.#phase === "idle" && performance.now() >= this.#dueAt && members.length <= MOST_READ) this.#read();
+    if (this.target.kind === "projector" && performance.now() >= this.#plotDueAt) {
+      this.#plotDueAt = performance.now() + READ_EVERY_MS;
+      showHistory(this.target.name, () => view === this);
+    }
     const [{ port, groups, labels }] = members;
     const facts = [port, ...Object.entries(labels).map(([key, value]) => `${spoken(key)}: ${value}`), groups.length > 0 && `in ${groups.join(", ")}`];
     const names = members.slice(0, MOST_READ).map(({ name }) => name).join(", ") + (members.length > MOST_READ ? ", …" : "");
@@ -76,7 +83,6 @@ class View {
   async #read() {
     this.#phase = "reading";
     this.#dueAt = performance.now() + READ_EVERY_MS;
-    if (this.target.kind === "projector") showHistory(this.target.name, () => view === this);
     const reply = await ask("GET", route("projectors", this.target.name), { patience: PATIENT_MS });
     if (this.#phase === "reading" && view === this) {
       const hasFailed = !reply || reply.ok === false;

@@ -85,8 +85,11 @@ function modelOf({ model, inputs }) {
   return { keys, settings: settings.map((it) => (it.name === "input" && inputs ? { ...it, choices: inputs } : it)) };
 }
 
+/** One member for each set of controls among them. @param {Target} target */
+const kindsIn = (target) => new Map(membersOf(target).map((member) => [`${member.model} ${member.inputs}`, member]));
+
 /** Equal for targets that take the same controls. @param {Target} target */
-export const makeOf = (target) => [...new Set(membersOf(target).map(({ model, inputs }) => `${model} ${inputs}`))].join();
+export const makeOf = (target) => [...kindsIn(target).keys()].join();
 
 /** All that any of these models takes. A member that lacks it says so when it is tried. @param {Model[]} models */
 export function merge(models) {
@@ -101,7 +104,4 @@ export function merge(models) {
 }
 
 /** @param {Target} target @returns {Model} */
-export function modelFor(target) {
-  const distinct = new Map(membersOf(target).map((member) => [`${member.model} ${member.inputs}`, member]));
-  return merge([...distinct.values()].map(modelOf));
-}
+export const modelFor = (target) => merge([...kindsIn(target).values()].map(modelOf));

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::error::{Kind, Result};
+use crate::error::{Error, Kind, Result};
 use crate::send::{Destination, Transport};
 
 const USER: &str = "BEAMCUE_MQTT_USER";
@@ -43,6 +43,11 @@ impl Broker {
             }
         };
         Ok(Self { server, is_secure, login })
+    }
+
+    /// Says in the message which broker it is about.
+    pub fn name_in(&self, error: Error) -> Error {
+        Error { message: format!("the broker {self}: {}", error.message), ..error }
     }
 
     pub(super) fn login_hint(&self) -> String {
