@@ -2,6 +2,8 @@
 
 import json
 import signal
+import socketserver
+import threading
 
 import pytest
 from conftest import DESKTOP, MARKUP, PHONE, after, free_port
@@ -202,6 +204,58 @@ def test_the_keyboard_alone_works_a_projector_and_touches_no_cue(desk, page):
     press(page, "Tab", "Tab", "Enter")
     expect(page.locator("#said")).to_have_text("Hörsaal 1: blank on, done")
     assert sent == []
+
+
+class ShyUnit(socketserver.StreamRequestHandler):
+    """A PJLink projector that lists its inputs only while it is on."""
+
+    def handle(self):
+        self.wfile.write(b"PJLINK 0\r")
+        # Each command comes alone, since the next waits for its answer.
+        while line := self.request.recv(64).decode():
+            command, value = line.split()
+            if command.endswith("POWR") and value != "?":
+                self.server.power = value
+            lit = {"INST": "11 31", "INPT": "31"} if self.server.power == "1" else {}
+            answers = {"POWR": self.server.power if value == "?" else "OK", "CLSS": "1"} | lit
+            self.wfile.write(f"{command}={answers.get(command[2:], 'ERR3')}\r".encode())
+
+
+def test_a_control_keeps_the_focus_while_its_projector_changes(desk, page):
+    unit = socketserver.ThreadingTCPServer(("127.0.0.1", 0), ShyUnit)
+    unit.power, unit.daemon_threads = "0", True
+    threading.Thread(target=unit.serve_forever, daemon=True).start()
+    open_panel(desk, page, f'[projector.p]\nmodel = "pjlink"\nport = "tcp://127.0.0.1:{unit.server_address[1]}"\npoll = 1')
+    on, inputs = button(page, "p power", "On"), page.get_by_label("p input").locator("option:enabled")
+    expect(page.locator("#summary")).to_have_text("1 off")
+    expect(inputs).to_have_count(8)
+    on.focus()
+    press(page, "Space")
+    expect(inputs).to_have_count(2)
+    expect(on).to_be_focused()
+    unit.shutdown()
+
+
+def test_stop_is_not_held_up_and_space_stays_go_after_a_click(desk, page):
+    (desk.folder / "show.rhai").write_text('cue("1", "One", || wait(99999)); cue("2", "Two", || 1); cue("3", "Three", || 1);')
+    show, _ = simulated(desk, page, SMALL, "run", "show.rhai")
+    states = page.locator("#cues .state")
+    button(page, "right power", "Off").click()
+    press(page, "Escape")
+    expect(page.locator("#confirm")).to_be_hidden()
+    press(page, "Space")
+    expect(states.first).to_have_text("running")
+    show.send_signal(signal.SIGSTOP)
+    with page.expect_request("**/api/stop"):
+        press(page, "ArrowDown", "Escape")
+    show.send_signal(signal.SIGCONT)
+    expect(states.first).to_have_text("stopped")
+    show.send_signal(signal.SIGSTOP)
+    expect(page.locator("#lost")).to_be_visible()
+    show.send_signal(signal.SIGCONT)
+    expect(page.locator("#go")).to_be_enabled()
+    press(page, "Space")
+    expect(states.last).to_have_text("done")
 
 
 def test_a_second_space_after_dismiss_is_no_command(desk, page):

@@ -120,7 +120,8 @@ impl Client {
     fn read(&self, response: Response) -> Result<Json> {
         match (response.status, serde_json::from_str::<Json>(&response.body)) {
             (401, _) => {
-                Err(Kind::Auth.error(format!("{} needs its token", self.name())).hint("set BEAMCUE_TOKEN to it"))
+                let problem = if token().is_some() { "refuses that token" } else { "needs its token" };
+                Err(Kind::Auth.error(format!("{} {problem}", self.name())).hint("set BEAMCUE_TOKEN to the show's own"))
             }
             (200, Ok(reply)) if reply["ok"] == true || reply["projectors"].is_array() => Ok(reply),
             (_, Ok(reply)) if reply["ok"] == false && reply["error"]["kind"].is_string() => Ok(reply),

@@ -11,7 +11,7 @@ import { common, isBlanked, makeOf, membersOf, modelFor, stateOf, summarise, val
  * @typedef {import("./rig.js").Target} Target
  * @typedef {import("./rig.js").Projector} Projector
  * @typedef {import("./orders.js").Errand} Errand
- * @typedef {{element: HTMLElement, make: string, show: (isMeant?: (errand: Errand) => boolean) => void}} Card
+ * @typedef {{element: HTMLElement, show: (target: Target, isMeant?: (errand: Errand) => boolean) => void}} Card
  */
 
 export const AT_HAND = ["power", "blank", "input"];
@@ -49,28 +49,50 @@ function fillProjector(card, projector) {
   mirror(find(".fades", card), "#fade", fades, fillFade);
 }
 
-/** @param {Target} target @param {"#tile" | "#row"} template @returns {Card} */
-function build(target, template) {
+/**
+ * A card is never built again, as that would take the focus from under the user's hand.
+ * @param {Target} first @param {"#tile" | "#row"} template @returns {Card}
+ */
+function build(first, template) {
+  // The controls hold on to it, and a selection's members change.
+  const target = { ...first };
   const element = copyOf(template);
   element.classList.toggle("group", target.kind !== "projector");
   put(".name", target.title, element);
   if (target.kind !== "selection") find(".name", element).setAttribute("href", `#/${encodeURIComponent(target.name)}`);
-  const settings = modelFor(target).settings.filter(({ name }) => AT_HAND.includes(name));
-  const controls = settings.map((setting) => ({ name: setting.name, ...controlFor(target, setting) }));
-  controls.forEach((control) => find(`[data-setting=${control.name}]`, element).append(control.element));
+  /** By setting, each with what it was built from. @type {Map<string, ReturnType<typeof controlFor> & {form: string}>} */
+  const controls = new Map();
+  let builtFor = "";
+  /** False if one that is out of date is in use, and has to wait. @param {string} name @param {import("./rig.js").Setting} [setting] */
+  const renew = (name, setting) => {
+    const [place, form] = [find(`[data-setting=${name}]`, element), JSON.stringify(setting)];
+    if (controls.get(name)?.form === form) return true;
+    if (place.contains(document.activeElement)) return false;
+    controls.delete(name);
+    place.replaceChildren();
+    if (setting) {
+      const control = controlFor(target, setting);
+      controls.set(name, { form, ...control });
+      place.append(control.element);
+    }
+    return true;
+  };
   /** @type {Card["show"]} */
-  const show = (isMeant = () => true) => {
-    const members = membersOf(target);
+  const show = (latest, isMeant = () => true) => {
+    Object.assign(target, latest);
+    const [members, make] = [membersOf(target), makeOf(target)];
+    if (make !== builtFor) {
+      const { settings } = modelFor(target);
+      const renewed = AT_HAND.map((name) => renew(name, settings.find((it) => it.name === name)));
+      builtFor = renewed.every(Boolean) ? make : "";
+    }
     if (target.kind === "projector") fillProjector(element, members[0]);
     else put(".model", summarise(members), element);
-    controls.forEach(({ name, show }) => show(common(members.map((member) => valueOf(member, name)))));
+    controls.forEach(({ show }, name) => show(common(members.map((member) => valueOf(member, name)))));
     showOutcomes(find(".outcomes", element), target.name, isMeant);
   };
-  return { element, make: signature(target), show };
+  return { element, show };
 }
-
-/** @param {Target} target */
-const signature = (target) => JSON.stringify([target.members, makeOf(target)]);
 
 /** The cards of one place on the page. Each is kept for as long as it is shown, so that it keeps the focus. */
 export class Deck {
@@ -85,12 +107,13 @@ export class Deck {
 
   /** @param {Target[]} targets @param {(errand: Errand) => boolean} [isMeant] Whose outcomes the cards list. */
   show(targets, isMeant) {
-    const cardOf = (/** @type {Target} */ target) => {
-      const known = this.#cards.get(target.name);
-      return known?.make === signature(target) ? known : build(target, this.#template);
-    };
-    this.#cards = new Map(targets.map((target) => [target.name, cardOf(target)]));
-    this.#cards.forEach((card) => card.show(isMeant));
-    return [...this.#cards.values()].map((card) => card.element);
+    const before = this.#cards;
+    this.#cards = new Map();
+    return targets.map((target) => {
+      const card = before.get(target.name) ?? build(target, this.#template);
+      this.#cards.set(target.name, card);
+      card.show(target, isMeant);
+      return card.element;
+    });
   }
 }

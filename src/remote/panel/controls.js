@@ -52,7 +52,7 @@ function list({ setting, label, send }) {
   };
   // On a closed list, each of these keys would send the projector to the next choice.
   select.onkeydown = (event) => {
-    const isPlain = !event.ctrlKey && !event.metaKey && !event.altKey;
+    const isPlain = !event.defaultPrevented && !event.ctrlKey && !event.metaKey && !event.altKey;
     if (isPlain && /^(\S|Arrow.*|Page.*|Home|End)$/.test(event.key) && "showPicker" in select) {
       event.preventDefault();
       select.showPicker();

@@ -12,6 +12,7 @@ import { ask, route } from "./link.js";
 
 /** How long after its answer the show has surely told of a new stand-by. */
 const ECHO_MS = 500;
+const GO = "/api/go?by=hand";
 
 const goButton = /** @type {HTMLButtonElement} */ (find("#go"));
 const stopButton = /** @type {HTMLButtonElement} */ (find("#stop"));
@@ -25,8 +26,17 @@ const guard = { seconds: 0, isUp: false, isPressed: false };
 let commands = Promise.resolve();
 /** Those that wait their turn. They are dropped when the show falls silent, or a GO would come long after its press. */
 const unsent = new Set();
+/** The one that has left, and has had no answer yet. @type {?string} */
+let underWay = null;
 /** The cue that this panel has put on stand-by, until the show has told of it. @type {?{id: string}} */
 let aim = null;
+
+/** @param {string} path */
+async function post(path) {
+  const reply = await ask("POST", path);
+  if (!reply) unsent.clear();
+  if (!reply?.ok) put("#message", reply?.error.message ?? "The show did not answer. Look at the cue list before you press again.");
+}
 
 /** @param {string} path */
 function command(path) {
@@ -34,10 +44,17 @@ function command(path) {
   unsent.add(own);
   commands = commands.then(async () => {
     if (!unsent.delete(own)) return;
-    const reply = await ask("POST", path);
-    if (!reply) unsent.clear();
-    if (!reply?.ok) put("#message", reply?.error.message ?? "The show did not answer. Look at the cue list before you press again.");
+    underWay = path;
+    await post(path);
+    underWay = null;
   });
+}
+
+/** It waits for no other command, and is never dropped. */
+function stop() {
+  unsent.clear();
+  const [mayBeOvertaken, sent] = [underWay === GO, post("/api/stop")];
+  commands = commands.then(() => sent).then(() => (mayBeOvertaken ? post("/api/stop") : undefined));
 }
 
 /** Past the end if there is none. */
@@ -58,7 +75,7 @@ function notePress(isPressed) {
 
 function go() {
   aim = null;
-  command("/api/go?by=hand");
+  command(GO);
   if (guard.seconds === 0) return;
   notePress(true);
   commands.then(() => setTimeout(() => notePress(false), guard.seconds * 1000));
@@ -132,10 +149,7 @@ export function enableCues(isLive) {
 
 goButton.onclick = go;
 pauseButton.onclick = () => command(find("#controls").classList.contains("paused") ? "/api/resume" : "/api/pause");
-stopButton.onclick = () => {
-  unsent.clear();
-  command("/api/stop");
-};
+stopButton.onclick = stop;
 
 /** @param {KeyboardEvent} event */
 function obeyKey(event) {

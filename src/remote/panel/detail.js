@@ -100,7 +100,8 @@ class View {
       !AT_HAND.includes(it.name) && (this.target.kind === "projector" || it.writable || it.adjustable);
     const offered = settings.filter(isOffered);
     const built = JSON.stringify([offered, keys]);
-    if (built === this.#built) return;
+    const isInUse = this.#built !== "" && document.activeElement?.closest("#settings, #keys");
+    if (built === this.#built || isInUse) return;
     this.#built = built;
     this.#updates = [];
     find("#settings").replaceChildren(...offered.map((setting) => this.#settingLine(setting)));

@@ -56,8 +56,10 @@ function questionFor({ kind, title, members }, { verb, what, value, changesLine 
   return null;
 }
 
-/** @param {Target} target @param {Errand} errand */
-export async function give(target, errand) {
+/** @param {Target} shownTarget @param {Errand} errand */
+export async function give(shownTarget, errand) {
+  // It is for those that were there at the press, also if a selection changes while the question is open.
+  const target = { ...shownTarget };
   const question = questionFor(target, errand);
   if (question && !(await agrees(question))) return;
   const id = `${OWN_MARK}-${++count}`;

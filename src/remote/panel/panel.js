@@ -134,7 +134,11 @@ function showLink(link) {
   // Each new stream brings the recent log again.
   if (link === "live") find("#log").replaceChildren();
   else giveUpWaiting();
-  if (link === "locked") find("#token").focus();
+  if (link === "locked") {
+    put("#refused", localStorage.getItem("token") ? "That token was refused." : "");
+    /** @type {HTMLInputElement} */ (find("#token")).select();
+    find("#token").focus();
+  }
 }
 
 find("#reload").onclick = async () => {
