@@ -48,6 +48,10 @@ impl Latest {
         self.0.clear();
     }
 
+    pub fn has_value(&self, setting: &str) -> bool {
+        matches!(self.0.get(setting), Some(Reading::Told(_) | Reading::MissedOnce(_)))
+    }
+
     fn is_due(&self, setting: &str) -> bool {
         matches!(self.0.get(setting), None | Some(Reading::MissedOnce(_)))
     }
@@ -79,13 +83,14 @@ impl State {
             // A fault stands until the unit says that it has gone.
             (Role::Faults, Some(Reading::Withheld(error))) if !self.has_faults() => Err(error),
             (Role::Faults, _) => Ok(self.faults()),
-            (_, Some(Reading::Withheld(error))) => Err(error),
+            // Standby is no trouble, and needs no explaining.
+            (_, Some(Reading::Withheld(error))) if error.kind != Kind::Standby => Err(error),
             // The hours cannot change while it is off.
             (Role::Lamp, _) => Ok(self.shown(Role::Lamp).cloned()),
             (_, Some(Reading::Told(value) | Reading::MissedOnce(value))) => {
                 Ok(is_available(setting, power).then(|| value.clone()))
             }
-            (_, None) => Ok(None),
+            (_, Some(Reading::Withheld(_)) | None) => Ok(None),
         }
     }
 }

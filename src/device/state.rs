@@ -122,7 +122,7 @@ impl Projector {
 
     pub fn has_yet_to_tell_lamp(&self) -> bool {
         let Some(lamp) = self.model().with_role(Role::Lamp) else { return false };
-        !self.lacks_query(lamp) && self.state.lock().shown(Role::Lamp).is_none()
+        !self.lacks_query(lamp) && !self.state.lock().latest.has_value(&lamp.name)
     }
 
     /// How long ago a user's command last ended.
@@ -311,6 +311,7 @@ impl Projector {
         let is_expected = error.kind != Kind::Auth && (state.power.is_asleep() || state.power.is_starting(now));
         if error.kind.is_outage() && !is_expected && state.contact.outage.replace(error.clone()).is_none() {
             state.latest.forget_all();
+            state.shown.retain(|(role, _)| *role != Role::Lamp);
             drop(state);
             self.announce(Event::Offline, "online".into(), "offline".into(), Some(error.to_string()));
         }

@@ -100,3 +100,30 @@ fn a_display_shows_no_value_that_the_projector_has_stopped_giving() {
         assert_eq!(latest(stage, "blank"), Some(stage.holds("blank")));
     });
 }
+
+#[test]
+fn lamp_hours_are_read_again_after_a_refusal_or_an_outage() {
+    with_lit("pjlink", |stage| {
+        let _watch = stage.show.watch(Interest::Display);
+        stage.run("wait(10)");
+        stage.can(&[("%1LAMP ?\r", "%1LAMP=ERR4\r")]);
+        stage.projector().poll_lamp();
+        assert_eq!(latest(stage, "lamp"), None);
+        stage.can(&[]);
+        stage.run("wait(10)");
+        assert_eq!(latest(stage, "lamp"), Some(stage.holds("lamp")));
+        stage.fault("p", Fault::Silent, 0.0, Some(60.0));
+        stage.unit(|unit| unit.preset("lamp", Value::Int(9)));
+        stage.run("wait(90)");
+        assert_eq!(latest(stage, "lamp"), Some(Value::Int(9)));
+    });
+}
+
+#[test]
+fn what_a_projector_withholds_in_standby_is_no_trouble() {
+    with_model("pjlink", "sim", |stage| {
+        stage.can(&[("%1AVMT ?\r", "%1AVMT=ERR3\r")]);
+        stage.projector().poll(&["blank"]).unwrap();
+        assert!(stage.projector().snapshot().unread.is_empty());
+    });
+}
