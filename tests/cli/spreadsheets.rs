@@ -105,6 +105,9 @@ fn no_projector_is_dropped_regrouped_or_rewired_on_a_guess() {
             .ok();
     assert!(rig.contains("tcp://192.0.2.1:99") && rig.contains(r#"{ ip_address = "192.0.2.2" }"#), "{rig}");
     assert!(!rig.contains("hunter2"));
+    import("name;model;host\na;nec;h1\nname,model,host,group\nb,nec,h2,x\n").fails(2, "row 1: these headings differ");
+    let rig = import("name,model,port,ip,PIN,Shipping\nA,nec,n.a.,192.0.2.1,4711,May\n").ok();
+    assert!(rig.contains("tcp://192.0.2.1") && rig.contains(r#"labels = { shipping = "May" }"#), "{rig}");
     assert!(
         import(format!("name,model,host{}\nA,nec,h{}", ",x".repeat(4000), ",1".repeat(4000))).ok().contains("x_4000")
     );

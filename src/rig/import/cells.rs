@@ -13,7 +13,8 @@ const FALSE: [&str; 15] = [
 ];
 
 /// What people write where they do not know the address yet.
-const PLACEHOLDERS: [&str; 9] = ["tbd", "tba", "n/a", "na", "none", "unknown", "dhcp", "?", "-"];
+const PLACEHOLDERS: [&str; 12] =
+    ["tbd", "tba", "tbc", "pending", "n/a", "n.a.", "na", "none", "unknown", "dhcp", "?", "-"];
 
 pub fn value(key: &str, form: Form, cell: &str) -> Result<toml::Value, Diagnostic> {
     let wrong = |wanted: &str| Diagnostic::error(format!("{key} cannot be {}", quote(cell))).hint(wanted);
@@ -43,8 +44,7 @@ fn whole(cell: &str) -> Option<i64> {
 
 /// What `port` is in the rig file. Either cell may be empty.
 pub fn port(port: &str, host: &str) -> Result<String, Diagnostic> {
-    let [port, host] =
-        [port, host].map(|cell| if PLACEHOLDERS.contains(&cell.to_lowercase().as_str()) { "" } else { cell });
+    let [port, host] = [port, host].map(|cell| if is_placeholder(cell) { "" } else { cell });
     let is_number = port.parse::<u32>().is_ok();
     match (port, host) {
         ("", "") => Err(Diagnostic::error("it has no port or host").hint("fill one in, or delete the row")),
@@ -63,7 +63,11 @@ pub fn port(port: &str, host: &str) -> Result<String, Diagnostic> {
 
 /// As opposed to a bare number, or a word that could as well be a wall socket's.
 pub fn names_a_place(port: &str) -> bool {
-    is_complete(port) || port.contains(['.', ':'])
+    !is_placeholder(port) && (is_complete(port) || port.contains(['.', ':']))
+}
+
+fn is_placeholder(cell: &str) -> bool {
+    PLACEHOLDERS.contains(&cell.to_lowercase().as_str())
 }
 
 fn is_complete(port: &str) -> bool {

@@ -34,6 +34,15 @@ const STATE: [&str; 6] = ["power", "input", "lamp", "faults", "error", "simulate
 /// Labels are shown on the panel and sent to a broker, so none is made of a heading that holds one of these.
 const SECRET: [&str; 7] = ["passw", "pwd", "passord", "motdepasse", "kennwort", "contraseña", "wachtwoord"];
 
+/// The same, but these are also parts of harmless words.
+const SECRET_WORDS: [&str; 4] = ["pw", "pass", "pin", "passcode"];
+
+fn is_secret(heading: &str) -> bool {
+    let lower = heading.to_lowercase();
+    let mut words = lower.split(|letter: char| !letter.is_alphabetic());
+    SECRET.iter().any(|part| fold(heading).contains(part)) || words.any(|word| SECRET_WORDS.contains(&word))
+}
+
 #[derive(Clone, PartialEq)]
 pub enum Column {
     Name,
@@ -109,7 +118,9 @@ impl Header {
         }
         let mut header = Self { columns: Vec::new(), spare_host: None, notes: Vec::new() };
         let mut labels = LabelNames::default();
-        let is_from_status = headings.windows(STATE.len()).any(|window| window == STATE);
+        // The last of them may have been deleted as being of no interest.
+        let [telling @ .., _] = STATE;
+        let is_from_status = headings.windows(telling.len()).any(|window| window == telling);
         for heading in headings {
             let column = match Column::known(heading) {
                 Some(column) if column != Column::Group && header.has(&column) => {
@@ -118,7 +129,7 @@ impl Header {
                 }
                 Some(column) => column,
                 None if is_from_status && STATE.contains(&heading.as_str()) => Column::LeftOut,
-                None if SECRET.iter().any(|word| fold(heading).contains(word)) => {
+                None if is_secret(heading) => {
                     let cure = "if it is the projectors' log-in, give it the heading password";
                     header
                         .notes

@@ -59,7 +59,9 @@ impl Sheet {
         let headings = first.folded();
         let is_entry = |row: &&Row| row.cells != [END] && row.filled() > 0 && row.folded() != headings;
         let rows: Vec<Row> = rest.iter().filter(is_entry).cloned().collect();
-        if let Some(other) = rows.iter().find(|row| Header::is_one(&row.cells)) {
+        // Above these headings, a sheet with another delimiter would pass for a title.
+        let earlier = readings.iter().flatten().filter(|row| row.number < first.number);
+        if let Some(other) = rows.iter().chain(earlier).find(|row| Header::is_one(&row.cells)) {
             let error = format!("row {}: these headings differ from those in row {}", other.number, first.number);
             return Err(Diagnostic::error(error).hint("put all projectors under the same headings"));
         }
