@@ -101,6 +101,15 @@ impl Projector {
         self.state.lock().latest(setting).ok().flatten()
     }
 
+    /// Like [`Self::latest`]. A unit that cannot be asked for its faults may still announce them.
+    pub fn latest_of(&self, role: Role) -> Option<Value> {
+        match self.model().with_role(role) {
+            Some(setting) => self.latest(setting),
+            None if role == Role::Faults => self.state.lock().faults(),
+            None => None,
+        }
+    }
+
     pub fn snapshot(&self) -> Snapshot {
         let state = self.state.lock();
         let mut snapshot = Snapshot { known: HashMap::new(), unread: IndexMap::new(), outage: state.outage().cloned() };

@@ -55,7 +55,7 @@ impl Projector {
         for (watched_as, old) in changes {
             let projector = self.name().to_owned();
             let change = Change { event: Event::Setting, projector, old, new: value.clone(), cause: None };
-            self.site.reports.send(Report::SettingChanged { watched_as, change });
+            self.site.reports.send(Report::SettingChanged { setting: setting.to_owned(), watched_as, change });
         }
     }
 }

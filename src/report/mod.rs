@@ -128,6 +128,8 @@ pub enum Report {
     Change(Change),
     /// It is only for the handlers that have asked for it by that name.
     SettingChanged {
+        /// As the model spells it.
+        setting: String,
         watched_as: String,
         change: Change,
     },

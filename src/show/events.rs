@@ -132,8 +132,11 @@ impl Show {
             Topic::Named(event @ (Event::Cue | Event::Error)) => (event.name(), None),
             Topic::Named(event) => (event.name(), Some(Interest::Power)),
         };
-        let watch = interest.map(|interest| self.watch(interest));
-        self.add_handler(format!("on({name:?})"), Trigger::Event(topic), watch, action)
+        let watch = interest.map(|interest| self.note_interest(interest));
+        self.add_handler(format!("on({name:?})"), Trigger::Event(topic), watch, action)?;
+        // Only now, so that the handler does not have to wait for the second poll to hear what the first finds.
+        self.start_polling(&self.rig.projectors());
+        Ok(())
     }
 
     pub fn on_osc(self: &Arc<Self>, address: &str, action: Action) -> Result<()> {
@@ -179,16 +182,19 @@ impl Show {
         }
     }
 
-    fn visit_handlers(&self, visit: impl FnMut(&Handler)) {
+    pub(super) fn visit_handlers(&self, visit: impl FnMut(&Handler)) {
         self.state
             .read(|state| state.defined.handlers.iter().filter(|handler| !handler.edition.is_draft()).for_each(visit));
     }
 
     pub(super) fn dispatch_report(&self, report: &Report) {
+        if self.note_trouble(report) {
+            return;
+        }
         let of_cue = |id: &String, label: &String, state| Input::Cue { id: id.clone(), label: label.clone(), state };
         let (topic, input) = match report {
             Report::Change(change) => (Topic::Named(change.event), Input::Change(change.clone())),
-            Report::SettingChanged { watched_as, change } => {
+            Report::SettingChanged { watched_as, change, .. } => {
                 (Topic::Setting(watched_as.clone()), Input::Change(change.clone()))
             }
             Report::CueBegan { id, label } => (Topic::Named(Event::Cue), of_cue(id, label, CUE_STARTED)),

@@ -18,6 +18,7 @@ mod reload;
 mod runs;
 mod schedules;
 mod timers;
+mod troubles;
 mod view;
 mod watch;
 
@@ -62,6 +63,7 @@ pub struct Show {
     life: Cancel,
     state: Monitor<State>,
     watchers: Mutex<watch::Watchers>,
+    troubles: Mutex<troubles::Troubles>,
     holds: holds::Holds,
     /// Handlers of errors, which are not told of their own.
     error_handling: Marker,
@@ -125,6 +127,7 @@ impl Show {
             life: Cancel::default(),
             state: Monitor::default(),
             watchers: Mutex::default(),
+            troubles: Mutex::default(),
             holds: holds::Holds::default(),
             error_handling: Marker::default(),
             opening: Marker::default(),

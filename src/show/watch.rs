@@ -121,11 +121,17 @@ impl Drop for Watch {
 
 impl Show {
     pub fn watch(self: &Arc<Self>, interest: Interest) -> Watch {
+        let watch = self.note_interest(interest);
+        self.start_polling(&self.rig.projectors());
+        watch
+    }
+
+    /// It counts from the next poll, and starts none.
+    pub(super) fn note_interest(self: &Arc<Self>, interest: Interest) -> Watch {
         if interest == Interest::Input {
             self.rig.site.watch_inputs();
         }
         self.watchers.lock().interests.push(interest.clone());
-        self.start_polling(&self.rig.projectors());
         Watch(Arc::downgrade(self), interest)
     }
 
@@ -178,6 +184,7 @@ impl Show {
             }
             let (asked_at, began) = (clock.now(), clock.routine_now());
             let poll = projector.poll(&settings.iter().map(String::as_str).collect::<Vec<_>>());
+            self.tell_later_handlers(&projector, &settings);
             self.compare_with_hold(&projector, asked_at, &poll);
             if let Some(leaps) = &mut self.watchers.lock().leaps {
                 leaps.note_poll(clock, &projector, began, settings, poll);

@@ -128,3 +128,67 @@ fn a_handler_of_errors_that_fires_a_failing_cue_comes_to_an_end() {
         assert_eq!(stage.printed().len(), 5);
     });
 }
+
+/// Each lasting trouble: its event, its cause, and what a handler prints of it.
+const TROUBLES: [(&str, Fault, &str); 3] = [
+    ("offline", Fault::Unplugged, "online offline"),
+    ("fault", Fault::FanFailure, r#"[] ["fan"]"#),
+    ("signal", Fault::NoSignal, "unknown false"),
+];
+
+fn on_every_trouble(test: fn(&mut Stage, String, Fault, &str)) {
+    each_apart(TROUBLES.map(|(event, fault, told)| {
+        let handler = format!("on({event:?}, |e| print(`${{e.old}} ${{e.new}}`));");
+        let job = move || {
+            with_model("pjlink", "tcp://unit", move |stage| {
+                // Another handler gets there first, as the panel or a broker may.
+                stage.lit().run(&format!("on({event:?}, || 1); wait(10)"));
+                test(stage, handler, fault, told);
+            });
+        };
+        (event.to_owned(), job)
+    }));
+}
+
+#[test]
+fn a_trouble_that_was_found_before_its_handler_began_is_told_to_it_once() {
+    on_every_trouble(|stage, handler, fault, told| {
+        stage.fault("p", fault, 0.0, None);
+        stage.run(&format!("wait(60); {handler} wait(60)"));
+        assert_eq!(stage.printed(), [told]);
+        stage.run(&format!("{handler} wait(60)"));
+        assert_eq!(stage.printed(), [told, told]);
+    });
+}
+
+#[test]
+fn a_trouble_that_has_passed_is_not_told_to_a_later_handler() {
+    on_every_trouble(|stage, handler, fault, _| {
+        stage.fault("p", fault, 0.0, Some(60.0));
+        stage.run(&format!("wait(120); {handler} wait(60)"));
+        assert_eq!(stage.printed(), [""; 0]);
+    });
+}
+
+#[test]
+fn an_outage_that_a_call_has_found_is_told_with_its_cause_if_it_lasts() {
+    for (until, expected) in [(None, 1), (Some(60.0), 0)] {
+        with_model("benq", "COM1", move |stage| {
+            stage.fault("p", Fault::Unplugged, 0.0, until);
+            stage.run(r#"try { power_on() } catch {} wait(120); on("offline", |e| print(e.message)); wait(60)"#);
+            let told = stage.printed();
+            assert!(told.len() == expected && told.iter().all(|cause| cause.contains("COM1")), "{told:?}");
+        });
+    }
+}
+
+#[test]
+fn a_signal_that_was_missing_is_no_news_of_a_projector_that_is_off() {
+    with_lit("epson", |stage| {
+        stage.fault("p", Fault::NoSignal, 0.0, None);
+        stage.run(
+            r#"on("signal", || print("first")); wait(20); power_off(); on("signal", || print("second")); wait(60)"#,
+        );
+        assert_eq!(stage.printed(), ["first"]);
+    });
+}

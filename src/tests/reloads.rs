@@ -469,3 +469,18 @@ fn a_resumed_script_fires_nothing_though_the_operator_acts_before_its_go() {
         assert_eq!(stage.printed(), ["past"]);
     });
 }
+
+#[test]
+fn a_reload_tells_a_lasting_outage_to_a_handler_that_it_adds_and_to_none_that_it_replaces() {
+    with_model("benq", "COM1", |stage| {
+        let handler = |name: &str| format!(r#"on("offline", || print("{name}"));"#);
+        stage.fault("p", Fault::Unplugged, 0.0, None);
+        stage.begin(&cues("1"));
+        // The outage is found while this one is still a draft.
+        stage.reload(&(handler("first") + "wait(20)"));
+        stage.pass(60.0);
+        stage.reload(&[handler("first, edited"), handler("second")].concat());
+        stage.pass(60.0);
+        assert_eq!(stage.printed(), ["first", "second"]);
+    });
+}

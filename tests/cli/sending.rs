@@ -240,10 +240,11 @@ fn the_recipe_for_alerts_tells_the_staff_of_each_trouble() {
     command.env("ALERTS", format!("http://{place}/hook"));
     let _show = Running::start(command);
     let text = |_| {
-        let request = requests.recv_timeout(std::time::Duration::from_secs(60)).unwrap();
-        json(request.split_once("\r\n\r\n").unwrap().1)["text"].as_str().unwrap().to_owned()
+        let request = requests.recv_timeout(std::time::Duration::from_secs(60)).ok()?;
+        Some(json(request.split_once("\r\n\r\n").unwrap().1)["text"].as_str().unwrap().to_owned())
     };
-    let mut told: Vec<String> = (0..4).map(text).collect();
+    let mut told: Vec<String> = (0..4).map_while(text).collect();
+    assert_eq!(told.len(), 4, "{told:?}");
     told.sort();
     let starts =
         ["after(0) has failed: oops", "cinema is offline: no-such-port", "hall has lost its signal", "hall needs a"];
