@@ -40,7 +40,7 @@ impl Repl {
         }
         self.operation.apply(&show)?;
         let (is_listening, had_terminal) = (self.remote.is_wanted(), is_interactive());
-        let mut listeners = self.remote.bind()?;
+        let listeners = self.remote.bind()?;
         listeners.prepare(&show)?;
         let name = self.file.as_ref().map_or("the prompt".to_owned(), |file| file.display().to_string());
         history::record(&show, &name, flags.recording(is_listening))?;

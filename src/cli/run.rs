@@ -78,7 +78,7 @@ impl Run {
         }
         self.operation.check_standby(cues.as_deref())?;
         let (is_listening, stays_up) = (self.remote.is_wanted(), self.remote.is_wanted() || self.operation.watch);
-        let mut listeners = self.remote.bind()?;
+        let listeners = self.remote.bind()?;
         listeners.prepare(&show)?;
         self.operation.apply(&show)?;
         history::record(&show, &source.name, flags.recording(is_listening))?;

@@ -10,7 +10,7 @@ use crate::clock::{Monitor, Stack};
 use crate::error::Result;
 use crate::report::{Backlog, CUE_STARTED, Change, Event, Report};
 use crate::send::{Datagrams, Destination, Transport, osc};
-use crate::show::{Interest, Show};
+use crate::show::Show;
 use crate::value::Value;
 
 const BACKLOG: usize = 1 << 20;
@@ -73,7 +73,7 @@ impl News {
     }
 }
 
-/// One for each console, so that a name which cannot be found holds up no other.
+/// One for each console, so that a name which cannot be found holds up no other. It starts no polls.
 pub fn serve(show: &Arc<Show>, to: Destination) -> Result<()> {
     let inbox =
         Arc::new(Monitor::new(Inbox { news: Backlog::new(BACKLOG), has_standby_moved: true, is_telling: false }));
@@ -94,7 +94,6 @@ pub fn serve(show: &Arc<Show>, to: Destination) -> Result<()> {
     // It outlasts the show's own tasks, so as to tell how the last cues end and what `on_exit` does.
     show.clock().spawn(Stack::Small, move || {
         let show = teller.show.clone();
-        let _watch = show.watch(Interest::Display);
         while let Ok((news, dropped)) = inbox.wait(show.clock(), Inbox::take) {
             if dropped > 0 {
                 show.reports().warn(format!("OSC feedback has fallen behind, and {dropped} messages were dropped"));

@@ -28,7 +28,7 @@ pub use mqtt::census;
 use crate::error::{Kind, Result};
 use crate::send::mqtt::Service;
 use crate::send::{Destination, Transport};
-use crate::show::{Show, Source};
+use crate::show::{Interest, Show, Source};
 use crate::text::Diagnostic;
 use crate::value::Value;
 use senders::Senders;
@@ -160,7 +160,8 @@ impl Listeners {
     }
 
     /// To be called before the script starts, so that its first cue is told of too, and its first message waits for the broker.
-    pub fn prepare(&mut self, show: &Arc<Show>) -> Result<()> {
+    /// It starts no polls: an outage is reported once, and others may have yet to listen.
+    pub fn prepare(&self, show: &Arc<Show>) -> Result<()> {
         if self.sacn.is_none() {
             show.note_lack_of(Source::Sacn);
         }
@@ -171,12 +172,16 @@ impl Listeners {
         if let Some(http) = &self.http {
             http.prepare(show);
         }
-        self.feedback.drain(..).try_for_each(|to| feedback::serve(show, to))
+        self.feedback.iter().try_for_each(|to| feedback::serve(show, to.clone()))
     }
 
     /// Serves in the background until the program ends.
     pub fn serve(self, show: &Arc<Show>) -> Result<()> {
         let failed = |cause: std::io::Error| Kind::Unreachable.error(format!("remote control cannot start: {cause}"));
+        if !self.feedback.is_empty() {
+            let watch = show.watch(Interest::Display);
+            show.before_leaving(Box::new(move || drop(watch)));
+        }
         self.osc.map_or(Ok(()), |osc| osc.serve(show))?;
         self.http.map_or(Ok(()), |http| http.serve(show)).map_err(failed)?;
         self.mqtt.map_or(Ok(()), |mqtt| mqtt.serve(show)).map_err(failed)?;

@@ -69,6 +69,30 @@ fn count_writes(file: &Path) -> u32 {
 }
 
 #[test]
+fn an_outage_at_the_start_is_on_record_also_when_a_console_has_feedback() {
+    #[derive(clap::Parser)]
+    struct Flags {
+        #[command(flatten)]
+        remote: crate::remote::Remote,
+    }
+    let (disk, console) = (Disk::new(), std::net::UdpSocket::bind("127.0.0.1:0").unwrap());
+    let place = console.local_addr().unwrap().to_string();
+    disk.run(move |stage, _| {
+        let flags = <Flags as clap::Parser>::parse_from(["beamcue", "--osc-feedback", &place]);
+        let listeners = flags.remote.bind().unwrap();
+        stage.fault("p", Fault::Unplugged, 0.0, None);
+        listeners.prepare(&stage.show).unwrap();
+        // A busy computer may take any time between these two steps.
+        stage.run("wait(60)");
+        record(&stage.show, "show.rhai", Recording::Always).unwrap();
+        listeners.serve(&stage.show).unwrap();
+        stage.run("wait(60)");
+        stage.show.finish();
+    });
+    assert!(disk.history().iter().any(|line| line.ends_with(" offline")), "{:?}", disk.history());
+}
+
+#[test]
 fn a_value_comes_back_in_a_later_run_with_its_type() {
     let disk = Disk::new();
     assert!(disk.eval(r#"[recall("a"), recall("a", 5)]"#) == "[(), 5]" && !disk.file().exists());
