@@ -77,8 +77,7 @@ impl State {
         let (power, reading) = (self.power.last_seen(), self.latest.0.get(&setting.name));
         match (setting.role, reading) {
             _ if self.outage().is_some() => Ok(None),
-            // In any other state, many units are expected not to tell.
-            (Role::Power, Some(Reading::Withheld(error))) if matches!(power, Some(Power::On) | None) => Err(error),
+            (Role::Power, Some(Reading::Withheld(error))) => Err(error),
             (Role::Power, _) => Ok(power.map(Value::from)),
             // A fault stands until the unit says that it has gone.
             (Role::Faults, Some(Reading::Withheld(error))) if !self.has_faults() => Err(error),

@@ -6,10 +6,12 @@ use std::time::Duration;
 use indexmap::IndexMap;
 
 use super::Projector;
+use super::ask::Ask;
 use super::retry::{Effort, Setback};
 use crate::error::{Error, Kind, Result};
 use crate::model::{Role, Setting};
 use crate::port::{CallId, Failure, Standing};
+use crate::protocol::Refusal;
 use crate::value::{Power, Value};
 
 /// After this many settings have gone unanswered, the rest get only a short wait.
@@ -35,15 +37,7 @@ impl Projector {
             Err(failed) => failed,
         };
         if setting.role == Role::Power {
-            match failure {
-                Failure::Silent { .. } | Failure::GaveWay { .. } if effort.tries > 1 => {
-                    self.state.lock().power.note_mute()
-                }
-                _ => self.state.lock().power.note_withheld(),
-            }
-            // One lost reply is no outage.
-            let is_proof = effort.tries > 1 || Setback::of(&failure).is_none();
-            return Err(if is_proof { self.give_up(&ask, failure, None) } else { self.explain(&ask, failure, None) });
+            return Err(self.miss_power(&setting, &ask, failure, effort));
         }
         Err(match (&failure, Setback::of(&failure)) {
             (_, Some(Setback::Silence | Setback::WrongType)) if effort.tries > 1 => {
@@ -60,6 +54,25 @@ impl Projector {
         })
     }
 
+    /// Notes that a power query has brought no state, and words that.
+    fn miss_power(&self, power: &Setting, ask: &Ask, failure: Failure, effort: Effort) -> Error {
+        match failure {
+            Failure::Silent { .. } | Failure::GaveWay { .. } if effort.tries > 1 => self.state.lock().power.note_mute(),
+            _ => self.state.lock().power.note_withheld(),
+        }
+        let is_broken = matches!(failure, Failure::Refused(Refusal::Broken, _));
+        // One lost reply is no outage.
+        let is_proof = effort.tries > 1 || Setback::of(&failure).is_none();
+        let error = if is_proof { self.give_up(ask, failure, None) } else { self.explain(ask, failure, None) };
+        let mut state = self.state.lock();
+        match error.kind {
+            kind if kind.is_outage() || kind == Kind::Cancelled => {}
+            _ if !is_broken && state.power.excuses_refusal(self.clock().now()) => state.latest.forget(&power.name),
+            _ => state.latest.note_failure(&power.name, &error),
+        }
+        error
+    }
+
     /// Reads power, then those of `names` that the present state allows. It fails only if the projector is not there.
     fn read_many<'a>(&self, names: impl IntoIterator<Item = &'a str>, standing: Standing) -> Result<Survey> {
         let mut survey = Survey::default();
@@ -71,10 +84,7 @@ impl Projector {
                     survey.values.insert(power.name.clone(), value);
                 }
                 Err(error) if error.kind.is_outage() || error.kind == Kind::Cancelled => return Err(error),
-                Err(error) => {
-                    self.state.lock().latest.note_failure(&power.name, &error);
-                    survey.failures.insert(power.name.clone(), error);
-                }
+                Err(error) => drop(survey.failures.insert(power.name.clone(), error)),
             }
         }
         survey.is_lit = is_lit;

@@ -127,3 +127,33 @@ fn what_a_projector_withholds_in_standby_is_no_trouble() {
         assert!(stage.projector().snapshot().unread.is_empty());
     });
 }
+
+#[test]
+fn a_refused_power_query_leaves_the_last_state_only_while_that_explains_it() {
+    // PJLink's states, its "not now" and its "projector failure"; and what is shown after 20 s and after 5 min.
+    for (state, refusal, expected) in [
+        ("0", "ERR3", ["off", "off"]),
+        ("0", "ERR4", ["unread", "unread"]),
+        ("1", "ERR3", ["unread", "unread"]),
+        ("2", "ERR3", ["cooling", "unread"]),
+        ("3", "ERR3", ["warming", "unread"]),
+        ("3", "ERR4", ["unread", "unread"]),
+    ] {
+        with_model("pjlink", "sim", move |stage| {
+            let _watch = stage.show.watch(Interest::Display);
+            let mut shown_after = |reply: &str, seconds: u32| {
+                stage.can(&[("%1POWR ?\r", &format!("%1POWR={reply}\r"))]);
+                stage.run(&format!("wait({seconds})"));
+                let snapshot = stage.projector().snapshot();
+                match (snapshot.known.get("power"), snapshot.unread.get("power")) {
+                    (Some(Value::Text(power)), None) => power.clone(),
+                    (None, Some(cause)) if cause.message.contains(reply) => "unread".to_owned(),
+                    other => panic!("{other:?}"),
+                }
+            };
+            let first = shown_after(state, 10);
+            assert_eq!([shown_after(refusal, 20), shown_after(refusal, 280)], expected, "{state} {refusal}");
+            assert_eq!(shown_after(state, 10), first);
+        });
+    }
+}

@@ -6,7 +6,7 @@ use crate::clock::Moment;
 use crate::model::Timing;
 use crate::value::Power;
 
-/// How long an announced warm-up or cool-down outweighs a power query that lags behind it.
+/// How long a warm-up or cool-down that the unit has told of outweighs a power query that lags behind or is refused.
 const LONGEST_CHANGE: Duration = Duration::from_secs(120);
 /// How long a lamp may take to turn out not to have struck.
 pub const STRIKE_WATCH: Duration = Duration::from_secs(10);
@@ -103,6 +103,17 @@ impl Tracker {
     /// Whether the same answer, or the same silence, may be taken for something else once time has passed.
     pub fn expects_change(&self, now: Moment) -> bool {
         self.is_starting(now) || self.announced.is_some_and(|announced| now < announced.latest_end)
+    }
+
+    /// Whether the last state that was seen is reason enough for a unit not to say its state now.
+    pub fn excuses_refusal(&self, now: Moment) -> bool {
+        match self.known {
+            Known::Asleep | Known::Seen { power: Power::Off, .. } => true,
+            Known::Seen { power: Power::Warming | Power::Cooling, at } => {
+                self.is_starting(now) || at.is_some_and(|seen| now < seen + LONGEST_CHANGE)
+            }
+            Known::Seen { power: Power::On, .. } | Known::NotAsked | Known::MissedOnce | Known::Withheld => false,
+        }
     }
 
     pub fn commanded(&self) -> Option<Commanded> {
