@@ -1,7 +1,7 @@
 """The real Home Assistant, as a library, on loopback only: `home_assistant.py FOLDER BROKER_PORT HTTP_PORT`.
 
-Each line of input is JSON: `[]` asks for all states, and `[domain, service, data]` calls a service first. Each answer is
-a line that starts with `states: `.
+It runs the automations of FOLDER's `configuration.yaml`. Each line of input is JSON: `[]` asks for all states, and
+`[domain, service, data]` calls a service first. Each answer is a line that starts with `states: `.
 """
 
 import asyncio
@@ -10,7 +10,7 @@ import logging
 import pathlib
 import sys
 
-from homeassistant import auth, bootstrap, config_entries, core, loader
+from homeassistant import auth, bootstrap, config, config_entries, core, loader
 from homeassistant.components.network import util
 from homeassistant.setup import async_setup_component
 
@@ -26,6 +26,7 @@ async def start(folder: str, broker_port: int, http_port: int) -> core.HomeAssis
     await bootstrap.async_load_base_functionality(hass)
     hass.auth = await auth.auth_manager_from_config(hass, [], [])
     await async_setup_component(hass, "http", {"http": {"server_host": "127.0.0.1", "server_port": http_port}})
+    await async_setup_component(hass, "automation", await config.async_hass_config_yaml(hass))
     await hass.async_start()
     flow = await hass.config_entries.flow.async_init("mqtt", context={"source": "user"})
     await hass.config_entries.flow.async_configure(flow["flow_id"], {"broker": "127.0.0.1", "port": broker_port})

@@ -81,6 +81,29 @@ def test_home_assistant_switches_a_projector_and_follows_it_through_outages(desk
     assert home.complaints() == []
 
 
+def test_the_recipe_fires_its_cue_at_a_switching_on_and_not_when_the_host_comes_back(desk):
+    recipe = (HERE / "../../docs/many-rooms.md").read_text().split("```yaml\n")[1].split("```")[0]
+    (desk.folder / "configuration.yaml").write_text(recipe)
+    (desk.folder / "show.rhai").write_text('cue("1", "Preset", || 1);')
+    # The projector outlives its host. It is on from the start, which is no switching on either.
+    rig = f'[projector.left]\nmodel = "pjlink"\nport = "tcp://127.0.0.1:{desk.sim_on_tcp("pjlink", "--on", "--speed", 20)}"'
+    broker = Broker(desk)
+    host = broker.host("hall", "run", "show.rhai", rig=rig)
+    home = HomeAssistant(desk, broker)
+    home.sees("switch.left_power", "on")
+    host.kill()
+    home.sees("switch.left_power", "unavailable")
+    broker.host("hall", "run", "show.rhai")
+    home.sees("switch.left_power", "on")
+    home.call("turn_off", "switch.left_power")
+    home.sees("sensor.left_power_state", "off")
+    assert broker.value("beamcue/hall/cue/1/state") == "idle"
+
+    home.call("turn_on", "switch.left_power")
+    eventually(lambda: broker.value("beamcue/hall/cue/1/state"), "done")
+    assert home.complaints() == []
+
+
 def test_home_assistant_takes_every_model(desk):
     broker = Broker(desk)
     models = [model["name"] for model in json.loads(desk.out("beamcue", "models", "--json"))]
