@@ -120,6 +120,10 @@ impl Projector {
         self.state.lock().outage().is_some()
     }
 
+    pub fn has_faults(&self) -> bool {
+        self.state.lock().has_faults()
+    }
+
     pub fn has_yet_to_tell_lamp(&self) -> bool {
         let Some(lamp) = self.model().with_role(Role::Lamp) else { return false };
         !self.lacks_query(lamp) && !self.state.lock().latest.has_value(&lamp.name)

@@ -17,7 +17,7 @@ use crate::clock::{Cancel, Cancelled, Clock, Moment, Monitor, check_cancelled};
 use crate::rig::Target;
 
 /// Which script something comes from. The default is for a show's only one, and for what is typed at the prompt.
-#[derive(Clone, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Default, PartialEq)]
 pub struct ScriptId(Option<Arc<Path>>);
 
 impl ScriptId {

@@ -187,10 +187,8 @@ impl Show {
             .read(|state| state.defined.handlers.iter().filter(|handler| !handler.edition.is_draft()).for_each(visit));
     }
 
-    pub(super) fn dispatch_report(&self, report: &Report) {
-        if self.note_trouble(report) {
-            return;
-        }
+    /// `note_told` is called for each handler that gets it.
+    pub(super) fn deliver_report(&self, report: &Report, mut note_told: impl FnMut(&Handler)) {
         let of_cue = |id: &String, label: &String, state| Input::Cue { id: id.clone(), label: label.clone(), state };
         let (topic, input) = match report {
             Report::Change(change) => (Topic::Named(change.event), Input::Change(change.clone())),
@@ -205,6 +203,7 @@ impl Show {
         self.visit_handlers(|handler| {
             if handler.trigger == trigger {
                 handler.deliver(&input);
+                note_told(handler);
             } else if matches!(report, Report::Change(change) if is_revival(change)) {
                 handler.note_new_chance();
             }

@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 
 use super::definitions::Edition;
 use super::events::{Topic, Trigger};
+use super::troubles::Listener;
 use super::{Action, Forecast, Input, Show, Watch};
 use crate::clock::{Cancel, Moment, Monitor, Stack};
 use crate::error::{Kind, Result};
@@ -80,6 +81,8 @@ pub(super) struct Handler {
     inbox: Inbox,
     pub forecast: Forecast,
     pub edition: Arc<Edition>,
+    /// `None` if a handler has set it. Then it is told of no earlier trouble, or one that sets itself again would never rest.
+    pub listener: Option<Listener>,
     _watch: Option<Watch>,
 }
 
@@ -153,6 +156,7 @@ impl Show {
         }
         let forecast = self.forecast(&action);
         let is_for_errors = trigger == Trigger::Event(Topic::Named(Event::Error));
+        let listener = (!self.handling.is_current()).then(Listener::fresh);
         let life = self.state.update(|state| {
             let edition = state.author()?;
             let rivals = state.defined.handlers.iter().filter(|other| other.edition.is_draft() == edition.is_draft());
@@ -163,7 +167,14 @@ impl Show {
             }
             state.has_background = true;
             let life = edition.life.clone();
-            state.defined.handlers.push(Handler { trigger, inbox: inbox.clone(), forecast, edition, _watch: watch });
+            state.defined.handlers.push(Handler {
+                trigger,
+                inbox: inbox.clone(),
+                forecast,
+                edition,
+                listener,
+                _watch: watch,
+            });
             Ok(life)
         })?;
         self.launch(Stack::Small, move |show| {
@@ -183,7 +194,7 @@ impl Show {
             if dropped > 0 {
                 self.reports().warn(format!("{origin} has fallen behind, and {dropped} of its events were dropped"));
             }
-            self.perform_apart(origin, action, input, &mut last_failure);
+            self.handling.scope(|| self.perform_apart(origin, action, input, &mut last_failure));
             // By way of the state, whose waiters ask whether a handler is busy.
             self.state.update(|_| queue.update(|queue| queue.is_running = false));
         }

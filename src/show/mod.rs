@@ -65,6 +65,8 @@ pub struct Show {
     watchers: Mutex<watch::Watchers>,
     troubles: Mutex<troubles::Troubles>,
     holds: holds::Holds,
+    /// Handlers that take their events in order.
+    handling: Marker,
     /// Handlers of errors, which are not told of their own.
     error_handling: Marker,
     /// A script's top level, at its first reading.
@@ -129,6 +131,7 @@ impl Show {
             watchers: Mutex::default(),
             troubles: Mutex::default(),
             holds: holds::Holds::default(),
+            handling: Marker::default(),
             error_handling: Marker::default(),
             opening: Marker::default(),
             lanes: Monitor::default(),

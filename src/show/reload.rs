@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::cues::{Cue, CueList};
 use super::definitions::{Definitions, Edition, ScriptId};
 use super::handlers::Handler;
+use super::troubles::pass_on_what_was_told;
 use super::{Action, Failure, Input, MainScript, Show, State};
 use crate::clock::{Cancel, Moment, Priority, Stack};
 use crate::device::Config;
@@ -242,9 +243,10 @@ impl Show {
             count => losses.push(format!("{count} events that handlers had yet to take are dropped")),
         }
         let old_cues = defined.cues.replace(&old.script, cues);
-        for handler in defined.handlers.iter().filter(|handler| Arc::ptr_eq(&handler.edition, &edition)) {
-            handler.take_level_from(&withdrawn.handlers);
-        }
+        let mut handlers: Vec<&mut Handler> =
+            defined.handlers.iter_mut().filter(|handler| Arc::ptr_eq(&handler.edition, &edition)).collect();
+        handlers.iter().for_each(|handler| handler.take_level_from(&withdrawn.handlers));
+        pass_on_what_was_told(&withdrawn.handlers, &mut handlers);
         // A script that connects only on its first run keeps those projectors.
         let mut connected = edition.connected.lock();
         if connected.is_empty() {

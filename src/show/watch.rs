@@ -184,7 +184,7 @@ impl Show {
             }
             let (asked_at, began) = (clock.now(), clock.routine_now());
             let poll = projector.poll(&settings.iter().map(String::as_str).collect::<Vec<_>>());
-            self.tell_later_handlers(&projector, &settings);
+            self.tell_later_handlers(&projector, &poll);
             self.compare_with_hold(&projector, asked_at, &poll);
             if let Some(leaps) = &mut self.watchers.lock().leaps {
                 leaps.note_poll(clock, &projector, began, settings, poll);

@@ -192,3 +192,34 @@ fn a_signal_that_was_missing_is_no_news_of_a_projector_that_is_off() {
         assert_eq!(stage.printed(), ["first"]);
     });
 }
+
+#[test]
+fn a_fault_that_a_call_once_found_is_not_told_while_it_cannot_be_read_again() {
+    for standby in [Fault::SilentStandby, Fault::RefusingStandby, Fault::BlockedStandby] {
+        with_lit("pjlink", move |stage| {
+            stage.fault("p", Fault::FanFailure, 0.0, Some(600.0));
+            stage.fault("p", standby, 0.0, None);
+            assert_eq!(stage.run(r#"query("faults")"#), r#"["fan"]"#);
+            stage.run(r#"power_off(); wait(3600); on("fault", |e| print(e.new)); wait(600)"#);
+            assert_eq!(stage.printed(), [""; 0], "{standby:?}");
+        });
+    }
+}
+
+#[test]
+fn a_fault_that_a_unit_only_announces_is_told_to_a_later_handler() {
+    with_lit("optoma", |stage| {
+        stage.fault("p", Fault::FanFailure, 10.0, None);
+        stage.run(r#"on("power", || 1); wait(30); on("fault", |e| print(e.new)); wait(60)"#);
+        assert_eq!(stage.printed(), [r#"["fan"]"#]);
+    });
+}
+
+#[test]
+fn a_handler_that_sets_itself_again_hears_of_an_outage_once() {
+    with_model("benq", "COM1", |stage| {
+        stage.fault("p", Fault::Unplugged, 0.0, None);
+        stage.run(r#"fn arm() { on("offline", || { print("alert"); arm() }) } arm(); wait(600)"#);
+        assert_eq!(stage.printed(), ["alert"]);
+    });
+}

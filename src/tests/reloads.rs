@@ -471,16 +471,34 @@ fn a_resumed_script_fires_nothing_though_the_operator_acts_before_its_go() {
 }
 
 #[test]
-fn a_reload_tells_a_lasting_outage_to_a_handler_that_it_adds_and_to_none_that_it_replaces() {
+fn a_reload_tells_a_lasting_outage_again_only_where_a_handler_might_not_know() {
     with_model("benq", "COM1", |stage| {
-        let handler = |name: &str| format!(r#"on("offline", || print("{name}"));"#);
         stage.fault("p", Fault::Unplugged, 0.0, None);
         stage.begin(&cues("1"));
-        // The outage is found while this one is still a draft.
-        stage.reload(&(handler("first") + "wait(20)"));
-        stage.pass(60.0);
-        stage.reload(&[handler("first, edited"), handler("second")].concat());
-        stage.pass(60.0);
-        assert_eq!(stage.printed(), ["first", "second"]);
+        for (names, expected) in
+            [("mail", "mail"), ("edited", ""), ("sms mail", "sms mail"), ("sms edited", ""), ("", ""), ("mail", "mail")]
+        {
+            let handler = |name| format!(r#"on("offline", || print("{name}"));"#);
+            stage.forget();
+            // The first one is still a draft when the outage is found.
+            stage.reload(&(names.split_whitespace().map(handler).collect::<String>() + "wait(20)"));
+            stage.pass(60.0);
+            assert_eq!(stage.printed().join(" "), expected, "{names}");
+        }
+    });
+}
+
+#[test]
+fn an_alert_of_a_lasting_trouble_that_a_reload_has_cut_short_is_made_good() {
+    with_rig("[projector]\na = { model = 'benq', port = 'COM1' }\nb = { model = 'benq', port = 'COM2' }", |stage| {
+        let script = r#"on("offline", |e| { wait(100); print(e.projector) });"#;
+        ["a", "b"].into_iter().for_each(|name| stage.fault(name, Fault::Unplugged, 0.0, None));
+        stage.begin(script);
+        stage.pass(50.0);
+        stage.reload(script);
+        stage.pass(600.0);
+        let mut told = stage.printed();
+        told.sort();
+        assert_eq!(told, ["a", "b"]);
     });
 }
