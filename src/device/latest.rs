@@ -19,6 +19,8 @@ enum Reading {
     Told(Value),
     /// One lost reply is no reason to doubt it.
     MissedOnce(Value),
+    /// The power query was refused, as many units do in this state.
+    Presumed(Power),
     Withheld(Error),
 }
 
@@ -29,6 +31,15 @@ pub(super) struct Latest(HashMap<String, Reading>);
 impl Latest {
     pub fn note(&mut self, setting: &str, value: &Value) {
         self.0.insert(setting.to_owned(), Reading::Told(value.clone()));
+    }
+
+    /// Once a value has been given up, only a new reading or a change of power brings one back.
+    pub fn is_withheld(&self, setting: &str) -> bool {
+        matches!(self.0.get(setting), Some(Reading::Withheld(_)))
+    }
+
+    pub fn presume_power(&mut self, setting: &str, power: Power) {
+        self.0.insert(setting.to_owned(), Reading::Presumed(power));
     }
 
     pub fn note_failure(&mut self, setting: &str, error: &Error) {
@@ -77,6 +88,7 @@ impl State {
         let (power, reading) = (self.power.last_seen(), self.latest.0.get(&setting.name));
         match (setting.role, reading) {
             _ if self.outage().is_some() => Ok(None),
+            (_, Some(Reading::Presumed(power))) => Ok(Some((*power).into())),
             (Role::Power, Some(Reading::Withheld(error))) => Err(error),
             (Role::Power, _) => Ok(power.map(Value::from)),
             // A fault stands until the unit says that it has gone.
@@ -98,15 +110,6 @@ impl Projector {
     /// `None` for what has not been read since the last change of power, and during an outage.
     pub fn latest(&self, setting: &Setting) -> Option<Value> {
         self.state.lock().latest(setting).ok().flatten()
-    }
-
-    /// Like [`Self::latest`]. A unit that cannot be asked for its faults may still announce them.
-    pub fn latest_of(&self, role: Role) -> Option<Value> {
-        match self.model().with_role(role) {
-            Some(setting) => self.latest(setting),
-            None if role == Role::Faults => self.state.lock().faults(),
-            None => None,
-        }
     }
 
     pub fn snapshot(&self) -> Snapshot {

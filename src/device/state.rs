@@ -315,6 +315,10 @@ impl Projector {
         let is_expected = error.kind != Kind::Auth && (state.power.is_asleep() || state.power.is_starting(now));
         if error.kind.is_outage() && !is_expected && state.contact.outage.replace(error.clone()).is_none() {
             state.latest.forget_all();
+            // What was seen before an outage explains no refusal after it.
+            if let Some(power) = self.power_query() {
+                state.latest.note_failure(&power.name, error);
+            }
             state.shown.retain(|(role, _)| *role != Role::Lamp);
             drop(state);
             self.announce(Event::Offline, "online".into(), "offline".into(), Some(error.to_string()));

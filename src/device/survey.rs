@@ -64,11 +64,21 @@ impl Projector {
         // One lost reply is no outage.
         let is_proof = effort.tries > 1 || Setback::of(&failure).is_none();
         let error = if is_proof { self.give_up(ask, failure, None) } else { self.explain(ask, failure, None) };
-        let mut state = self.state.lock();
-        match error.kind {
-            kind if kind.is_outage() || kind == Kind::Cancelled => {}
-            _ if !is_broken && state.power.excuses_refusal(self.clock().now()) => state.latest.forget(&power.name),
-            _ => state.latest.note_failure(&power.name, &error),
+        // Nor does one "busy" take a state off the displays.
+        if is_proof && !error.kind.is_outage() && error.kind != Kind::Cancelled {
+            let state = &mut *self.state.lock();
+            match state.power.behind_refusal(self.clock().now()) {
+                Some(presumed) if !is_broken && !state.latest.is_withheld(&power.name) => {
+                    state.latest.presume_power(&power.name, presumed);
+                }
+                _ => {
+                    state.latest.note_failure(&power.name, &error);
+                    // Polls leave these out until it says that it is on, so they would grow old.
+                    let settings = self.model().settings.values();
+                    let unpolled = settings.filter(|setting| setting.role != Role::Power && !setting.standby);
+                    unpolled.for_each(|setting| state.latest.forget(&setting.name));
+                }
+            }
         }
         error
     }

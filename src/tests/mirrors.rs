@@ -135,7 +135,7 @@ fn a_refused_power_query_leaves_the_last_state_only_while_that_explains_it() {
         ("0", "ERR3", ["off", "off"]),
         ("0", "ERR4", ["unread", "unread"]),
         ("1", "ERR3", ["unread", "unread"]),
-        ("2", "ERR3", ["cooling", "unread"]),
+        ("2", "ERR3", ["cooling", "off"]),
         ("3", "ERR3", ["warming", "unread"]),
         ("3", "ERR4", ["unread", "unread"]),
     ] {
@@ -156,4 +156,44 @@ fn a_refused_power_query_leaves_the_last_state_only_while_that_explains_it() {
             assert_eq!(shown_after(state, 10), first);
         });
     }
+}
+
+#[test]
+fn off_explains_no_refusal_once_something_may_have_changed_it() {
+    let upsets: [fn(&mut Stage); 3] = [
+        |stage| stage.fault("p", Fault::Silent, 0.0, Some(60.0)),
+        |stage| stage.can(&[("%1POWR ?\r", "%1POWR=ERR4\r")]),
+        |stage| {
+            stage.can(&[("%1POWR ?\r", "%1POWR=ERR3\r"), ("%1POWR 1\r", "%1POWR=OK\r")]);
+            stage.run("after(0, || power_on())");
+        },
+    ];
+    for (number, upset) in upsets.into_iter().enumerate() {
+        with_model("pjlink", "sim", move |stage| {
+            let _watch = stage.show.watch(Interest::Display);
+            stage.run("wait(10)");
+            assert_eq!(latest(stage, "power"), Some("off".into()));
+            upset(stage);
+            stage.run("wait(50)");
+            stage.can(&[("%1POWR ?\r", "%1POWR=ERR3\r")]);
+            for seconds in [60, 600] {
+                stage.run(&format!("wait({seconds})"));
+                assert_eq!((latest(stage, "power"), stage.projector().is_offline()), (None, false), "upset {number}");
+            }
+        });
+    }
+}
+
+#[test]
+fn what_is_no_longer_polled_for_lack_of_a_power_state_is_no_longer_shown() {
+    with_lit("pjlink", |stage| {
+        let _watch = stage.show.watch(Interest::Everything);
+        let mut shown_after = |replies: &[(&str, &str)]| {
+            stage.can(replies);
+            stage.run("wait(20)");
+            ["input", "signal"].map(|setting| latest(stage, setting).is_some())
+        };
+        let refusal = [("%1POWR ?\r", "%1POWR=ERR3\r")];
+        assert_eq!([shown_after(&[]), shown_after(&refusal), shown_after(&[])], [[true; 2], [false; 2], [true; 2]]);
+    });
 }

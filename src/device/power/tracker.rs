@@ -105,14 +105,17 @@ impl Tracker {
         self.is_starting(now) || self.announced.is_some_and(|announced| now < announced.latest_end)
     }
 
-    /// Whether the last state that was seen is reason enough for a unit not to say its state now.
-    pub fn excuses_refusal(&self, now: Moment) -> bool {
+    /// The state of a unit that refuses to say, if what was last seen explains that.
+    pub fn behind_refusal(&self, now: Moment) -> Option<Power> {
+        let is_woken = self.told.commanded.is_some_and(|it| it.goal == Power::On && !it.effect_seen);
         match self.known {
-            Known::Asleep | Known::Seen { power: Power::Off, .. } => true,
-            Known::Seen { power: Power::Warming | Power::Cooling, at } => {
-                self.is_starting(now) || at.is_some_and(|seen| now < seen + LONGEST_CHANGE)
-            }
-            Known::Seen { power: Power::On, .. } | Known::NotAsked | Known::MissedOnce | Known::Withheld => false,
+            _ if is_woken || self.long_shot_at(Power::On).is_some() => None,
+            Known::Seen { power, at: Some(at) } if power.is_changing() && now < at + LONGEST_CHANGE => Some(power),
+            Known::Seen { power: Power::Warming, .. } if self.is_starting(now) => Some(Power::Warming),
+            // A cool-down has only one end, but a warm-up may fail.
+            Known::Seen { power: Power::Off | Power::Cooling, .. } | Known::Asleep => Some(Power::Off),
+            Known::Seen { power: Power::On | Power::Warming, .. } => None,
+            Known::NotAsked | Known::MissedOnce | Known::Withheld => None,
         }
     }
 
