@@ -66,8 +66,14 @@ impl Running {
     /// What follows `words` on the next line that has them.
     #[track_caller]
     fn after(&mut self, words: &str) -> String {
+        self.lines_through(words).pop().unwrap().split_once(words).unwrap().1.to_owned()
+    }
+
+    /// The next lines, of which the last has `words`.
+    #[track_caller]
+    fn lines_through(&mut self, words: &str) -> Vec<String> {
         let (Self { child, lines }, mut seen) = (self, Vec::new());
-        let found = std::thread::scope(|scope| {
+        let is_found = std::thread::scope(|scope| {
             // So that a line which never comes fails the test, and does not hang it.
             let (_searching, ended) = std::sync::mpsc::channel::<()>();
             scope.spawn(move || {
@@ -76,10 +82,10 @@ impl Running {
                 }
             });
             let mut lines = lines.map(Result::unwrap).inspect(|line| seen.push(line.clone()));
-            lines.find_map(|line| Some(line.split_once(words)?.1.to_owned()))
+            lines.any(|line| line.contains(words))
         });
-        let Some(rest) = found else { panic!("it never said {words:?}:\n{}", seen.join("\n")) };
-        rest
+        assert!(is_found, "it never said {words:?}:\n{}", seen.join("\n"));
+        seen
     }
 
     fn type_line(&mut self, line: &str) {

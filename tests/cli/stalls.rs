@@ -38,14 +38,14 @@ fn a_stalled_reader_delays_no_cue_and_no_exit_and_every_line_is_accounted_for() 
     let desk = Desk::default();
     desk.write("show.rhai", format!(r#"cue("1", "", || {{ {FLOOD} }}); go();"#));
     let (mut show, mut unread) = with_stalled_output(desk.command(&["run", "show.rhai", "--sim"]));
-    show.after("cue 1 done");
+    // If the writing thread is slow to start, the first lines are dropped, and told of, while the cue still runs.
+    let mut log = show.lines_through("cue 1 done");
     show.signal(Signal::TERM);
-    let line =
-        eventually(|| Some(show.after("warning: ")).filter(|line| line.contains("standard output were dropped")));
-    assert_eq!(show.child.wait().unwrap().code(), Some(143));
-    let count = |line: &str| line.split(' ').next().unwrap().parse::<usize>().unwrap();
-    let more = show.lines.by_ref().map(Result::unwrap).filter_map(|line| Some(count(line.split_once("warning: ")?.1)));
-    let (dropped, mut written) = (count(&line) + more.sum::<usize>(), String::new());
+    assert_eq!(eventually(|| show.child.try_wait().unwrap()).code(), Some(143));
+    log.extend(show.lines.by_ref().map(Result::unwrap));
+    let losses = log.iter().filter(|line| line.contains("standard output were dropped"));
+    let count = |line: &String| line.split_once("warning: ").unwrap().1.split(' ').next().unwrap().parse::<usize>();
+    let (dropped, mut written) = (losses.map(|line| count(line).unwrap()).sum::<usize>(), String::new());
     unread.read_to_string(&mut written).unwrap();
     // The few that were being written at the end count as dropped, though some may have got through.
     assert!((20_000..20_005).contains(&(dropped + written.matches('\n').count())), "{dropped} {}", written.len());
