@@ -120,7 +120,7 @@ fn history_is_told_as_a_table_as_json_and_as_csv() {
     let desk = Desk::default();
     desk.write("rig.toml", RIG).write(
         "show.rhai",
-        r#"power_on(); wait(3600); cue("=1+1", "é, \"x\"\n;@SUM(1)", || throw `${env("SECRET")}`); go(); wait(9); query("lamp"); exit()"#,
+        r#"power_on(); cue("=1+1", "é, \"x\"\n;@SUM(1)", || throw `${env("SECRET")}`); go(); wait(3600); query("lamp"); exit()"#,
     );
     let mut run = desk.command(&["run", "show.rhai", "--speed", "2000"]);
     run.env("SECRET", "sesame");
@@ -128,10 +128,10 @@ fn history_is_told_as_a_table_as_json_and_as_csv() {
     let history = |flags: &[&str]| desk.run(&[&["history", "show.rhai"], flags].concat());
     let entries = json(&history(&["--json", "--since", "1h"]).ok());
     let events: Vec<&str> = entries.as_array().unwrap().iter().map(|entry| entry["event"].as_str().unwrap()).collect();
-    assert!(
-        events.starts_with(&["start", "power"]) && events.ends_with(&["cue", "error", "cue", "lamp", "end"]),
-        "{events:?}"
-    );
+    assert!(events.starts_with(&["start", "power"]) && events.ends_with(&["lamp", "end"]), "{events:?}");
+    // The history's own first reading of the lamp may fall anywhere among the cue's events.
+    let others: Vec<&str> = events.iter().copied().filter(|event| *event != "lamp").collect();
+    assert!(others.ends_with(&["cue", "error", "cue", "end"]), "{events:?}");
     assert!(!entries.to_string().contains("sesame"));
 
     let csv = history(&["--csv"]).ok();
