@@ -13,6 +13,19 @@ pub enum Value {
     Text(String),
     List(Vec<String>),
     Record(BTreeMap<String, i64>),
+    /// Only a model gives one. A fraction from a user is text, for the setting to make sense of.
+    #[serde(skip_deserializing)]
+    Fraction(Hundredths),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(into = "f64")]
+pub struct Hundredths(i64);
+
+impl From<Hundredths> for f64 {
+    fn from(Hundredths(count): Hundredths) -> Self {
+        count as f64 / 100.0
+    }
 }
 
 impl Value {
@@ -28,6 +41,20 @@ impl Value {
             Self::Text(text) => Some(text),
             _ => None,
         }
+    }
+
+    pub fn as_number(&self) -> Option<f64> {
+        match self {
+            Self::Int(number) => Some(*number as f64),
+            Self::Fraction(fraction) => Some((*fraction).into()),
+            _ => None,
+        }
+    }
+
+    /// A number of a model's, to two decimals.
+    pub fn from_number(number: f64) -> Self {
+        let hundredths = (number * 100.0).round() as i64;
+        if hundredths % 100 == 0 { Self::Int(hundredths / 100) } else { Self::Fraction(Hundredths(hundredths)) }
     }
 
     /// A float counts as an integer only when nothing is lost.
@@ -59,6 +86,7 @@ impl fmt::Display for Value {
         match self {
             Self::Bool(on) => write!(f, "{on}"),
             Self::Int(number) => write!(f, "{number}"),
+            Self::Fraction(fraction) => write!(f, "{}", f64::from(*fraction)),
             Self::Text(text) => f.write_str(text),
             Self::List(names) if names.is_empty() => f.write_str("none"),
             Self::List(names) => f.write_str(&names.join(", ")),

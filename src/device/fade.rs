@@ -103,8 +103,8 @@ impl Projector {
     /// Ramps a level to `to`, ending after `length`. A newer write of the setting ends it early, and that is no error.
     pub fn fade(&self, name: &str, to: &Value, length: Duration) -> Result<()> {
         self.named(|| {
-            let (end, setting) = (self.clock().stopwatch().now() + length, self.model().setting(name)?);
-            self.model().check_adjustable(setting)?;
+            let (end, setting) = (self.clock().stopwatch().now() + length, self.take_up(name)?);
+            self.model().check_fadeable(setting)?;
             let wanted = self.model().accept_write(setting, to)?;
             let Wanted::Level(amount) = wanted else { unreachable!("only levels are adjustable") };
             self.warn_of_mistaken_level(setting, to);
@@ -129,7 +129,7 @@ impl Projector {
         let goal = self.level_for(setting, amount)?;
         self.take_over(ticket, setting);
         let began = stopwatch.now();
-        let from = self.read_level(setting)?;
+        let from = self.in_mode_for(setting, || self.start_of_fade(setting, goal))?;
         drop(turn);
 
         let (projector, name, length) = (self.name().to_owned(), setting.name.clone(), end - began);
@@ -150,6 +150,20 @@ impl Projector {
             }
             outcome => outcome,
         }
+    }
+
+    /// Where the level is, as far as that can be known.
+    fn start_of_fade(&self, setting: &Arc<Setting>, goal: i64) -> Result<i64> {
+        if setting.is_readable() {
+            return self.read_level(setting);
+        } else if let Some(last_set) = self.state.lock().latest.value(&setting.name).and_then(Value::as_int) {
+            return Ok(last_set);
+        }
+        let (range, _) = self.range_in_force(setting)?;
+        let far_end = if goal - range.min > range.max - goal { range.min } else { range.max };
+        let name = &setting.name;
+        self.warn(format!("{name} cannot be read, so the fade starts from {far_end}; set it first to start elsewhere"));
+        Ok(far_end)
     }
 
     fn run_ramp(&self, setting: &Arc<Setting>, ramp: &mut Ramp, goal: i64, end: Moment) -> Result<()> {
@@ -175,6 +189,9 @@ impl Projector {
         }
         let turn = self.turn(setting)?;
         let reached = self.write(setting, &Value::Int(goal))?;
+        if !setting.is_readable() {
+            self.note_value(&setting.name, &Value::Int(goal));
+        }
         drop(turn);
         self.conclude(&format!("fading {} to {goal}", setting.name), reached);
         *ramp = Ramp { reached: goal, steps: ramp.steps + 1 };
@@ -188,6 +205,11 @@ impl Projector {
             Some(_) => Ok(self.call(&self.ask_write(form, &value)?).map(drop)?),
             None => self.step_to(setting, form, level).map(|_: Reached| ()),
         });
-        sent.map_err(|(Miss::TurnedDown(error) | Miss::Missed(error) | Miss::Failed(error))| error)
+        sent.map_err(Miss::into_error)?;
+        // A fade that takes over from this one can start from nothing else.
+        if !setting.is_readable() {
+            self.state.lock().latest.note(&setting.name, &value);
+        }
+        Ok(())
     }
 }

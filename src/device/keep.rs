@@ -102,7 +102,7 @@ impl Projector {
     /// Judges a value as far as that can be done without the unit, and gives the setting that it is for.
     pub fn check_write(&self, name: &str, value: &Value) -> Result<&Arc<Setting>> {
         self.named(|| {
-            let setting = self.model().setting(name)?;
+            let setting = self.take_up(name)?;
             self.model().check_writable(setting)?;
             if setting.role == Role::Power {
                 self.power_goal(setting, value)?;
@@ -137,6 +137,7 @@ impl Projector {
             // Where it cannot be read, the write tells why, or does without.
             let read = || setting.is_readable().then(|| self.read_now(CallId::fresh(), setting, Effort::BRIEF).ok())?;
             if read().as_ref() == Some(&aim.value) {
+                self.sparing_hold.scope(|| self.select_mode_for(setting))?;
                 return Ok(aim);
             }
             self.sparing_hold.scope(|| self.set(&setting.name, typed))?;

@@ -5,6 +5,7 @@ use super::explain::in_standby;
 use super::retry::Effort;
 use crate::error::{Kind, Result};
 use crate::model::{Ack, Role};
+use crate::port::Answer;
 use crate::report::Report;
 use crate::value::Power;
 
@@ -15,7 +16,10 @@ impl Projector {
     pub fn press(&self, key: &str) -> Result<()> {
         self.named(|| {
             let (name, command) = self.model().key(key)?;
-            let send = || self.send_key(name, command, &format!("pressing {name}"));
+            let send = || match self.model().lens_keys.iter().any(|key| key == name) {
+                true => self.send_lens_key(name, command),
+                false => self.send_key(name, command, &format!("pressing {name}")),
+            };
             let Some(setting) = self.model().setting_of_key(name) else { return send() };
             let ticket = self.ticket();
             self.end_fades_before(ticket, setting);
@@ -49,9 +53,20 @@ impl Projector {
         if is_power_key {
             self.state.lock().power.key_pressed(self.clock().now());
         }
-        self.conclude(what, self.judge_acknowledgement(&sent?.answer));
-        self.site.reports.send(Report::Pressed { projector: self.name().to_owned(), key: name.to_owned() });
+        self.conclude_key(name, what, &sent?.answer);
         Ok(())
+    }
+
+    fn send_lens_key(&self, name: &str, command: &str) -> Result<()> {
+        let ask = self.ask_once(command, &format!("pressing {name}"));
+        self.await_lit(&ask.what)?;
+        self.conclude_key(name, &ask.what, &self.send_to_lens(&ask)?);
+        Ok(())
+    }
+
+    fn conclude_key(&self, name: &str, what: &str, answer: &Answer) {
+        self.conclude(what, self.judge_acknowledgement(answer));
+        self.site.reports.send(Report::Pressed { projector: self.name().to_owned(), key: name.to_owned() });
     }
 
     /// Where an acknowledgement proves nothing, makes sure that a projector is there and switched on.

@@ -59,8 +59,11 @@ impl Latest {
         self.0.clear();
     }
 
-    pub fn has_value(&self, setting: &str) -> bool {
-        matches!(self.0.get(setting), Some(Reading::Told(_) | Reading::MissedOnce(_)))
+    pub fn value(&self, setting: &str) -> Option<&Value> {
+        match self.0.get(setting)? {
+            Reading::Told(value) | Reading::MissedOnce(value) => Some(value),
+            Reading::Presumed(_) | Reading::Withheld(_) => None,
+        }
     }
 
     fn is_due(&self, setting: &str) -> bool {
@@ -136,10 +139,10 @@ impl Projector {
         self.power_query().is_some() && !state.was_ever_heard() && state.outage().is_none() && !state.power.is_asleep()
     }
 
-    /// What the poll of that number reads, so that all settings stay known and the line stays free for commands.
+    /// What the poll of that number reads, so that all settings in use stay known and the line stays free for commands.
     pub fn settings_to_renew(&self, poll: u64) -> Vec<String> {
         let state = self.state.lock();
-        let settings = self.model().settings.values();
+        let settings = self.model().settings.values().filter(|setting| state.is_in_use(setting));
         let available = settings.filter(|it| it.role != Role::Power && is_available(it, state.power.last_seen()));
         let (read, unread): (Vec<&String>, Vec<&String>) =
             available.map(|setting| &setting.name).partition(|name| !state.latest.is_due(name));

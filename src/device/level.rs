@@ -15,7 +15,7 @@ use crate::value::Value;
 /// The most steps sent to a level that cannot be read.
 const MOST_BLIND_STEPS: u64 = 100;
 /// A fader that has been still for this long has ended its move.
-const FADER_REST: Duration = Duration::from_secs(1);
+pub(super) const FADER_REST: Duration = Duration::from_secs(1);
 
 /// A level's range, and the input if the range depends on it.
 pub(super) type RangeInForce = (Range, Option<String>);
@@ -94,7 +94,7 @@ impl Projector {
     /// Moves a level by `delta`, no further than its range, and gives the new value if it can be read.
     pub fn adjust(&self, name: &str, delta: &Value) -> Result<Option<i64>> {
         self.named(|| {
-            let setting = self.model().setting(name)?;
+            let setting = self.take_up(name)?;
             self.model().check_adjustable(setting)?;
             let wrong = || {
                 Kind::Invalid
@@ -122,10 +122,10 @@ impl Projector {
             let moved = if is_small { level.snap(current, delta.signum()) } else { current.saturating_add(delta) };
             let goal = moved.clamp(range.min.min(current), range.max.max(current));
             if goal != current {
-                let reached = self.write(setting, &Value::Int(goal))?;
+                let reached = self.in_mode_for(setting, || self.write(setting, &Value::Int(goal)))?;
                 self.conclude(&format!("setting {} to {goal}", setting.name), reached);
             }
-            if grain > 1 { self.read_level(setting).map(Some) } else { Ok(Some(goal)) }
+            if level.is_rounded() { self.read_level(setting).map(Some) } else { Ok(Some(goal)) }
         })
     }
 

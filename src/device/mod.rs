@@ -8,6 +8,7 @@ mod abilities;
 mod ask;
 mod call;
 mod choices;
+mod compound;
 mod config;
 mod confirm;
 mod explain;
@@ -17,7 +18,9 @@ mod keep;
 mod keys;
 mod labels;
 mod latest;
+mod lens;
 mod level;
+mod modes;
 mod power;
 mod probe;
 mod raw;
@@ -142,6 +145,15 @@ impl Projector {
 
     fn protocol(&self) -> &dyn Protocol {
         &*self.endpoint.codec.protocol
+    }
+
+    /// The setting that a user's call names. From now on, `status` and the mirrors have it even if it is an extra one.
+    fn take_up(&self, typed: &str) -> Result<&Arc<Setting>> {
+        let setting = self.model().setting(typed)?;
+        if setting.extra {
+            self.state.lock().extras_in_use.insert(setting.name.clone());
+        }
+        Ok(setting)
     }
 
     /// The power setting, if there is one that can be asked for.

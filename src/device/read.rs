@@ -44,7 +44,7 @@ impl Response {
 impl Projector {
     pub fn query(&self, name: &str) -> Result<Value> {
         self.named(|| {
-            let setting = self.model().setting(name)?;
+            let setting = self.take_up(name)?;
             let setting = self.with_own_choices(setting, &format!("reading {}", setting.name))?;
             let reading = self.read(&setting)?;
             // Once is enough for a name that a loop may ask for.
@@ -89,6 +89,9 @@ impl Projector {
 
     /// Whether the unit has shown that it lacks every query for the setting.
     pub(super) fn lacks_query(&self, setting: &Arc<Setting>) -> bool {
+        if let Some(compound) = &setting.compound {
+            return compound.parts.iter().any(|part| self.lacks_query(part));
+        }
         let abilities = &self.state.lock().abilities;
         setting.ways().filter_map(|form| form.get.as_ref()).all(|query| abilities.lacks(query))
     }
@@ -101,6 +104,9 @@ impl Projector {
     /// Like `read`, as a step of the call that an error names as `what`.
     pub(super) fn read_for(&self, setting: &Arc<Setting>, what: &str) -> Result<Reading> {
         self.model().check_readable(setting)?;
+        if let Some(compound) = &setting.compound {
+            return self.read_parts(setting, compound, |part| self.read_for(part, what));
+        }
         let mut turned_down: Option<Error> = None;
         for (index, form) in self.forms_to_read(setting) {
             let ask = Ask { what: what.to_owned(), ..self.ask_read(form) };
@@ -140,6 +146,9 @@ impl Projector {
         effort: Effort,
         deadline: &mut Moment,
     ) -> Result<Reading, (Box<Ask>, Failure)> {
+        if let Some(compound) = &setting.compound {
+            return self.read_parts(setting, compound, |part| self.try_read_within(call, part, effort, deadline));
+        }
         let mut turned_down = None;
         for (index, form) in self.forms_to_read(setting) {
             let ask = self.ask_read(form).within(call);
@@ -166,7 +175,7 @@ impl Projector {
 
     pub fn wait_until(&self, name: &str, value: &Value, limit: Duration) -> Result<()> {
         self.named(|| {
-            let (clock, setting) = (self.clock(), self.model().setting(name)?);
+            let (clock, setting) = (self.clock(), self.take_up(name)?);
             self.model().check_readable(setting)?;
             // The unit may name its choices only once it is on, which may be the very thing awaited.
             let setting = match self.with_own_choices(setting, &format!("reading {}", setting.name)) {

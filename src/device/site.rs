@@ -135,8 +135,10 @@ impl Site {
             None => Box::new(RealConnector { address, clock }),
         };
         let readable = model.settings.values().filter(|setting| setting.is_readable());
-        let mut markers: Vec<_> =
-            readable.filter(|setting| !setting.optional && !setting.is_free_text()).cloned().collect();
+        let mut markers: Vec<_> = readable
+            .filter(|setting| !setting.optional && !setting.extra && !setting.is_free_text())
+            .cloned()
+            .collect();
         let protocol = protocol::for_model(model, config.dialect, &config.credentials);
         markers.retain(|setting| setting.get.as_ref().is_some_and(|get| protocol.requirement(get).is_none()));
         markers.sort_by_key(|setting| (setting.role != Role::Power, !setting.standby));

@@ -50,6 +50,9 @@ pub(super) struct State {
     faults: Faults,
     /// By setting, with when a fader last used it.
     pub fader_ranges: HashMap<String, (RangeInForce, Moment)>,
+    /// By the setting that holds a mode: when it was last known to be the one that another needs.
+    pub modes_seen: HashMap<String, Moment>,
+    pub extras_in_use: BTreeSet<String>,
 }
 
 #[derive(Default)]
@@ -81,6 +84,10 @@ impl Faults {
 impl State {
     pub fn new(line: LineSettings) -> Self {
         Self { line, ..Self::default() }
+    }
+
+    pub fn is_in_use(&self, setting: &Setting) -> bool {
+        !setting.extra || self.extras_in_use.contains(&setting.name)
     }
 
     pub fn shown(&self, role: Role) -> Option<&Value> {
@@ -126,7 +133,7 @@ impl Projector {
 
     pub fn has_yet_to_tell_lamp(&self) -> bool {
         let Some(lamp) = self.model().with_role(Role::Lamp) else { return false };
-        !self.lacks_query(lamp) && !self.state.lock().latest.has_value(&lamp.name)
+        !self.lacks_query(lamp) && self.state.lock().latest.value(&lamp.name).is_none()
     }
 
     /// How long ago a user's command last ended.

@@ -125,9 +125,15 @@ impl Projector {
         self.named(|| self.read_many(names.iter().copied(), Standing::Command))
     }
 
-    /// Every setting that can be read now. A unit that will not even say its power state gets a warning.
+    /// All but the extra ones that no call has named.
+    pub fn settings_in_use(&self) -> Vec<&str> {
+        let state = self.state.lock();
+        self.model().settings.values().filter(|it| state.is_in_use(it)).map(|it| it.name.as_str()).collect()
+    }
+
+    /// Every setting in use that can be read now. A unit that will not even say its power state gets a warning.
     pub fn status(&self) -> Result<IndexMap<String, Value>> {
-        let survey = self.survey(&self.model().settings.keys().map(String::as_str).collect::<Vec<_>>())?;
+        let survey = self.survey(&self.settings_in_use())?;
         if let Some(error) = self.power_query().and_then(|power| survey.failures.get(&power.name)) {
             self.warn(error.to_string());
         }

@@ -1,6 +1,7 @@
 //! The settings that handlers watch, besides those with events of their own.
 
 use super::Projector;
+use super::state::State;
 use crate::model::{Role, Setting};
 use crate::report::{Change, Event, Report};
 use crate::value::Value;
@@ -16,13 +17,14 @@ pub(super) struct Watched {
 impl Projector {
     /// From now on, changes of these are reported, and of no others. Gives the model's names for those that it can read.
     pub fn watch_settings(&self, names: &[String]) -> Vec<String> {
-        let watched = &mut self.state.lock().watched;
+        let State { watched, extras_in_use, .. } = &mut *self.state.lock();
         watched.retain(|known| names.contains(&known.typed));
         for typed in names {
             if let Ok(setting) = self.model().setting(typed)
                 && setting.is_readable()
                 && watched.iter().all(|known| known.typed != *typed)
             {
+                extras_in_use.extend(setting.extra.then(|| setting.name.clone()));
                 watched.push(Watched { typed: typed.clone(), setting: setting.name.clone(), last: None });
             }
         }

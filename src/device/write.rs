@@ -28,6 +28,13 @@ pub(super) enum Miss {
     Failed(Error),
 }
 
+impl Miss {
+    pub fn into_error(self) -> Error {
+        let (Self::TurnedDown(error) | Self::Missed(error) | Self::Failed(error)) = self;
+        error
+    }
+}
+
 impl From<Error> for Miss {
     fn from(error: Error) -> Self {
         if matches!(error.kind, Kind::Unsupported | Kind::Refused) {
@@ -47,7 +54,7 @@ impl From<crate::clock::Cancelled> for Miss {
 impl Projector {
     pub fn set(&self, name: &str, value: &Value) -> Result<()> {
         self.named(|| {
-            let setting = self.model().setting(name)?;
+            let setting = self.take_up(name)?;
             self.model().check_writable(setting)?;
             if setting.role == Role::Power {
                 return self.switch(self.power_goal(setting, value)?, true);
@@ -71,9 +78,10 @@ impl Projector {
             Wanted::Value(value) => value,
         };
         self.take_over(ticket, &setting);
+        self.take_over_dependents(ticket, &setting, &value);
         let reached = match setting.choice(&value) {
-            Some(Choice { set: None, .. }) if setting.toggle.is_none() => self.restore(&setting, &value)?,
-            _ => self.write(&setting, &value)?,
+            Some(Choice { set: None, .. }) if setting.toggle.is_none() => self.keep_reported(&setting, &value)?,
+            _ => self.in_mode_for(&setting, || self.write(&setting, &value))?,
         };
         // Otherwise the read-back has told what the unit made of it.
         if !(setting.is_readable() && self.config.verify) {
@@ -132,7 +140,7 @@ impl Projector {
     }
 
     /// For a value that the unit reports and no command selects, such as "no signal" or "not magnified".
-    fn restore(&self, setting: &Arc<Setting>, value: &Value) -> Result<Reached> {
+    fn keep_reported(&self, setting: &Arc<Setting>, value: &Value) -> Result<Reached> {
         let mut found = self.read(setting)?.value;
         if found != *value && *value == setting.initial && setting.reset.is_some() {
             self.send_reset(setting)?;
@@ -214,6 +222,11 @@ impl Projector {
         // A handler must be able to tell the change from a first reading.
         if setting.is_readable() && self.awaits_first_reading(setting) {
             self.try_read(setting, Effort::ONCE, &mut self.deadline()).ok();
+        }
+        if let Some(compound) = &setting.compound {
+            return self.write_parts(setting, compound, value);
+        } else if setting.lens {
+            return self.move_lens(setting, value);
         }
         let written = self.try_forms(setting, value, |form| match (&form.set, &form.toggle, value) {
             (Some(_), ..) if form.changes_line => self.change_line(form, value),

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use indexmap::IndexMap;
 use serde_json::json;
 
-use super::{Model, Range, Role, Setting, Shape, synonyms};
+use super::{Choice, Model, Range, Role, Setting, Shape, synonyms};
 use crate::error::{Error, Kind, Result};
 use crate::text::{fold, suggest};
 use crate::value::Value;
@@ -72,11 +72,32 @@ impl Model {
         if setting.up.is_some() { Ok(()) } else { self.check_writable(setting).and(self.check_readable(setting)) }
     }
 
+    /// Whether `fade` works on the setting. Unlike `adjust`, it can do without a query.
+    pub fn check_fadeable(&self, setting: &Setting) -> Result<()> {
+        if setting.lens {
+            return Err(Kind::Invalid.error(format!("{} cannot be faded", setting.name)).hint("use set"));
+        } else if setting.level().is_none() {
+            self.check_adjustable(setting)?;
+        }
+        self.check_writable(setting)
+    }
+
+    /// Whether `hold` works on the setting.
+    pub fn check_holdable(&self, setting: &Setting) -> Result<()> {
+        if setting.lens {
+            let error =
+                Kind::Invalid.error(format!("{} cannot be held, as a lens move is sent only once", setting.name));
+            return Err(error.hint("set it, for instance in on(\"power\", ...)"));
+        }
+        Ok(())
+    }
+
     /// [`Setting::describe`], with what a panel needs besides to make a control for it.
     pub fn describe_control(&self, setting: &Setting, range: Option<Range>) -> serde_json::Value {
         let mut described = setting.describe(range);
         described["adjustable"] = self.check_adjustable(setting).is_ok().into();
         described["changes_line"] = setting.changes_line.into();
+        described["lens"] = setting.lens.into();
         described
     }
 
@@ -128,7 +149,7 @@ impl Model {
                 accept_record(fields, given).map(Wanted::Value).ok_or_else(wrong)
             }
             (Shape::Choice(_) | Shape::Record(..), _) => {
-                let switched = switch(value).and_then(|on| {
+                let switched = switch(setting, value).and_then(|on| {
                     let named = Value::from(if on { "on" } else { "off" });
                     match setting.choice(&Value::Bool(on)) {
                         // Among named choices, 0 and 1 could as well be codes.
@@ -157,10 +178,20 @@ impl Model {
     }
 
     fn accept_choice(&self, setting: &Setting, typed: &str) -> Result<Value> {
-        let names = || setting.choices().iter().filter_map(|choice| choice.value.as_text());
-        let shared = synonyms::choices(setting.role);
-        if let Some(name) = synonyms::find(typed, names(), shared) {
-            return Ok(name.into());
+        let (names, shared) = (setting.choice_names(false), synonyms::choices(setting.role));
+        let number = typed.trim().parse::<f64>().ok();
+        let by_name = |table| synonyms::find(typed, names.iter().copied(), table);
+        let name = match by_name(shared).or_else(|| by_name(synonyms::makers_words(setting))) {
+            // Names are matched without their hyphens, but a number keeps its sign.
+            Some(name) if number.is_some_and(|number| number < 0.0) && !name.starts_with('-') => None,
+            name => name,
+        };
+        let is_meant = |choice: &&Choice| match choice.value.as_number() {
+            Some(own) => number == Some(own),
+            None => name == Some(&choice.name),
+        };
+        if let Some(choice) = setting.choices().iter().find(is_meant) {
+            return Ok(choice.value.clone());
         }
         let has_code = |code: &Option<String>| code.as_ref().is_some_and(|code| code.eq_ignore_ascii_case(typed));
         if let Some(choice) = setting.choices().iter().find(|choice| !setting.list.is_empty() && has_code(&choice.set))
@@ -170,7 +201,10 @@ impl Model {
         let message = format!("{} on {} has no choice {}", setting.name, self.name, crate::text::quote(typed));
         Err(match synonyms::shared_name(typed, shared) {
             Some(_) => Kind::Unsupported.error(message).hint(format!("choose from {}", setting.summary(true))),
-            None => Kind::Invalid.error(message).hint(suggest(typed, names())),
+            None if number.is_some() && names.iter().any(|name| name.parse::<f64>().is_ok()) => {
+                Kind::Invalid.error(message).hint(format!("choose from {}", setting.summary(true)))
+            }
+            None => Kind::Invalid.error(message).hint(suggest(typed, names)),
         })
     }
 
@@ -191,11 +225,14 @@ impl Model {
     }
 }
 
-fn switch(value: &Value) -> Option<bool> {
+fn switch(setting: &Setting, value: &Value) -> Option<bool> {
+    let is_shutter = matches!(setting.role, Role::Blank | Role::Shutter) && setting.is_switch();
     match fold(&value.to_string()).as_str() {
         _ if value.as_int().is_some_and(i64::is_negative) => None,
         "true" | "on" | "1" | "yes" => Some(true),
         "false" | "off" | "0" | "no" => Some(false),
+        "closed" | "close" if is_shutter => Some(true),
+        "open" if is_shutter => Some(false),
         _ => None,
     }
 }
@@ -230,7 +267,7 @@ impl Setting {
     /// The names of its choices; with `writable`, only those that can be set.
     pub fn choice_names(&self, writable: bool) -> Vec<&str> {
         let usable = self.choices().iter().filter(|choice| !writable || choice.set.is_some());
-        usable.filter_map(|choice| choice.value.as_text()).collect()
+        usable.filter(|choice| !matches!(choice.value, Value::Bool(_))).map(|choice| choice.name.as_str()).collect()
     }
 
     /// Its values in a few words.

@@ -4,37 +4,32 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::schema::{Code, LineSyntax, ModelFile, SettingFile, Texts, Type};
+use super::inherit::merge;
+use super::schema::{Code, LineSyntax, ModelFile, Needs, SettingFile, Texts, Type};
 use super::template::{SKIP, VALUE};
-use super::{Ack, Choice, Flag, Level, LineSettings, Model, Notice, ProtocolName, Role, Setting, Shape, Template};
+use super::{
+    Ack, Choice, Compound, Flag, Level, LineSettings, Model, Notice, ProtocolName, Role, Setting, Shape, Template,
+    synonyms,
+};
 use crate::text::{Diagnostic, Document, suggest};
 use crate::value::{Power, Value};
 
 type Built<T> = Result<T, Diagnostic>;
-
-/// Lays `over` on `base`, table by table. Inside a table of names, `false` removes an entry.
-pub fn merge(base: &mut toml::Table, over: toml::Table) {
-    for (key, value) in over {
-        match (base.get_mut(&key), value) {
-            (Some(toml::Value::Table(inner)), toml::Value::Table(value)) => merge(inner, value),
-            (Some(old), toml::Value::Boolean(false)) if !old.is_bool() => base.retain(|name, _| name != key),
-            (_, value) => drop(base.insert(key, value)),
-        }
-    }
-}
+type Settings = IndexMap<String, Arc<Setting>>;
 
 /// `table` is the document's own, laid over those that it extends.
 pub fn build(name: &str, document: &Document, table: toml::Table) -> Built<Model> {
     let file: ModelFile = document.read(&[], table)?;
     let root = Spot { document, protocol: file.protocol, path: Vec::new() };
-    let mut settings = IndexMap::new();
-    for (name, table) in file.settings {
-        settings
-            .insert(name.to_lowercase(), root.inside("settings").inside(&name).setting(&name.to_lowercase(), table)?);
+    let settings = root.inside("settings").settings(file.settings)?;
+    let (mut keys, mut lens_keys) = (root.inside("keys").keys(&file.keys)?, Vec::new());
+    for (name, command) in root.inside("lens").keys(&file.lens)? {
+        // A file's own key keeps its name, and the synonyms of that.
+        if synonyms::find(&name, keys.keys().map(String::as_str), synonyms::KEYS).is_none() {
+            keys.insert(name.clone(), command);
+            lens_keys.push(name);
+        }
     }
-    root.inside("settings").check_settings(&settings)?;
-    let keys =
-        file.keys.iter().map(|(key, command)| Ok((key.to_lowercase(), root.inside("keys").command(key, command)?)));
     let notices = file.notices.iter().map(|(text, meaning)| root.inside("notices").notice(text, meaning));
     let line = root.line(file.line)?;
     if file.timing.timeout.0.is_zero() {
@@ -58,7 +53,8 @@ pub fn build(name: &str, document: &Document, table: toml::Table) -> Built<Model
         silence_hint: file.silence_hint,
         line,
         settings,
-        keys: keys.collect::<Built<_>>()?,
+        keys,
+        lens_keys,
         auto_adjust: file.auto_adjust.map(|command| root.command("auto_adjust", &command)).transpose()?,
         notices: notices.collect::<Built<_>>()?,
         sim: file.sim,
@@ -97,6 +93,10 @@ impl<'a> Spot<'a> {
         }
     }
 
+    fn keys(&self, keys: &IndexMap<String, String>) -> Built<IndexMap<String, String>> {
+        keys.iter().map(|(key, command)| Ok((key.to_lowercase(), self.command(key, command)?))).collect()
+    }
+
     fn template(&self, key: &str, text: &str, holes: &[&str]) -> Built<Template> {
         let template =
             Template::parse(&self.wire(text)).map_err(|problem| self.wrong(key, format!("{key}: {problem}")))?;
@@ -120,6 +120,7 @@ impl<'a> Spot<'a> {
                 ..Choice::named(value)
             },
             Code::Apart(table) => Choice {
+                name: value.to_string(),
                 value,
                 set: table.set.as_ref().map(|code| self.wire(code)),
                 read: self.patterns(key, &table.read)?,
@@ -146,6 +147,15 @@ impl<'a> Spot<'a> {
         for (key, code) in &file.values {
             choices.push(self.inside("values").choice(key, key.to_lowercase().as_str().into(), code)?);
         }
+        for number in &file.numbers {
+            if !(0.0..=1e6).contains(number) {
+                return Err(self.wrong("numbers", "numbers must lie within 0 to 1000000"));
+            }
+            let code = file.format.write((number * f64::from(file.divide.unwrap_or(1))).round() as i64);
+            // A unit may leave out the tenths of a whole number.
+            let codes = [code.as_str()].into_iter().chain(code.strip_suffix(".0")).map(str::to_owned).collect();
+            choices.push(self.choice("numbers", Value::from_number(*number), &Code::Both(Texts::Many(codes)))?);
+        }
         Ok(choices)
     }
 
@@ -170,6 +180,8 @@ impl<'a> Spot<'a> {
                 range_by_input: file.range_by_input.clone(),
                 divide: file.divide.unwrap_or(1).clamp(1, 1 << 20).into(),
                 steps: file.steps.map(|steps| steps.clamp(1, 1 << 20).into()),
+                tolerance: file.tolerance.into(),
+                inverted: file.inverted,
             }))
         } else if file.kind == Some(Type::Faults) {
             let coded = file
@@ -190,14 +202,62 @@ impl<'a> Spot<'a> {
         }
     }
 
+    fn settings(&self, tables: IndexMap<String, toml::Table>) -> Built<Settings> {
+        let (compounds, plain): (Vec<_>, Vec<_>) = tables.into_iter().partition(|(_, it)| it.contains_key("parts"));
+        let mut settings = IndexMap::new();
+        for (name, table) in plain {
+            settings.insert(name.to_lowercase(), self.inside(&name).setting(&name.to_lowercase(), table)?);
+        }
+        for (name, table) in compounds {
+            let compound = self.inside(&name).compound(&name.to_lowercase(), table, &settings)?;
+            settings.extend(compound.map(|setting| (name.to_lowercase(), setting)));
+        }
+        self.check_settings(&settings)?;
+        Ok(settings)
+    }
+
+    /// `None` for an extra one whose parts a file has removed or replaced.
+    fn compound(&self, name: &str, table: toml::Table, others: &Settings) -> Built<Option<Arc<Setting>>> {
+        let file: SettingFile = self.document.read(&self.path, table)?;
+        let part = |name: &String| match others.get(&name.to_lowercase()) {
+            Some(part) if part.role != Role::Power && !part.lens && !part.changes_line => Ok(part.clone()),
+            Some(_) => Err(format!("{name} cannot be a part")),
+            None => Err(format!("there is no setting {name}")),
+        };
+        let compound = match file.parts.iter().map(part).collect::<Result<Vec<_>, _>>() {
+            Ok(parts) if parts.is_empty() => Err("parts is empty".to_owned()),
+            Ok(parts) => Compound::new(parts, &file.combinations),
+            Err(problem) => Err(problem),
+        };
+        match compound {
+            Ok(_) if file.get.is_some() || file.set.is_some() || file.fallback.is_some() => {
+                Err(self.wrong("parts", format!("{name} has parts, and so takes no commands of its own")))
+            }
+            Ok(compound) => {
+                let setting = self.plain_setting(name, &file, Shape::Choice(compound.choices()))?;
+                Ok(Some(Arc::new(Setting { compound: Some(compound), ..setting })))
+            }
+            Err(_) if file.extra => Ok(None),
+            Err(problem) => Err(self.wrong("parts", format!("{name}: {problem}"))),
+        }
+    }
+
     fn setting(&self, name: &str, mut table: toml::Table) -> Built<Arc<Setting>> {
-        let mut file: SettingFile = self.document.read(&self.path, table.clone())?;
+        // Only a fallback needs the table again, and copying each would slow every start.
+        let own = if table.contains_key("fallback") { table.clone() } else { std::mem::take(&mut table) };
+        let mut file: SettingFile = self.document.read(&self.path, own)?;
         let fallback = file.fallback.take().map(|over| {
             table.retain(|key, _| key != "fallback" && key != "optional");
             merge(&mut table, over);
             self.inside("fallback").setting(name, table)
         });
-        let shape = self.shape(name, &file)?;
+        let setting = self.plain_setting(name, &file, self.shape(name, &file)?)?;
+        let setting = Setting { fallback: fallback.transpose()?, ..setting };
+        self.check_setting(&setting)?;
+        Ok(Arc::new(setting))
+    }
+
+    fn plain_setting(&self, name: &str, file: &SettingFile, shape: Shape) -> Built<Setting> {
         let holes: Vec<&str> = file.fields.keys().map(String::as_str).chain([VALUE, "min", "max"]).collect();
         let valued = |key: &str, text: &String| {
             let template = self.template(key, text, &holes)?;
@@ -209,7 +269,7 @@ impl<'a> Spot<'a> {
         let command = |key: &str, text: &Option<String>| text.as_ref().map(|text| self.command(key, text)).transpose();
         let reply =
             file.reply.clone().filter(|texts| !texts.as_slice().is_empty()).unwrap_or(Texts::One("{}".to_owned()));
-        let setting = Setting {
+        Ok(Setting {
             name: name.to_owned(),
             role: Role::of(name),
             format: file.format,
@@ -226,15 +286,18 @@ impl<'a> Spot<'a> {
             inputs: file.inputs.clone(),
             clears: file.clears.clone(),
             standby: file.standby || Role::of(name) == Role::Power,
+            needs: file.needs.clone(),
+            compound: None,
+            extra: file.extra,
+            lens: file.lens,
+            then: command("then", &file.then)?,
             optional: file.optional,
             changes_line: file.changes_line,
             timeout: file.timeout.map(|seconds| seconds.0),
             initial: initial(&shape, file.initial.clone()),
-            fallback: fallback.transpose()?,
+            fallback: None,
             shape,
-        };
-        self.check_setting(&setting)?;
-        Ok(Arc::new(setting))
+        })
     }
 
     fn check_setting(&self, setting: &Setting) -> Built<()> {
@@ -246,6 +309,12 @@ impl<'a> Spot<'a> {
         }
         if setting.toggle.is_some() && !(setting.is_switch() && setting.is_readable()) {
             return Err(self.wrong("toggle", format!("{name} needs get, on and off to be toggled")));
+        }
+        if setting.lens && (setting.toggle.is_some() || setting.up.is_some()) {
+            return Err(self.wrong("lens", format!("{name} moves the lens, so it cannot be stepped or toggled")));
+        }
+        if setting.then.is_some() && !setting.lens {
+            return Err(self.wrong("then", "then is only for a setting with lens = true"));
         }
         if setting.get.is_none() && setting.set.is_none() && setting.up.is_none() {
             return Err(self.wrong("get", format!("{name} has neither get nor set")));
@@ -264,7 +333,7 @@ impl<'a> Spot<'a> {
             .try_for_each(|command| self.command("set", &command).map(drop))
     }
 
-    fn check_settings(&self, settings: &IndexMap<String, Arc<Setting>>) -> Built<()> {
+    fn check_settings(&self, settings: &Settings) -> Built<()> {
         let switches = |power: &Arc<Setting>| {
             power.choices().iter().all(|choice| Power::of(&choice.value).is_some())
                 && [Power::On, Power::Off].iter().all(|state| power.write(&(*state).into(), None).is_some())
@@ -276,6 +345,16 @@ impl<'a> Spot<'a> {
         }
         let inputs = settings.get("input").map(|input| input.choice_names(false)).unwrap_or_default();
         for setting in settings.values() {
+            // An extra one does without a mode that a file has removed or replaced.
+            if let (Some(needs), false) = (&setting.needs, setting.extra)
+                && needs.find(settings).is_none()
+            {
+                let message = format!("{} cannot be set to {} for {}", needs.setting, needs.value, setting.name);
+                return Err(self
+                    .inside(&setting.name)
+                    .wrong("needs", message)
+                    .hint("name a choice of a setting that can be read and set, and that needs no mode itself"));
+            }
             let by_input = setting.level().into_iter().flat_map(|level| level.range_by_input.keys());
             // An input that the file has removed may linger in what it inherits.
             let own = |input: &&String| !inputs.contains(&input.as_str()) && !super::is_shared_input(input);
@@ -321,6 +400,16 @@ impl<'a> Spot<'a> {
             texts.as_slice().iter().try_for_each(|text| spot.template(key, text, &["command"]).map(drop))?;
         }
         Ok(line)
+    }
+}
+
+impl Needs {
+    /// The setting that holds the mode, if it has that choice.
+    pub(super) fn find<'a>(&self, settings: &'a Settings) -> Option<&'a Arc<Setting>> {
+        let mode = settings.get(&self.setting)?;
+        let is_plain = mode.role != Role::Power && !mode.lens && mode.needs.is_none() && mode.compound.is_none();
+        let is_usable = is_plain && mode.is_readable() && mode.is_writable() && mode.choice(&self.value).is_some();
+        is_usable.then_some(mode)
     }
 }
 

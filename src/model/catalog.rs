@@ -8,7 +8,8 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::Model;
-use super::build::{build, merge};
+use super::build::build;
+use super::inherit::extend;
 use crate::error::Kind;
 use crate::text::{Diagnostic, Document, Source, find_file, quote, same_name, suggest};
 
@@ -112,7 +113,7 @@ impl Catalog {
             let base = self.find(base.as_str().unwrap_or_default(), &taken);
             chain.push(base.map_err(|error| document.locate(&["extends"], error))?);
             let own = std::mem::replace(&mut table, self.resolve(chain)?.1);
-            merge(&mut table, own);
+            extend(&mut table, own);
         }
         Ok((Arc::new(build(&self.entries[index].0, &document, table.clone())?), table))
     }

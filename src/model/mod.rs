@@ -6,6 +6,8 @@ mod accept;
 mod build;
 mod catalog;
 mod codes;
+mod compound;
+mod inherit;
 mod number;
 mod role;
 mod schema;
@@ -20,6 +22,7 @@ use indexmap::IndexMap;
 
 pub use accept::{Amount, Wanted};
 pub use catalog::Catalog;
+pub use compound::Compound;
 pub use number::Range;
 pub use role::Role;
 pub use schema::{About, Ack, LineSyntax, Network, ProtocolName, Seconds, SimHabits, Timing};
@@ -30,7 +33,7 @@ pub use template::{Case, SKIP, Template, VALUE};
 
 use crate::error::{Error, Kind, Result};
 use crate::text::{closest, quote, suggest};
-use crate::value::Power;
+use crate::value::{Power, Value};
 
 const AUTO_ADJUST: &str = "auto_adjust";
 
@@ -63,6 +66,8 @@ pub struct Model {
     pub line: LineSyntax,
     pub settings: IndexMap<String, Arc<Setting>>,
     pub keys: IndexMap<String, String>,
+    /// Those of the keys that move the lens.
+    pub lens_keys: Vec<String>,
     pub auto_adjust: Option<String>,
     pub notices: Vec<(Template, Notice)>,
     pub sim: SimHabits,
@@ -138,7 +143,7 @@ impl Model {
     pub fn supports(&self, name: &str) -> bool {
         // A key that shares a setting's name, such as tilde's `blank`, does not make `set` work.
         self.setting(name).is_ok()
-            || (!is_shared_setting(name) && self.key(name).is_ok())
+            || (!synonyms::outranks_key(name) && self.key(name).is_ok())
             || (crate::text::same_name(name, AUTO_ADJUST) && self.auto_adjust.is_some())
     }
 
@@ -150,6 +155,12 @@ impl Model {
 
     pub fn with_role(&self, role: Role) -> Option<&Arc<Setting>> {
         self.settings.values().find(|setting| setting.role == role)
+    }
+
+    /// The setting and the choice of it under which alone `setting` acts.
+    pub fn mode_for<'a>(&'a self, setting: &'a Setting) -> Option<(&'a Arc<Setting>, &'a Value)> {
+        let needs = setting.needs.as_ref()?;
+        Some((needs.find(&self.settings)?, &needs.value))
     }
 
     /// The role of the setting that a key, given by its own name, acts on.

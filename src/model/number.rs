@@ -11,6 +11,8 @@ pub enum Format {
     Decimal { width: usize, signed: bool },
     /// `02x`, `02X`.
     Hex { width: usize, upper: bool },
+    /// `.1f`: a count of tenths, as in `1.5`.
+    Tenths,
     /// `u7le`: two bytes of seven bits, low part first.
     SevenBitPair,
     /// `i16le`.
@@ -19,7 +21,7 @@ pub enum Format {
     Unsigned32,
     /// `i32le`.
     Signed32,
-    /// `ascii`: text in a binary frame, as 32 bytes padded with NULs.
+    /// `ascii`: text in a binary frame, padded with NULs.
     Ascii,
 }
 
@@ -36,6 +38,7 @@ impl TryFrom<String> for Format {
         let digits = text.trim_start_matches('+').trim_end_matches(['d', 'x', 'X']);
         let width = if digits.is_empty() { Some(0) } else { digits.parse().ok().filter(|width| *width <= 16) };
         match (text.as_str(), text.chars().last(), width) {
+            (".1f", ..) => Ok(Self::Tenths),
             ("u7le", ..) => Ok(Self::SevenBitPair),
             ("i16le", ..) => Ok(Self::Signed16),
             ("i32le", ..) => Ok(Self::Signed32),
@@ -44,7 +47,7 @@ impl TryFrom<String> for Format {
             (_, Some('d'), Some(width)) => Ok(Self::Decimal { width, signed: text.starts_with('+') }),
             (_, Some(last @ ('x' | 'X')), Some(width)) => Ok(Self::Hex { width, upper: last == 'X' }),
             _ => Err(format!(
-                "{text:?} is not a format; write d, 03d, +03d, 02x, 02X, u7le, i16le, i32le, u32le or ascii"
+                "{text:?} is not a format; write d, 03d, +03d, 02x, 02X, .1f, u7le, i16le, i32le, u32le or ascii"
             )),
         }
     }
@@ -57,10 +60,11 @@ impl Format {
             Self::Decimal { width, signed: false } => format!("{number:0width$}"),
             Self::Hex { width, upper: true } => format!("{number:0width$X}"),
             Self::Hex { width, upper: false } => format!("{number:0width$x}"),
+            Self::Tenths => format!("{:.1}", number as f64 / 10.0),
             Self::SevenBitPair => format!("{:02X}{:02X}", number & 0x7F, (number >> 7) & 0x7F),
             Self::Signed16 => hex::encode_upper((number as i16).to_le_bytes()),
             Self::Unsigned32 | Self::Signed32 => hex::encode_upper((number as u32).to_le_bytes()),
-            Self::Ascii => self.write_text(&number.to_string()),
+            Self::Ascii => self.write_text(&number.to_string(), None),
         }
     }
 
@@ -70,6 +74,10 @@ impl Format {
             Self::Decimal { signed: true, .. } if !text.starts_with(['+', '-']) => None,
             Self::Decimal { .. } => text.parse::<i32>().ok().map(i64::from),
             Self::Hex { .. } => u32::from_str_radix(text, 16).ok().map(i64::from),
+            Self::Tenths => match text.parse::<f64>() {
+                Ok(number) if number.abs() < 1e8 => Some((number * 10.0).round() as i64),
+                _ => None,
+            },
             Self::SevenBitPair => bytes(text).map(|[low, high]| i64::from(low) + 128 * i64::from(high)),
             Self::Signed16 => bytes(text).map(i16::from_le_bytes).map(i64::from),
             Self::Unsigned32 => bytes(text).map(u32::from_le_bytes).map(i64::from),
@@ -78,8 +86,10 @@ impl Format {
         }
     }
 
-    pub fn write_text(self, text: &str) -> String {
-        if self == Self::Ascii { format!("{:0<64}", hex::encode_upper(text)) } else { text.to_owned() }
+    /// `width` is that of the place for it in a template, if that has one.
+    pub fn write_text(self, text: &str, width: Option<usize>) -> String {
+        let width = width.unwrap_or(64);
+        if self == Self::Ascii { format!("{:0<width$.width$}", hex::encode_upper(text)) } else { text.to_owned() }
     }
 
     pub fn read_text(self, text: &str) -> Option<String> {

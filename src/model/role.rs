@@ -7,6 +7,12 @@ pub enum Role {
     PowerUnlocked,
     Input,
     Blank,
+    /// A switch that is on while a flap is closed, on a model that has another way to blank.
+    Shutter,
+    /// Choosing one changes other settings.
+    Preset,
+    /// While it is not off, it stands in for the picture, and a unit may refuse other settings.
+    Cover,
     Lamp,
     Faults,
     /// A switch that says whether the input has a picture.
@@ -15,11 +21,15 @@ pub enum Role {
     Plain,
 }
 
-const NAMES: [(Role, &str); 7] = [
+const NAMES: [(Role, &str); 11] = [
     (Role::Power, "power"),
     (Role::PowerUnlocked, "power_unlocked"),
     (Role::Input, "input"),
     (Role::Blank, "blank"),
+    (Role::Shutter, "lens_shutter"),
+    (Role::Preset, "picture_mode"),
+    (Role::Cover, "test_pattern"),
+    (Role::Cover, "freeze"),
     (Role::Lamp, "lamp"),
     (Role::Faults, "faults"),
     (Role::Signal, "signal"),

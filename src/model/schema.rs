@@ -204,6 +204,14 @@ pub enum Type {
     Faults,
 }
 
+/// The mode in which alone a setting acts.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Needs {
+    pub setting: String,
+    pub value: Value,
+}
+
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct SettingFile {
@@ -221,9 +229,14 @@ pub struct SettingFile {
     pub format: Format,
     pub divide: Option<u32>,
     pub steps: Option<u32>,
+    pub tolerance: u32,
+    pub inverted: bool,
     pub on: Option<Code>,
     pub off: Option<Code>,
     pub values: IndexMap<String, Code>,
+    pub numbers: Vec<f64>,
+    pub parts: Vec<String>,
+    pub combinations: IndexMap<String, Vec<Value>>,
     pub list: Texts,
     pub label: Option<String>,
     pub fields: IndexMap<String, Range>,
@@ -234,7 +247,11 @@ pub struct SettingFile {
     pub pattern: Option<String>,
     pub inputs: Vec<String>,
     pub clears: Vec<String>,
+    pub needs: Option<Needs>,
     pub standby: bool,
+    pub extra: bool,
+    pub lens: bool,
+    pub then: Option<String>,
     pub optional: bool,
     pub changes_line: bool,
     pub timeout: Option<Seconds>,
@@ -263,6 +280,8 @@ pub struct ModelFile {
     pub settings: IndexMap<String, toml::Table>,
     #[serde(default)]
     pub keys: IndexMap<String, String>,
+    #[serde(default)]
+    pub lens: IndexMap<String, String>,
     pub auto_adjust: Option<String>,
     #[serde(default)]
     pub notices: IndexMap<String, String>,

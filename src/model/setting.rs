@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use indexmap::IndexMap;
 
-use super::Role;
 use super::number::{Format, Range};
+use super::schema::Needs;
 use super::template::{Captures, Case, SKIP, Template, VALUE};
+use super::{Compound, Role};
 use crate::value::Value;
 
 #[derive(Clone, Debug)]
@@ -35,8 +36,18 @@ pub struct Setting {
     pub inputs: Vec<String>,
     /// Switches that the projector turns off when this setting changes.
     pub clears: Vec<String>,
+    /// See [`super::Model::mode_for`].
+    pub(super) needs: Option<Needs>,
+    /// If it has no commands, and stands for other settings.
+    pub compound: Option<Compound>,
     /// Whether it can be read in standby.
     pub standby: bool,
+    /// Many units lack it, and nothing asks for it until it has been used.
+    pub extra: bool,
+    /// Writing it moves the lens, or replaces a stored position.
+    pub lens: bool,
+    /// The command that carries out a lens move which `set` has only chosen.
+    pub then: Option<String>,
     /// Only some units have this form of the setting, and the simulator is not one of them.
     pub optional: bool,
     /// Its choices are line settings, which the link must follow.
@@ -72,9 +83,30 @@ pub struct Level {
     pub divide: i64,
     /// The projector rounds to one of this many steps.
     pub steps: Option<i64>,
+    /// The projector may round by this much, to steps that are not known.
+    pub tolerance: i64,
+    /// The lowest number on the wire is the top of the range.
+    pub inverted: bool,
 }
 
 impl Level {
+    /// Between our numbers and the projector's, either way.
+    fn mirrored(&self, number: i64) -> i64 {
+        match self.range {
+            Some(range) if self.inverted => range.min + range.max - number,
+            _ => number,
+        }
+    }
+
+    fn on_wire(&self, number: i64) -> i64 {
+        self.mirrored(number) * self.divide
+    }
+
+    /// Whether the projector may hold another number than it was given.
+    pub fn is_rounded(&self) -> bool {
+        self.grain() > 1 || self.tolerance > 0
+    }
+
     /// The distance between two values that the projector can hold.
     pub fn grain(&self) -> i64 {
         self.range.zip(self.steps).map_or(1, |(range, steps)| (range.max - range.min + steps) / steps)
@@ -92,6 +124,8 @@ impl Level {
 #[derive(Clone, Debug)]
 pub struct Choice {
     pub value: Value,
+    /// The value as text.
+    pub name: String,
     pub set: Option<String>,
     pub read: Vec<Template>,
     /// Further codes that the simulator takes for it.
@@ -109,6 +143,7 @@ pub struct Choice {
 impl Choice {
     pub(super) fn named(value: Value) -> Self {
         Self {
+            name: value.to_string(),
             value,
             set: None,
             read: Vec::new(),
@@ -153,11 +188,17 @@ impl Setting {
     }
 
     pub fn is_readable(&self) -> bool {
-        self.get.is_some()
+        match &self.compound {
+            Some(compound) => compound.parts.iter().all(|part| part.is_readable()),
+            None => self.get.is_some(),
+        }
     }
 
     pub fn is_writable(&self) -> bool {
-        self.set.is_some() || (self.is_readable() && (self.toggle.is_some() || self.up.is_some()))
+        match &self.compound {
+            Some(compound) => compound.parts.iter().all(|part| part.is_writable()),
+            None => self.set.is_some() || (self.is_readable() && (self.toggle.is_some() || self.up.is_some())),
+        }
     }
 
     pub fn choices(&self) -> &[Choice] {
@@ -203,7 +244,7 @@ impl Setting {
             (Some(level), Value::Int(wanted), Value::Int(found)) => {
                 // A value that is itself a step must not pass for the step beside it.
                 let is_step = level.steps.is_some() && level.snap(*wanted, 0) == *wanted;
-                (wanted - found).abs() < (level.grain() - i64::from(is_step)).max(1)
+                (wanted - found).abs() < (level.grain() - i64::from(is_step)).max(level.tolerance + 1)
             }
             _ if wanted == found => true,
             _ => self.choice(wanted).is_some_and(|choice| choice.reads_as.as_ref() == Some(found)),
@@ -250,7 +291,7 @@ impl Setting {
         match &self.shape {
             Shape::Level(level) => {
                 let sum: i64 = parts.all(VALUE).map(|text| self.format.read(text)).sum::<Option<i64>>()?;
-                Some(Value::Int(sum / level.divide))
+                Some(Value::Int(level.mirrored(sum / level.divide)))
             }
             Shape::Record(fields, _) if parts.get(VALUE).is_none() => {
                 let field = |name: &String| Some((name.clone(), self.format_of(name).read(parts.get(name)?)?));
@@ -278,7 +319,7 @@ impl Setting {
     pub fn write(&self, value: &Value, current: Option<&str>) -> Option<String> {
         let code = match (value, self.choice(value)) {
             (_, Some(choice)) => Some(choice.set.clone()?),
-            (Value::Int(number), _) => Some(self.format.write(number * self.level()?.divide)),
+            (Value::Int(number), _) => Some(self.format.write(self.level()?.on_wire(*number))),
             (Value::Record(_), _) => None,
             _ => return None,
         };
@@ -306,9 +347,9 @@ impl Setting {
     /// The replies that would report `value`, the usual one first, with `blank` in skipped places.
     pub fn replies(&self, value: &Value, blank: char) -> Vec<String> {
         let codes: Vec<String> = match (&self.shape, value) {
-            (Shape::Level(level), Value::Int(number)) => vec![self.format.write(number * level.divide)],
+            (Shape::Level(level), Value::Int(number)) => vec![self.format.write(level.on_wire(*number))],
             (Shape::Faults { flags, none }, Value::List(names)) => vec![encode_faults(flags, none, names)],
-            (Shape::Text(_), _) => vec![self.format.write_text(&value.to_string())],
+            (Shape::Text(_), _) => vec![self.format.write_text(&value.to_string(), self.reply[0].width_of(VALUE))],
             (Shape::Record(_, choices), Value::Record(_)) if choices.is_empty() => vec![String::new()],
             (Shape::Record(..), Value::Record(_)) => return self.replies(&Value::Bool(true), blank),
             _ => {

@@ -1,6 +1,6 @@
 //! The names that models share, each followed by the other words that people use for it.
 
-use super::Role;
+use super::{Role, Setting};
 use crate::text::{fold, same_name};
 
 pub type Table = &'static [&'static [&'static str]];
@@ -20,7 +20,23 @@ pub const SETTINGS: Table = &[
     &["v_position", "v_posit"], &["color_balance", "colour_balance"], &["video_system"],
     &["blank_color", "blank_colour"], &["reveal"], &["mouse"], &["auto_adjust"], &["magnify"],
     &["communicate"], &["osd"], &["key_lock"], &["low_power"], &["red_gain"], &["green_gain"],
-    &["blue_gain"], &["input_legacy"], &["gamma"], &["keystone"], &["lamp_mode"], &["signal"],
+    &["blue_gain"], &["input_legacy"], &["gamma"], &["keystone"], &["signal"],
+    &["light", "light_output", "laser_power"], &["light_mode", "lamp_mode"],
+    &["picture_mode", "display_mode"], &["shutter_fade"], &["shutter_fade_in"], &["shutter_fade_out"],
+    &["test_pattern"], &["lens_memory"], &["temperature"],
+];
+
+/// Released model files may have keys of these names, which `supports` must go on finding.
+const MAY_BE_KEYS: [&str; 9] = [
+    "light",
+    "light_mode",
+    "picture_mode",
+    "shutter_fade",
+    "shutter_fade_in",
+    "shutter_fade_out",
+    "test_pattern",
+    "lens_memory",
+    "temperature",
 ];
 
 #[rustfmt::skip]
@@ -32,6 +48,7 @@ pub const KEYS: Table = &[
     &["memory1", "av_memory1"], &["memory2", "av_memory2"], &["memory3", "av_memory3"],
     &["contrast"], &["brightness"], &["color_temp", "colour_temp"], &["gamma"], &["sharpness"],
     &["auto_iris"], &["color", "colour"], &["zoom_focus"], &["lens_shift"], &["noise_reduction"],
+    &["lens_up"], &["lens_down"], &["lens_left"], &["lens_right"], &["focus_near"], &["focus_far"],
 ];
 
 #[rustfmt::skip]
@@ -55,6 +72,20 @@ pub fn choices(role: Role) -> Table {
     if role == Role::Input { INPUTS } else { OTHER_CHOICES }
 }
 
+/// The makers' different words for the choices of one setting in particular.
+#[rustfmt::skip]
+pub fn makers_words(setting: &Setting) -> Table {
+    match shared_name(&setting.name, SETTINGS) {
+        Some("light_mode") => &[&["normal", "standard", "bright"], &["eco", "low"]],
+        Some("color_temp") => &[&["warm", "low"], &["normal", "standard", "default"], &["cool", "high"]],
+        Some("test_pattern") => &[
+            &["off", "none"], &["grid", "crosshatch"], &["bars", "color_bars", "colour_bars"],
+            &["gray_scale", "grey_scale"],
+        ],
+        _ => &[],
+    }
+}
+
 pub fn shared_name(typed: &str, table: Table) -> Option<&'static str> {
     table.iter().find(|words| words.iter().any(|word| same_name(word, typed))).map(|words| words[0])
 }
@@ -69,6 +100,15 @@ pub fn find<'a>(typed: &str, names: impl Iterator<Item = &'a str> + Clone, table
 
 pub fn is_shared_setting(name: &str) -> bool {
     shared_name(name, SETTINGS).is_some()
+}
+
+pub fn same_setting(one: &str, other: &str) -> bool {
+    find(one, [other].into_iter(), SETTINGS).is_some()
+}
+
+/// Whether `supports` takes the name for a setting's, also where a key has it.
+pub fn outranks_key(name: &str) -> bool {
+    shared_name(name, SETTINGS).is_some_and(|shared| !MAY_BE_KEYS.contains(&shared))
 }
 
 pub fn is_shared_input(name: &str) -> bool {

@@ -40,12 +40,32 @@ fn cut_one(input: &[u8], kinds: &[u8]) -> Cut {
     }
 }
 
-/// How many bytes of result the reply to a write has.
-fn result_length(head: [u8; 2]) -> usize {
-    match head {
-        [0x02, 0x03] | [0x01, 0x98] => 1,
-        [0x03, 0x10] => 2,
-        _ => 0,
+/// The data of the reply to a write that has worked: some of the request's own, and then zeros.
+struct Receipt {
+    repeats: usize,
+    length: usize,
+}
+
+impl Receipt {
+    fn for_command(head: [u8; 2]) -> Self {
+        let (repeats, length) = match head {
+            [0x02, 0x03 | 0x18] | [0x01, 0x98] => (0, 1),
+            [0x03, 0x10] => (0, 2),
+            // What the lens commands repeat is inferred, so zeros in its place are taken too.
+            [0x03, 0xB1] | [0x02, 0x1E | 0x1F | 0x27] => (1, 2),
+            [0x02, 0x1D] => (2, 2),
+            _ => (0, 0),
+        };
+        Self { repeats, length }
+    }
+
+    fn write(&self, request: &[u8]) -> Vec<u8> {
+        request.iter().copied().take(self.repeats).chain(std::iter::repeat(0)).take(self.length).collect()
+    }
+
+    fn is(&self, request: &[u8], reply: &[u8]) -> bool {
+        let repeated = request.iter().zip(reply).take(self.repeats).take_while(|(ours, theirs)| ours == theirs).count();
+        reply[repeated..].iter().all(|byte| *byte == 0)
     }
 }
 
@@ -74,7 +94,7 @@ impl Protocol for Nec {
     }
 
     fn judge(&self, command: &Command, frame: &[u8]) -> Option<Reply> {
-        let (head, _) = head_and_data(&command.body)?;
+        let (head, request) = head_and_data(&command.body)?;
         let &[class, code, id, _, _, ref data @ .., sum] = frame else { return None };
         let from_ours = matches!(command.id, 0 | 0xFF) || id == command.id;
         if [class & 0x03, code] != head || !from_ours || sum != checksum(&frame[..frame.len() - 1]) {
@@ -98,7 +118,7 @@ impl Protocol for Nec {
                 refused(Refusal::NotNow, "not adjustable now")
             }
             (SUCCESS, _) if command.verb != Verb::Write => Some(Reply::Value(hex::encode_upper(data))),
-            (SUCCESS, _) if data.iter().all(|byte| *byte == 0) => Some(Reply::Done),
+            (SUCCESS, _) if Receipt::for_command(head).is(&request, data) => Some(Reply::Done),
             (SUCCESS, _) => refused(Refusal::NotNow, "it failed"),
             _ => None,
         }
@@ -145,10 +165,10 @@ impl Responder for Nec {
     }
 
     fn answer(&self, to: &Received<'_>, outcome: &Outcome) -> Vec<u8> {
-        let Some((head, _)) = head_and_data(to.body) else { return Vec::new() };
+        let Some((head, request)) = head_and_data(to.body) else { return Vec::new() };
         let (kind, data) = match outcome {
             Outcome::Value(data) => (SUCCESS, hex::decode(data).unwrap_or_default()),
-            Outcome::Done(_) => (SUCCESS, vec![0; result_length(head)]),
+            Outcome::Done(_) => (SUCCESS, Receipt::for_command(head).write(&request)),
             Outcome::Refused(_, Refusal::Unknown) => (REFUSAL, vec![0x00, 0x00]),
             Outcome::Refused(_, Refusal::BadValue) => (REFUSAL, vec![0x01, u8::from(head == [0x02, 0x03])]),
             Outcome::Refused(_, Refusal::Standby) => (REFUSAL, vec![0x02, 0x0D]),

@@ -161,6 +161,7 @@ fn text(text: &str) -> OscType {
 fn argument(value: &Value) -> OscType {
     match value {
         Value::Int(number) => osc::integer(*number),
+        Value::Fraction(fraction) => OscType::Float(f64::from(*fraction) as f32),
         Value::Bool(on) => OscType::Bool(*on),
         other => text(&other.to_string()),
     }

@@ -81,6 +81,7 @@ impl Knowledge {
             match role {
                 Role::Read | Role::Event => settings(&|setting| setting.is_readable()),
                 Role::Write => settings(&|setting| setting.is_writable()),
+                Role::Adjust if call.name == "fade" => settings(&|setting| model.check_fadeable(setting).is_ok()),
                 Role::Adjust => settings(&|setting| model.check_adjustable(setting).is_ok()),
                 Role::Reset => settings(&|setting| setting.reset.is_some()),
                 Role::Describe | Role::Feature => settings(&|_| true),

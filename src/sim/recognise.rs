@@ -19,7 +19,9 @@ pub enum Action<'a> {
 }
 
 pub fn recognise<'a>(model: &'a Model, body: &str) -> Action<'a> {
-    let all_ways = || model.settings.values().flat_map(Setting::ways);
+    // A file's own setting may have the commands of an extra one that it inherits, and then has the last word.
+    let [usual, extra] = [false, true].map(|extra| model.settings.values().filter(move |it| it.extra == extra));
+    let all_ways = || usual.clone().chain(extra.clone()).flat_map(Setting::ways);
     let ways = || all_ways().filter(|way| !way.optional);
     let is = |command: &Option<String>| command.as_deref() == Some(body);
     let read: Vec<_> = ways().filter(|way| is(&way.get)).collect();
@@ -43,7 +45,10 @@ pub fn recognise<'a>(model: &'a Model, body: &str) -> Action<'a> {
         }
     }
     let value_for = |way: &Setting| if is(&way.reset) { Some(way.initial.clone()) } else { way.written(body) };
-    let written: Vec<_> = ways().filter_map(|way| Some((way, value_for(way)?))).collect();
+    let mut written: Vec<_> = ways().filter_map(|way| Some((way, value_for(way)?))).collect();
+    if written.iter().any(|(way, _)| !way.extra) {
+        written.retain(|(way, _)| !way.extra);
+    }
     let key = model.keys.iter().find(|(_, command)| *command == body).map(|(name, _)| name.as_str());
     let resembles = |way: &Arc<Setting>| {
         way.set.as_ref().is_some_and(|set| set.example().len() > 1 && set.capture(body, Case::Exact).is_some())
@@ -52,6 +57,7 @@ pub fn recognise<'a>(model: &'a Model, body: &str) -> Action<'a> {
         _ if !written.is_empty() => Action::Write(written),
         Some(name) => Action::Key(name),
         None if is(&model.auto_adjust) => Action::Key("auto"),
+        None if ways().any(|way| is(&way.then)) => Action::Key("lens"),
         None if all_ways().any(resembles) => Action::Refuse(Refusal::BadValue),
         None => Action::Refuse(Refusal::Unknown),
     }

@@ -85,8 +85,12 @@ impl Unit {
 
     /// What the unit really holds, whatever it would report.
     pub fn value(&self, name: &str, now: Moment) -> Option<Value> {
-        let held = self.values.get(name)?;
-        Some(match (self.model.settings[name].role, held) {
+        let (held, setting) = (self.values.get(name)?, &self.model.settings[name]);
+        if let Some(compound) = &setting.compound {
+            let parts: Vec<Value> = compound.parts.iter().filter_map(|part| self.value(&part.name, now)).collect();
+            return Some(compound.join(&parts));
+        }
+        Some(match (setting.role, held) {
             (Role::Power, _) => self.power.into(),
             (Role::PowerUnlocked, _) => Value::Bool(!self.is_locked(now)),
             (Role::Lamp, Value::Int(hours)) => Value::Int(hours + (self.time_lit(now).as_secs() / 3600) as i64),
@@ -295,6 +299,10 @@ impl Unit {
         way.inputs.is_empty() || way.inputs.iter().any(|input| input == self.input())
     }
 
+    fn suits_mode(&self, way: &Setting) -> bool {
+        self.model.mode_for(way).is_none_or(|(mode, needed)| self.values[&mode.name] == *needed)
+    }
+
     /// The value as the unit would hold it, if it is within range.
     fn admit(&self, way: &Setting, value: Value, now: Moment) -> Option<Value> {
         match (&way.shape, &value) {
@@ -325,7 +333,7 @@ impl Unit {
         let idle = self.faults.strikes(Fault::Stuck, now) || self.faults.strikes(Fault::NoEffect, now);
         let is_record = matches!(admitted[0].1, Value::Record(_));
         // A reply that repeats a record as the value in force cannot be given without effect.
-        if !self.suits_input(first) || (idle && is_record && self.model.ack == Ack::Value) {
+        if !self.suits_input(first) || !self.suits_mode(first) || (idle && is_record && self.model.ack == Ack::Value) {
             return Outcome::Refused(Verb::Write, Refusal::NotNow);
         }
         for (way, value) in admitted.into_iter().filter(|_| !idle) {

@@ -99,6 +99,19 @@ impl Projector {
         state.goal.insert(Goal { power, cancel: Cancel::default() }).cancel.clone()
     }
 
+    /// Fails in standby, and waits out a warm-up, also one that somebody else has begun.
+    pub(super) fn await_lit(&self, what: &str) -> Result<()> {
+        /// A unit that was on this recently is not asked again.
+        const KNOWN_ON: Duration = Duration::from_secs(10);
+        let is_known_on = self.state.lock().power.was_on_within(self.clock().now(), KNOWN_ON);
+        if let (Some(power), false) = (self.power_query(), is_known_on)
+            && let Some(state @ (Power::Off | Power::Cooling)) = Power::of(&self.read_for(power, what)?.value)
+        {
+            return Err(super::explain::in_standby(what, state));
+        }
+        self.wait_for_warm_up(what)
+    }
+
     /// Waits while the projector is known to be starting. It sends no power command, and sets no goal.
     pub(super) fn wait_for_warm_up(&self, before: &str) -> Result<()> {
         let (true, Some(power)) = (self.is_starting(), self.power_query()) else { return Ok(()) };

@@ -24,7 +24,7 @@ pub struct Probes(VecDeque<Arc<Setting>>);
 impl Probes {
     pub fn new(unit: &Projector) -> Self {
         let readable = unit.model().settings.values().filter(|setting| setting.is_readable() && !setting.standby);
-        let mut settings: Vec<&Arc<Setting>> = readable.collect();
+        let mut settings: Vec<&Arc<Setting>> = readable.filter(|setting| !setting.extra).collect();
         settings.sort_by_key(|setting| (setting.role != Role::Input, setting.role != Role::Blank));
         Self(settings.into_iter().take(MOST_PROBES).cloned().collect())
     }

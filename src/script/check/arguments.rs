@@ -275,7 +275,7 @@ fn against_model(function: &Function, model: &Model, args: &[Argument], position
     let usable = match role {
         Role::Read => model.check_readable(setting),
         Role::Write => model.check_writable(setting),
-        Role::Adjust if takes_value => model.check_adjustable(setting).and_then(|()| model.check_writable(setting)),
+        Role::Adjust if takes_value => model.check_fadeable(setting),
         Role::Adjust => model.check_adjustable(setting),
         Role::Reset => model.reset_command(setting).map(drop),
         _ => Ok(()),

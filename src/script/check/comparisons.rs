@@ -181,6 +181,10 @@ fn mismatch(model: &Model, setting: &Setting, literal: &Dynamic, is_equality: bo
         Shape::Choice(_) if setting.is_switch() => {
             (!literal.is_bool()).then(|| format!("{name} is true or false{write}"))
         }
+        Shape::Choice(choices) if !literal.is_string() && choices.iter().any(|it| it.value.as_number().is_some()) => {
+            let is_possible = values::to_number(literal).is_some() && (!is_equality || meant.is_some());
+            (!is_possible).then(|| format!("{name} is one of {}", setting.summary(true)))
+        }
         Shape::Choice(_) => {
             let text = Value::Text(literal.to_string());
             let unlisted = !setting.list.is_empty()

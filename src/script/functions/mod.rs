@@ -71,7 +71,8 @@ pub static FUNCTIONS: &[Function] = functions! {
         "Asks until the setting has that value; a `timeout` error otherwise.",
         r#"wait_until("power", "on", 60)"#;
     status() Each(projector::status),
-        "Gives a map of every setting that can be read now.",
+        "Gives a map of every setting that can be read now, but for [extra ones](light-and-lens.md#extra-settings) \
+         that have not been used.",
         "status().power";
     supports("name": Feature) All(projector::supports),
         "Whether the model has that setting or key; for a group, whether every member has.",

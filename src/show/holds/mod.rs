@@ -13,7 +13,7 @@ use super::schedules::Occasion;
 use crate::clock::{Cancelled, Moment, Monitor, Stack, check_cancelled};
 use crate::device::{PowerMiss, Projector, Survey};
 use crate::error::{Error, Kind, Result};
-use crate::model::Role;
+use crate::model::{Model, Role, Setting, Wanted};
 use crate::report::Report;
 use crate::value::{Power, Value};
 use plan::{Goal, Held, News, Outcome, Plan, Progress, Terms};
@@ -121,6 +121,7 @@ fn accept(projector: &Projector, settings: &[(String, Value)]) -> Result<Vec<Hel
     let mut accepted: Vec<Held> = Vec::new();
     for (name, value) in settings {
         let setting = projector.check_write(name, value)?;
+        projector.model().check_holdable(setting)?;
         if accepted.iter().any(|held| held.setting.name == setting.name) {
             return Err(Kind::Invalid.error(format!("{} is given twice", setting.name)).hint("leave one out"));
         }
@@ -130,7 +131,21 @@ fn accept(projector: &Projector, settings: &[(String, Value)]) -> Result<Vec<Hel
         };
         accepted.push(Held::new(setting.clone(), goal));
     }
+    for held in &accepted {
+        check_mode(projector.model(), &held.setting, &accepted)?;
+    }
     Ok(accepted)
+}
+
+/// A setting cannot be held together with a mode in which it does not act. Each would keep undoing the other.
+fn check_mode(model: &Model, setting: &Setting, all: &[Held]) -> Result<()> {
+    let Some((mode, needed)) = model.mode_for(setting) else { return Ok(()) };
+    match all.iter().find(|held| held.setting.name == mode.name).map(|held| &held.goal) {
+        Some(Goal::Value(held)) if model.accept(mode, held) != Ok(Wanted::Value(needed.clone())) => Err(Kind::Invalid
+            .error(format!("{} acts only while {} is {needed}, which is to be held at {held}", setting.name, mode.name))
+            .hint("leave one of them out")),
+        _ => Ok(()),
+    }
 }
 
 impl Show {
