@@ -9,7 +9,7 @@ use serde_json::json;
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 
-use super::{Api, REQUEST_TIME, option, refuse};
+use super::{Api, REQUEST_TIME, flag, option, refuse};
 use crate::clock::Cancelled;
 use crate::device::Projector;
 use crate::error::{Error, Kind, Result};
@@ -74,11 +74,12 @@ async fn query(State(api): State<Api>, Path((name, setting)): Names) -> Answer {
 }
 
 /// It gives way to commands, as a poll does, since a panel asks for it while a show is running.
-async fn details(State(api): State<Api>, Path(name): Path<String>) -> Answer<Json<serde_json::Value>> {
-    let target = api.target(&name)?;
+async fn details(State(api): State<Api>, Path(name): Path<String>, uri: Uri) -> Answer<Json<serde_json::Value>> {
+    let (target, wants_extras) = (api.target(&name)?, flag(&uri, "all")?);
     let ask = move |show: &Show| {
-        let read_all = |projector: &Projector| {
-            projector.refresh(&projector.model().settings.keys().map(String::as_str).collect::<Vec<_>>())
+        let read_all = move |projector: &Projector| match wants_extras {
+            true => projector.refresh(&projector.model().settings.keys().map(String::as_str).collect::<Vec<_>>()),
+            false => projector.refresh(&projector.settings_in_use()),
         };
         let (surveys, groups) = (target.each(show.clock(), read_all), show.rig.memberships());
         let members = target.members().iter().zip(surveys.into_values());

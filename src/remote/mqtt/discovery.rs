@@ -144,7 +144,10 @@ impl Discovery {
         let mut entities = Vec::new();
         // A slip in a change of the line would cut the projector off.
         for setting in state::settings(projector).filter(|setting| !setting.changes_line) {
-            entities.extend(self.of_setting(name, &projector.known_choices(setting), projector.known_range(setting)));
+            let own = self.of_setting(name, &projector.known_choices(setting), projector.known_range(setting));
+            // What moves the lens is, like a key, only for those who enable it.
+            entities
+                .extend(own.into_iter().map(|it| if setting.lens { it.with("enabled_by_default", false) } else { it }));
         }
         let key = |key: &str| self.button(&[name, "keys", key, "press"], &format!("Key {}", key.replace('_', " ")));
         entities.extend(model.key_names().into_iter().map(|it| key(it).with("enabled_by_default", false)));

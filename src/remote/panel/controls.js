@@ -58,10 +58,10 @@ function list({ setting, label, send }) {
       select.showPicker();
     }
   };
-  const show = (/** @type {?string} */ value, /** @type {Errand | undefined} */ awaited) => {
+  const show = (/** @type {?(string | number)} */ value, /** @type {Errand | undefined} */ awaited) => {
     select.classList.toggle("waiting", awaited !== undefined);
-    if (confirmed === (value ?? "")) return;
-    confirmed = value ?? "";
+    if (confirmed === String(value ?? "")) return;
+    confirmed = String(value ?? "");
     other.textContent = confirmed || `${spoken(setting.name)}…`;
     other.hidden = choices.includes(confirmed);
     reset();
@@ -171,7 +171,7 @@ export function controlFor(target, setting) {
   const { element, show } = choose({
     setting,
     label: `${target.title} ${spoken(setting.name)}`,
-    send: (value, verb) => give(target, { verb: verb ?? "set", what: setting.name, value, changesLine: setting.changes_line }),
+    send: (value, verb) => give(target, { verb: verb ?? "set", what: setting.name, value, changesLine: setting.changes_line, isLens: setting.lens }),
   });
   return { element, show: (value) => show(value, awaitedOf(target.name, setting.name)) };
 }

@@ -22,6 +22,14 @@ const MOST_READ = 16;
 
 const deck = new Deck("#tile");
 
+/** What a short reading has not asked for stays as it was, until the whole one comes. @param {Reading} reading @param {Reading} [earlier] */
+function keepExtras(reading, earlier) {
+  for (const { name } of reading.settings.filter(({ name }) => !(name in reading.values) && !(name in reading.unread))) {
+    if (earlier && name in earlier.values) reading.values[name] = earlier.values[name];
+    if (earlier && name in earlier.unread) reading.unread[name] = earlier.unread[name];
+  }
+}
+
 class View {
   /** @type {Reading[]} */
   #readings = [];
@@ -33,6 +41,8 @@ class View {
   /** "outdated" is a reading that is under way, and from before the last change. @type {"idle" | "reading" | "outdated"} */
   #phase = "idle";
   #dueAt = 0;
+  /** After a change, the usual settings come first, as reading the extra ones can take as long again. */
+  #wantsExtras = false;
   /** The plot reads the disk, and no setting but power changes it. */
   #plotDueAt = 0;
 
@@ -77,16 +87,21 @@ class View {
 
   #readAgain() {
     this.#dueAt = 0;
+    this.#wantsExtras = false;
     if (this.#phase === "reading") this.#phase = "outdated";
   }
 
   async #read() {
     this.#phase = "reading";
-    this.#dueAt = performance.now() + READ_EVERY_MS;
-    const reply = await ask("GET", route("projectors", this.target.name), { patience: PATIENT_MS });
+    const isWhole = this.#wantsExtras;
+    this.#wantsExtras = true;
+    this.#dueAt = isWhole ? performance.now() + READ_EVERY_MS : 0;
+    const reply = await ask("GET", `${route("projectors", this.target.name)}?all=${isWhole}`, { patience: PATIENT_MS });
     if (this.#phase === "reading" && view === this) {
       const hasFailed = !reply || reply.ok === false;
+      const earlier = isWhole ? [] : this.#readings;
       this.#readings = hasFailed ? [] : (reply.members ?? [reply]);
+      this.#readings.forEach((reading) => keepExtras(reading, earlier.find(({ name }) => name === reading.name)));
       put("#read-at", hasFailed ? `not read: ${reply ? explain(reply.error) : "no answer"}` : `read at ${new Date().toLocaleTimeString()}`);
     }
     this.#phase = "idle";

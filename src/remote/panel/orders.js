@@ -7,7 +7,7 @@ import { ask, explain, route } from "./link.js";
 /**
  * @typedef {import("./rig.js").Target} Target
  * @typedef {import("./link.js").Problem} Problem
- * @typedef {{verb: "set" | "adjust" | "press", what: string, value?: unknown, changesLine?: boolean}} Errand
+ * @typedef {{verb: "set" | "adjust" | "press", what: string, value?: unknown, changesLine?: boolean, isLens?: boolean}} Errand
  *   `what` is a setting or a key.
  * @typedef {{target: Target, errand: Errand, awaited: Set<string>, sent: Set<string>, failures: Map<string, Problem>}} Order
  */
@@ -41,7 +41,7 @@ function describe({ verb, what, value }) {
 }
 
 /** @param {Target} target @param {Errand} errand @returns {?import("./dom.js").Question} */
-function questionFor({ kind, title, members }, { verb, what, value, changesLine }) {
+function questionFor({ kind, title, members }, { verb, what, value, changesLine, isLens }) {
   const whom = kind === "projector" ? title : `${members.length} projector${members.length === 1 ? "" : "s"} (${title})`;
   const names = kind === "projector" ? "" : `${members.slice(0, MOST_NAMED).join(", ")}${members.length > MOST_NAMED ? " and more" : ""}. `;
   const cooling = `${names}A projector may have to cool for minutes before it can start again.`;
@@ -52,6 +52,9 @@ function questionFor({ kind, title, members }, { verb, what, value, changesLine 
   } else if (changesLine) {
     const consequence = "That changes the serial line. The rig file must say the same before the next start.";
     return { question: `Change ${spoken(what)} of ${whom}?`, consequence, action: "Change it" };
+  } else if (isLens) {
+    const consequence = `${names}That moves the lens or replaces a stored position, and cannot be undone from here.`;
+    return { question: `Set ${spoken(what)} of ${whom} to ${value}?`, consequence, action: "Set it" };
   }
   return null;
 }

@@ -9,7 +9,7 @@
  *            input: ?string, inputs: ?string[], blank: ?boolean, lamp: ?number, faults: ?string[], fades: Fade[],
  *            hold: ?Hold, groups: string[], labels: Record<string, string>}} Projector
  * @typedef {{name: string, type: string, readable: boolean, writable: boolean, adjustable: boolean,
- *            changes_line: boolean, choices?: string[], min?: number, max?: number,
+ *            changes_line: boolean, lens: boolean, choices?: string[], min?: number, max?: number,
  *            fields?: Record<string, {min: number, max: number}>}} Setting
  * @typedef {{settings: Setting[], keys: string[]}} Model
  * @typedef {{name: string, title: string, members: string[], kind: "projector" | "group" | "selection"}} Target
