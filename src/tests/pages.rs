@@ -61,6 +61,19 @@ fn the_models_page_matches_the_models() {
         "version",
         "faults",
     ];
+    const VENUE: [&str; 11] = [
+        "light",
+        "light_mode",
+        "picture_mode",
+        "shutter_fade",
+        "test_pattern",
+        "osd",
+        "lens_memory",
+        "filter",
+        "temperature",
+        "model",
+        "serial_number",
+    ];
     let catalog = Catalog::new(&[]);
     let models: Vec<_> = catalog.names().into_iter().map(|name| catalog.load(name).unwrap()).collect();
     let rows = |cells: &dyn Fn(&crate::model::Model) -> Vec<String>| {
@@ -68,13 +81,22 @@ fn the_models_page_matches_the_models() {
     };
     let cell = |setting: &Arc<crate::model::Setting>| match setting.range() {
         _ if setting.reports_range() => "unit's".to_owned(),
+        Some(range) if setting.is_writable() && !setting.is_readable() => format!("set {}..{}", range.min, range.max),
         Some(range) if setting.is_writable() => format!("{}..{}", range.min, range.max),
-        _ if setting.is_writable() => "yes".to_owned(),
+        _ if setting.is_writable() => if setting.is_readable() { "yes" } else { "set" }.to_owned(),
         _ => if setting.is_readable() { "read" } else { "step" }.to_owned(),
     };
     let plain_text = |text: &String| text.replace('*', "\\*").replace('~', "\\~");
     let about = rows(&|model| vec![plain_text(&model.about.projectors), model.links(), model.about.cable.clone()]);
     let settings = rows(&|model| SHARED.map(|name| model.settings.get(name).map(cell).unwrap_or_default()).to_vec());
+    let mut venue = rows(&|model| {
+        let lens_keys = if model.lens_keys.iter().any(|key| key == "lens_up") { "yes" } else { "" };
+        let settings = VENUE.map(|name| model.setting(name).map(cell).unwrap_or_default());
+        [&settings[..], &[lens_keys.to_owned()]].concat()
+    });
+    venue.retain(|row| row[1..].iter().any(|cell| !cell.is_empty()));
+    let head = header(&[&["Model"][..], &VENUE, &["lens keys"]].concat());
+    assert_table("docs/light-and-lens.md", "venue", [head, venue].concat());
     let evidence = rows(&|model| vec![model.about.documented.clone(), model.about.inferred.clone()]);
     assert_table("docs/models.md", "models", [header(&["Model", "Projectors", "Link", "Cable"]), about].concat());
     assert_table("docs/models.md", "settings", [header(&[&["Model"][..], &SHARED].concat()), settings].concat());

@@ -323,8 +323,10 @@ fn first_spell(stage: &mut Stage) -> Spell {
     });
     let is_plain = |setting: &&Arc<Setting>| {
         setting.is_readable() && setting.inputs.is_empty() && !setting.changes_line && !matches!(setting.shape, Shape::Record(..))
-            // The journal does not follow it.
-            && setting.role != Role::PowerUnlocked
+            // The journal does not follow these.
+            && setting.role != Role::PowerUnlocked && setting.compound.is_none()
+            // One changes a second setting, and the other gets no second try. `venue.rs` has both under every fault.
+            && projector.model().mode_for(setting).is_none() && !setting.lens
     };
     let mut settings: Vec<Arc<Setting>> = projector.model().settings.values().filter(is_plain).cloned().collect();
     // Once a setting has been read, a write of it is confirmed or fails; it is never just a warning.
