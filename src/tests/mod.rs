@@ -27,6 +27,7 @@ mod shows;
 mod soak;
 mod transcripts;
 mod variables;
+mod venue;
 mod years;
 
 use std::path::{Path, PathBuf};
