@@ -24,6 +24,11 @@ impl Aim {
     pub fn is_met_by(&self, found: &Value) -> bool {
         self.setting.agrees(&self.value, found)
     }
+
+    /// Unlike [`Self::is_met_by`], this allows for no rounding.
+    pub(super) fn is_exactly(&self, found: &Value) -> bool {
+        self.value == *found
+    }
 }
 
 /// Why held power was not reached.
@@ -124,19 +129,21 @@ impl Projector {
         self.switch_with(goal, Until::Done, Persistence::WhileHeard)
     }
 
+    pub(super) fn aim(&self, setting: &Arc<Setting>, typed: &Value) -> Result<Aim> {
+        let own = self.with_own_choices(setting, &format!("setting {} to {typed}", setting.name))?;
+        Ok(match self.accept(&own, typed)? {
+            (setting, Wanted::Level(amount)) => Aim { value: Value::Int(self.level_for(&setting, amount)?), setting },
+            (setting, Wanted::Value(value)) => Aim { setting, value },
+        })
+    }
+
     /// For any setting but power.
     pub fn reach(&self, setting: &Arc<Setting>, typed: &Value) -> Result<Aim> {
         self.named(|| {
-            let own = self.with_own_choices(setting, &format!("setting {} to {typed}", setting.name))?;
-            let aim = match self.accept(&own, typed)? {
-                (setting, Wanted::Level(amount)) => {
-                    Aim { value: Value::Int(self.level_for(&setting, amount)?), setting }
-                }
-                (setting, Wanted::Value(value)) => Aim { setting, value },
-            };
+            let aim = self.aim(setting, typed)?;
             // Where it cannot be read, the write tells why, or does without.
             let read = || setting.is_readable().then(|| self.read_now(CallId::fresh(), setting, Effort::BRIEF).ok())?;
-            if read().as_ref() == Some(&aim.value) {
+            if read().is_some_and(|found| aim.is_exactly(&found)) {
                 self.sparing_hold.scope(|| self.select_mode_for(setting))?;
                 return Ok(aim);
             }

@@ -20,6 +20,7 @@ mod labels;
 mod latest;
 mod lens;
 mod level;
+mod look;
 mod modes;
 mod power;
 mod probe;

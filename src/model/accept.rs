@@ -92,6 +92,18 @@ impl Model {
         Ok(())
     }
 
+    /// Whether `restore` works on the setting.
+    pub fn check_restorable(&self, setting: &Setting) -> Result<()> {
+        let cure = match setting.role {
+            Role::Power => "call power_on() first",
+            _ if setting.lens || setting.changes_line => "use set",
+            _ => return self.check_writable(setting),
+        };
+        Err(Kind::Invalid
+            .error(format!("restore does not change {}", setting.name))
+            .hint(format!("leave it out, and {cure}")))
+    }
+
     /// [`Setting::describe`], with what a panel needs besides to make a control for it.
     pub fn describe_control(&self, setting: &Setting, range: Option<Range>) -> serde_json::Value {
         let mut described = setting.describe(range);

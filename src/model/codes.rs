@@ -41,6 +41,11 @@ impl Setting {
         is_code.then(|| Value::Text(code.to_lowercase()))
     }
 
+    /// Whether `query` could have given `value`, for a choice that the model lacks.
+    pub fn could_read_unlisted(&self, value: &Value) -> bool {
+        value.as_text().is_some_and(|code| self.read_unlisted(&self.reply[0].with(code)).as_ref() == Some(value))
+    }
+
     /// This setting and its fallbacks with other choices.
     pub fn with_choices(&self, choices: &[Choice]) -> Arc<Self> {
         let fallback = self.fallback.as_ref().map(|fallback| fallback.with_choices(choices));

@@ -9,6 +9,7 @@ mod codes;
 mod compound;
 mod inherit;
 mod number;
+mod order;
 mod role;
 mod schema;
 mod serial;

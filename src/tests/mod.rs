@@ -9,6 +9,7 @@ mod files;
 mod holds;
 mod levels;
 mod logins;
+mod looks;
 mod matrix;
 mod messages;
 mod mirrors;

@@ -13,7 +13,7 @@ use crate::calendar::{Exceptions, Hours, Period, When};
 use crate::error::{Error, Kind, Result};
 use crate::model::{self, Amount, Model, Setting};
 use crate::rig::Sought;
-use crate::script::functions::{Arguments, Function, Role, too_many_parameters};
+use crate::script::functions::{Arguments, Function, Role, is_by_member, too_many_parameters};
 use crate::script::values;
 use crate::send::mqtt::{Message, filters};
 use crate::send::{Request, Url, osc};
@@ -95,6 +95,7 @@ impl Pass<'_> {
             Role::Exceptions => _ = arguments.exceptions(&plan.place)?,
             Role::Event => self.event(&text()?, position)?,
             Role::Settings => _ = arguments.settings()?,
+            Role::Look if !arguments.values[index].is_map() => _ = arguments.settings()?,
             Role::OscAddress => osc::check_address(&text()?)?,
             Role::Hex => _ = arguments.hex(index)?,
             Role::PowerOptions => _ = arguments.waits()?,
@@ -199,14 +200,17 @@ impl Pass<'_> {
         args: &[Argument],
         position: Position,
     ) {
-        if let (Some((_, Role::Settings)), [map]) = (function.params.first(), args) {
-            return self.held_settings(handle, map);
+        match (function.params.first(), args) {
+            (Some((_, role @ (Role::Settings | Role::Look))), [map]) => self.map_of_settings(*role, handle, map),
+            _ => self.judge_by_models(handle, args, |model| against_model(function, model, args, position)),
         }
+    }
+
+    fn judge_by_models(&mut self, handle: &Handle, args: &[Argument], judge: impl Fn(&Model) -> Result<(), Objection>) {
         let mut verdicts: HashMap<*const Model, Result<(), Objection>> = HashMap::new();
         let mut objections: Vec<(Objection, Vec<&str>)> = Vec::new();
         for member in handle.members.iter() {
-            let judge = || against_model(function, &member.model, args, position);
-            match verdicts.entry(Arc::as_ptr(&member.model)).or_insert_with(judge) {
+            match verdicts.entry(Arc::as_ptr(&member.model)).or_insert_with(|| judge(&member.model)) {
                 Ok(()) if handle.plurality == Plurality::AnyOne => return,
                 Ok(()) => {}
                 Err(objection) => match objections.iter_mut().find(|(known, _)| known == objection) {
@@ -234,16 +238,24 @@ impl Pass<'_> {
         }
     }
 
-    /// Each is judged as its `set` would be.
-    fn held_settings(&mut self, handle: &Handle, map: &Argument) {
+    /// Each is judged as its `set` would be, and then by what `hold` or `restore` asks besides.
+    fn map_of_settings(&mut self, role: Role, handle: &Handle, map: &Argument) {
         let (Some(set), Some(Ok(fields))) = (Function::find("set"), map.known.literal().map(Dynamic::as_map_ref))
         else {
             return;
         };
+        if role == Role::Look && handle.members.iter().any(|member| is_by_member(&fields, &member.model)) {
+            return;
+        }
         for (name, value) in fields.iter() {
             let args =
                 [name.into(), value.clone()].map(|it| Argument { known: Known::Literal(it), position: map.position });
-            self.model_arguments(set, handle, &args, map.position);
+            self.judge_by_models(handle, &args, |model| {
+                against_model(set, model, &args, map.position)?;
+                let check = if role == Role::Look { Model::check_restorable } else { Model::check_holdable };
+                let outcome = model.setting(name).and_then(|setting| check(model, setting));
+                outcome.map_err(|error| Objection::new(map.position, error))
+            });
         }
     }
 

@@ -31,8 +31,10 @@ pub enum Role {
     /// A value of the setting before it.
     Value,
     Step,
-    /// A map of settings and their values.
+    /// A map of settings and their values, to be held.
     Settings,
+    /// The same, to be restored.
+    Look,
     Key,
     Seconds,
     Period,

@@ -89,6 +89,12 @@ fn fall_in_behind_orders(show: &Show, projector: &Projector, arguments: &Argumen
     match (arguments.function.name, arguments.function.params.first()) {
         ("power_on", _) => show.overrule_orders(projector, Power::On),
         ("power_off", _) => show.overrule_orders(projector, Power::Off),
+        (_, Some((_, Role::Look))) => {
+            let look = arguments.look_of(projector).unwrap_or_default();
+            for setting in look.iter().filter_map(|(name, _)| projector.model().setting(name).ok()) {
+                show.await_orders(projector, &setting.name)?;
+            }
+        }
         (_, Some((_, Role::Write | Role::Adjust | Role::Reset))) => {
             let Ok(setting) = arguments.text(0).and_then(|name| projector.model().setting(&name)) else {
                 return Ok(());

@@ -16,6 +16,8 @@ mod triggers;
 
 pub use call::{Arguments, Call, Caller, Function, Reach, Role, too_many_parameters};
 
+pub use projector::is_by_member;
+
 use crate::send::Transport::{Tcp, Udp};
 use call::Run;
 
@@ -74,6 +76,13 @@ pub static FUNCTIONS: &[Function] = functions! {
         "Gives a map of every setting that can be read now, but for [extra ones](light-and-lens.md#extra-settings) \
          that have not been used.",
         "status().power";
+    snapshot() Each(projector::snapshot),
+        "Gives a map of the settings that can be both read and set, without power and the lens: a \
+         [look](light-and-lens.md#keeping-a-look).",
+        r#"remember("look", snapshot())"#;
+    restore("settings": Look) Each(projector::restore),
+        "Sets those of a map's settings that differ, in an order that works.",
+        r#"restore(recall("look", #{}))"#;
     supports("name": Feature) All(projector::supports),
         "Whether the model has that setting or key; for a group, whether every member has.",
         r#"if supports("mute") { set("mute", true) }"#;

@@ -1,12 +1,14 @@
 //! The functions that act on a projector, or on each member of a group.
 
+use indexmap::IndexMap;
 use rhai::{Dynamic, Map};
 
 use super::call::Arguments;
 use crate::device::{Projector, RawReply};
-use crate::error::Result;
+use crate::error::{Kind, Result};
+use crate::model::{Model, Shape};
 use crate::script::values;
-use crate::value::Power;
+use crate::value::{Power, Value};
 
 pub fn power_on(projector: &Projector, args: &Arguments<'_>) -> Result<Dynamic> {
     projector.switch(Power::On, args.waits()?).map(Dynamic::from)
@@ -49,12 +51,38 @@ pub fn wait_until(projector: &Projector, args: &Arguments<'_>) -> Result<Dynamic
 }
 
 pub fn status(projector: &Projector, _: &Arguments<'_>) -> Result<Dynamic> {
-    Ok(projector
-        .status()?
-        .into_iter()
-        .map(|(name, value)| (name.into(), values::from_value(value)))
-        .collect::<Map>()
-        .into())
+    projector.status().map(to_map)
+}
+
+pub fn snapshot(projector: &Projector, _: &Arguments<'_>) -> Result<Dynamic> {
+    projector.take_look().map(to_map)
+}
+
+pub fn restore(projector: &Projector, args: &Arguments<'_>) -> Result<Dynamic> {
+    projector.restore_look(&args.look_of(projector)?).map(Dynamic::from)
+}
+
+fn to_map(settings: IndexMap<String, Value>) -> Dynamic {
+    settings.into_iter().map(|(name, value)| (name.into(), values::from_value(value))).collect::<Map>().into()
+}
+
+/// Whether it is what a group's `snapshot` gives: a map from each member's name to a look.
+pub fn is_by_member(map: &Map, model: &Model) -> bool {
+    let is_record = |name: &str| model.setting(name).is_ok_and(|setting| matches!(setting.shape, Shape::Record(..)));
+    map.values().all(Dynamic::is_map) && !map.keys().all(|name| is_record(name))
+}
+
+impl Arguments<'_> {
+    pub(super) fn look_of(&self, projector: &Projector) -> Result<Vec<(String, Value)>> {
+        let map = self.map(0)?;
+        match map.get(projector.name()) {
+            _ if !is_by_member(&map, projector.model()) => self.settings(),
+            Some(own) => Arguments { values: std::slice::from_ref(own), ..*self }.settings(),
+            None => Err(Kind::Invalid
+                .error(format!("this is a group's snapshot, which has nothing for {}", projector.name()))
+                .hint(format!("give one member's, as in restore(look.{})", map.keys().next().map_or("", |name| name)))),
+        }
+    }
 }
 
 pub fn supports(projector: &Projector, args: &Arguments<'_>) -> Result<bool> {
