@@ -13,6 +13,7 @@ mod link;
 mod model;
 mod port;
 mod protocol;
+mod recording;
 mod remote;
 mod repl;
 mod report;

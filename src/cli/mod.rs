@@ -29,7 +29,8 @@ use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::clock;
 use crate::model::{Baud, Framing};
-use crate::terminal::{complain, console, say, signals, streams};
+use crate::recording::Recorder;
+use crate::terminal::{self, complain, console, say, signals, streams};
 use crate::text::Diagnostic;
 
 /// Script, check and rehearse projector shows over RS-232 and the network.
@@ -86,7 +87,7 @@ struct Flags {
     /// The model of one projector, used without a rig file
     #[arg(long, global = true)]
     model: Option<String>,
-    /// Its port: a serial device, tcp://HOST[:PORT], bridge://HOST:PORT or sim; its password is in BEAMCUE_PASSWORD
+    /// Its port: a serial device, tcp://HOST[:PORT], bridge://HOST:PORT, replay:FILE or sim; its password is in BEAMCUE_PASSWORD
     #[arg(long, global = true)]
     port: Option<String>,
     /// Its unit id
@@ -119,6 +120,11 @@ struct Flags {
     /// Show every byte sent and received
     #[arg(long, global = true)]
     trace: bool,
+    /// Write down the timed bytes in a new file, for the port replay:FILE or to share
+    #[arg(long, global = true, value_name = "FILE")]
+    record: Option<PathBuf>,
+    #[arg(skip)]
+    recorder: Option<Recorder>,
     /// Write results, the log and errors as JSON
     #[arg(long, global = true)]
     json: bool,
@@ -159,7 +165,8 @@ pub fn main() -> ExitCode {
     // The standard hook would wait for a reader of standard error.
     std::panic::set_hook(Box::new(|panic| streams::warn(&format!("beamcue {panic}"))));
     // The main thread's stack may be too small to parse a script.
-    let outcome = std::panic::catch_unwind(AssertUnwindSafe(|| clock::with_script_stack(|| dispatch(command, &flags))));
+    let outcome =
+        std::panic::catch_unwind(AssertUnwindSafe(|| clock::with_script_stack(|| run(command, flags.clone()))));
     let status = match outcome.map(|outcome| outcome.map_err(Diagnostic::from).flatten()) {
         Ok(Ok(Verdict::Done)) => 0,
         Ok(Ok(Verdict::Failed)) => 1,
@@ -193,8 +200,32 @@ fn suggest_run(mut error: clap::Error) -> clap::Error {
     error
 }
 
-fn dispatch(command: Option<Command>, flags: &Flags) -> Outcome {
-    match command.unwrap_or(Command::Repl(repl::Repl::default())) {
+impl Command {
+    fn talks_to_projectors(&self) -> bool {
+        use Command::*;
+        matches!(self, Repl(_) | Run(_) | Serve(_) | Eval(_) | Rehearse(_) | Status(_) | Probe(_))
+    }
+}
+
+fn run(command: Option<Command>, mut flags: Flags) -> Outcome {
+    let command = command.unwrap_or(Command::Repl(repl::Repl::default()));
+    let Some(file) = &flags.record else { return dispatch(command, &flags) };
+    if !command.talks_to_projectors() {
+        return Err(Diagnostic::error("this command talks to no projector, so there is nothing to --record")
+            .hint("record a run, eval, status, serve or the prompt"));
+    }
+    let recorder = flags.recorder.insert(Recorder::create(file, streams::warn)?).clone();
+    let unfinished = recorder.clone();
+    terminal::before_leaving(move || _ = unfinished.finish());
+    let outcome = dispatch(command, &flags);
+    if !recorder.finish() && outcome.is_ok() {
+        streams::warn(&format!("no projector was spoken to, so {} was not written", recorder.path().display()));
+    }
+    outcome
+}
+
+fn dispatch(command: Command, flags: &Flags) -> Outcome {
+    match command {
         Command::Repl(command) => command.run(flags),
         Command::Run(command) => command.run(flags),
         Command::Serve(command) => command.run(flags),

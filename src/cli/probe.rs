@@ -6,7 +6,7 @@ use super::{Flags, Outcome, Verdict};
 use crate::device::{Finding, Told, probe};
 use crate::link::Address;
 use crate::terminal::{self, complain, say, signals};
-use crate::text::printable;
+use crate::text::{Diagnostic, printable};
 
 #[derive(clap::Args)]
 pub struct Probe {
@@ -19,6 +19,9 @@ impl Probe {
     pub fn run(self, flags: &Flags) -> Outcome {
         signals::handle(terminal::leave);
         let (address, options): (Address, _) = (self.place.parse()?, flags.options()?);
+        if matches!(address, Address::Replay(_)) {
+            return Err(Diagnostic::error("a recording need not be probed").hint("its unit lines name the models"));
+        }
         let (_, rig) = flags.empty_rig(crate::clock::Clock::real(1.0), flags.staging(), None);
         flags.output(&rig);
         let models = match &flags.model {

@@ -7,7 +7,9 @@ use super::Flags;
 use crate::clock::Clock;
 use crate::device::{Options, Site, Staging};
 use crate::history::Recording;
+use crate::link::Address;
 use crate::model::{Catalog, Seconds};
+use crate::recording;
 use crate::remote::Remote;
 use crate::report::Reports;
 use crate::rig::{Rig, configure, find_rig_file};
@@ -128,7 +130,9 @@ impl Flags {
     fn site(&self, clock: Clock, staging: Staging) -> Arc<Site> {
         let reports = Reports::default();
         reports.set_tracing(self.trace);
-        Site::new(clock, reports, staging)
+        let site = Site::new(clock, reports, staging);
+        self.recorder.iter().for_each(|recorder| site.record_to(recorder));
+        site
     }
 
     /// The rig file that applies, and a rig that knows the models around it but has no projectors yet.
@@ -177,6 +181,11 @@ impl Flags {
         ];
         match (self.model.as_deref(), self.port.as_deref(), file) {
             (Some(model), Some(port), _) => add_one(model, port)?,
+            (None, Some(port), _) if let Ok(Address::Replay(file)) = port.parse() => {
+                for (unit, _) in &recording::Recording::shared(&file)?.units {
+                    rig.add(configure(&rig.catalog, Some(&unit.name), &unit.model, port, self.options()?)?);
+                }
+            }
             (None, Some(port), _) if staging != Staging::Live || port == "sim" => add_one(STAND_IN_MODEL, port)?,
             (None, Some(port), _) => {
                 return Err(Diagnostic::error("--port needs --model")

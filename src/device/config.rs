@@ -10,6 +10,7 @@ use crate::error::{Error, Kind};
 use crate::link::Address;
 use crate::model::{Baud, Framing, LineSettings, Model, Seconds};
 use crate::protocol::{Credentials, Dialect};
+use crate::recording::{Part, Wiring};
 
 /// The keys of a projector in a rig file besides `model` and `port`, and the options of `connect`.
 #[derive(Clone, Default, Deserialize)]
@@ -37,6 +38,8 @@ pub struct Config {
     /// A `tcp://` address always has its port number here.
     pub address: Address,
     pub dialect: Dialect,
+    /// The recorded unit, if the address is a recording.
+    pub replay: Option<Part>,
     pub id: u8,
     pub line: LineSettings,
     pub credentials: Credentials,
@@ -55,15 +58,34 @@ pub struct Config {
 }
 
 impl Config {
+    pub fn wiring(&self) -> Wiring {
+        match (&self.replay, self.dialect) {
+            (Some(part), _) => part.unit().wiring,
+            (None, Dialect::Network) => Wiring::Network,
+            (None, Dialect::Serial) if self.address.is_socket() => Wiring::Bridge,
+            (None, Dialect::Serial) => Wiring::Serial,
+        }
+    }
+
     /// An error comes with the key that is at fault.
     pub fn new(
         name: &str,
         model: Arc<Model>,
         mut address: Address,
-        options: Options,
+        mut options: Options,
     ) -> Result<Self, (&'static str, Error)> {
         let wrong = |key: &'static str, message: String, hint: &str| (key, Kind::Invalid.error(message).hint(hint));
+        let replay = match &address {
+            Address::Replay(file) => Some(Part::find(file, name, &model).map_err(|error| ("port", error))?),
+            _ => None,
+        };
+        if let Some(part) = &replay {
+            // The recorded bytes have the id in them, and no password.
+            options =
+                Options { id: model.ids.and(Some(part.unit().id)), password: None, password_env: None, ..options };
+        }
         let dialect = match (&mut address, &model.network, model.serial) {
+            _ if let Some(part) = &replay => part.unit().wiring.dialect(),
             (Address::Tcp { port, .. }, Some(network), _) => {
                 port.get_or_insert(network.port);
                 Dialect::Network
@@ -119,6 +141,7 @@ impl Config {
             name: name.to_owned(),
             address,
             dialect,
+            replay,
             id: options.id.unwrap_or(model.default_id),
             line: LineSettings {
                 baud: options.baud.unwrap_or(usual_line.baud),

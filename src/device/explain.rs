@@ -6,7 +6,7 @@ use super::ask::Ask;
 use super::retry::Setback;
 use crate::clock::Cancelled;
 use crate::error::{Error, Kind};
-use crate::link::Address;
+use crate::link::{Address, OpenError};
 use crate::model::{Role, Setting};
 use crate::port::{Failure, Resend};
 use crate::protocol::{Dialect, Refusal, Verb};
@@ -55,6 +55,9 @@ impl Projector {
         let is_refusal = matches!(failure, Failure::Refused(..));
         match (failure, power) {
             (Failure::Cancelled { .. }, _) => Cancelled.into(),
+            (Failure::NotOpened(OpenError::NotRecorded(error)), _) => {
+                Error { message: format!("{what}: {}", error.message), ..error }
+            }
             (Failure::NotOpened(error), _) => error.explain(),
             (Failure::Rejected(_, error), _) => self.with_password_hint(error),
             (Failure::Lost { cause, .. }, _) => Kind::Unreachable
@@ -181,6 +184,7 @@ impl Projector {
     pub(super) fn silence_hint(&self) -> String {
         let (config, model) = (&self.config, self.model());
         let link = match (&config.address, config.dialect) {
+            (Address::Replay(_), _) => return "it gave none at this point of the recording".to_owned(),
             (_, Dialect::Network) => format!("that {} is the right model for {}", model.name, config.address),
             (Address::Bridge { .. }, _) => {
                 format!("the cable behind {}, the bridge's baud rate ({} expected)", config.address, self.line())

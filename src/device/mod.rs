@@ -103,8 +103,9 @@ impl Projector {
         &self.config.model
     }
 
+    /// Whether its answers come from the simulator or from a recording.
     pub fn is_simulated(&self) -> bool {
-        self.sim.is_some()
+        self.sim.is_some() || self.config.replay.is_some()
     }
 
     /// The entry that `status --json` and the HTTP API give, with the `values` of `names`.

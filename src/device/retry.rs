@@ -121,7 +121,9 @@ impl Tries {
         let held_since = self.held_since.take().unwrap_or(now);
         let mut waited = || now - *self.held_since.insert(held_since);
         let (again, pause) = match failure {
-            Failure::Refused(..) | Failure::Cancelled { .. } => return None,
+            Failure::Refused(..) | Failure::Cancelled { .. } | Failure::NotOpened(OpenError::NotRecorded(_)) => {
+                return None;
+            }
             Failure::GaveWay { sent: false } => (true, Duration::ZERO),
             Failure::GaveWay { sent: true } if self.effort.standing == Standing::Poll && self.effort.tries > 1 => {
                 self.yields += 1;

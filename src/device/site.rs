@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -14,6 +14,7 @@ use crate::link::{Address, Connector, RealConnector};
 use crate::model::Role;
 use crate::port::{Codec, Endpoint, Port};
 use crate::protocol;
+use crate::recording::{Identity, Origin, Recorder, ReplayConnector, Track, Wiring};
 use crate::report::Reports;
 use crate::send::{Nowhere, Outside, World};
 use crate::sim::{Bench, MemoryConnector, SharedStation, Station};
@@ -61,6 +62,7 @@ pub struct Site {
     pub bench: Arc<Bench>,
     pub staging: Staging,
     buses: Mutex<HashMap<Address, Weak<Bus>>>,
+    recorder: OnceLock<Recorder>,
 }
 
 impl Site {
@@ -70,7 +72,9 @@ impl Site {
 
     /// The same simulated units, of which nothing is known any more.
     pub fn after_power_cut(&self) -> Arc<Self> {
-        Self::with_bench(self.clock.clone(), self.reports.clone(), self.staging, self.bench.clone())
+        let site = Self::with_bench(self.clock.clone(), self.reports.clone(), self.staging, self.bench.clone());
+        self.recorder.get().inspect(|recorder| site.record_to(recorder));
+        site
     }
 
     fn with_bench(clock: Clock, reports: Reports, staging: Staging, bench: Arc<Bench>) -> Arc<Self> {
@@ -86,7 +90,13 @@ impl Site {
             bench,
             watching_inputs: AtomicBool::default(),
             buses: Mutex::default(),
+            recorder: OnceLock::new(),
         })
+    }
+
+    /// For the projectors that are made from now on.
+    pub fn record_to(&self, recorder: &Recorder) {
+        self.recorder.get_or_init(|| recorder.clone());
     }
 
     pub fn watch_inputs(&self) {
@@ -99,7 +109,7 @@ impl Site {
 
     /// A real projector cannot follow a faster clock.
     pub fn check_speed(&self, config: &Config) -> Result<()> {
-        if self.clock.is_lifelike() || self.staging != Staging::Live || config.address == Address::Sim {
+        if self.clock.is_lifelike() || self.staging != Staging::Live || config.address.is_imaginary() {
             return Ok(());
         }
         Err(Kind::Invalid
@@ -116,8 +126,11 @@ impl Site {
             Arc::new(Mutex::new(station))
         };
         let station = match &config.address {
-            Address::Sim if self.staging == Staging::Rehearsal => self.bench.station_of(&config.name, new_station()),
-            Address::Sim => new_station(),
+            Address::Replay(_) if self.staging == Staging::Live => return None,
+            Address::Sim | Address::Replay(_) if self.staging == Staging::Rehearsal => {
+                self.bench.station_of(&config.name, new_station())
+            }
+            Address::Sim | Address::Replay(_) => new_station(),
             _ if self.staging == Staging::Live => return None,
             address => self.bench.station_at(address, new_station),
         };
@@ -130,13 +143,16 @@ impl Site {
 
     pub(super) fn endpoint(&self, config: &Config, station: Option<&SharedStation>) -> Endpoint {
         let (model, address, clock) = (&config.model, config.address.clone(), self.clock.clone());
-        let connector: Box<dyn Connector> = match station {
-            Some(station) => Box::new(MemoryConnector { station: station.clone(), address, clock }),
-            None => Box::new(RealConnector { address, clock }),
+        let (connector, origin): (Box<dyn Connector>, _) = match (station, &config.replay) {
+            (Some(station), _) => {
+                (Box::new(MemoryConnector { station: station.clone(), address, clock }), Origin::Simulator)
+            }
+            (None, Some(part)) => (Box::new(ReplayConnector::new(part, model, &clock)), Origin::Replay),
+            (None, None) => (Box::new(RealConnector { address, clock }), Origin::Port),
         };
         let readable = model.settings.values().filter(|setting| setting.is_readable());
         let mut markers: Vec<_> = readable
-            .filter(|setting| !setting.optional && !setting.extra && !setting.is_free_text())
+            .filter(|setting| !setting.optional && !setting.extra && !setting.is_free_text() && !setting.private)
             .cloned()
             .collect();
         let protocol = protocol::for_model(model, config.dialect, &config.credentials);
@@ -150,13 +166,30 @@ impl Site {
             codec: Arc::new(Codec { protocol, gap: config.gap, notices: model.notices.clone(), markers }),
             protocol: model.protocol,
             dialect: config.dialect,
-            is_socket: config.address.is_socket(),
+            is_socket: if origin == Origin::Replay {
+                config.wiring() != Wiring::Serial
+            } else {
+                config.address.is_socket()
+            },
             credentials: config.credentials.clone(),
             timeout: config.timeout,
             byte_gap: model.timing.byte_gap.0,
             idle_close: config.idle_close,
             keep_open: config.keep_open,
+            track: self.recorder.get().map(|recorder| self.track(recorder, config, origin)),
         }
+    }
+
+    fn track(&self, recorder: &Recorder, config: &Config, origin: Origin) -> Track {
+        let unit = Identity {
+            name: config.name.clone(),
+            model: config.model.name.clone(),
+            protocol: config.model.protocol.name(),
+            wiring: config.wiring(),
+            id: config.id,
+            origin,
+        };
+        Track::new(recorder, unit, &config.model, &config.address, &config.credentials, &self.clock, &self.reports)
     }
 
     /// The bus that the projector's address leads to now, with the projector on it.
@@ -168,7 +201,7 @@ impl Site {
                 rumours: AtomicU64::default(),
             })
         };
-        let bus = if config.address == Address::Sim {
+        let bus = if config.address.is_imaginary() {
             new_bus()
         } else {
             let mut buses = self.buses.lock();

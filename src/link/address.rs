@@ -1,6 +1,7 @@
 //! What `port` says.
 
 use std::fmt;
+use std::path::PathBuf;
 use std::str::FromStr;
 
 use crate::error::{Error, Kind};
@@ -20,9 +21,25 @@ pub enum Address {
         port: Option<u16>,
     },
     Sim,
+    /// A unit that answers from the recording in this file.
+    Replay(PathBuf),
 }
 
+const REPLAY: &str = "replay:";
+
 impl Address {
+    /// Whether it stands for no real port, so that each projector with it has one to itself.
+    pub fn is_imaginary(&self) -> bool {
+        matches!(self, Self::Sim | Self::Replay(_))
+    }
+
+    pub fn host(&self) -> Option<&str> {
+        match self {
+            Self::Bridge { host, .. } | Self::Tcp { host, .. } => Some(host),
+            Self::Serial(_) | Self::Sim | Self::Replay(_) => None,
+        }
+    }
+
     pub fn is_socket(&self) -> bool {
         matches!(self, Self::Bridge { .. } | Self::Tcp { .. })
     }
@@ -45,7 +62,15 @@ impl FromStr for Address {
     fn from_str(text: &str) -> Result<Self, Error> {
         let text = text.trim();
         let wrong = |hint: &str| Kind::Invalid.error(format!("{} is not a port", quote(text))).hint(hint);
-        let forms = "write a serial device (/dev/ttyUSB0, COM3), tcp://HOST[:PORT], bridge://HOST:PORT or sim";
+        let forms =
+            "write a serial device (/dev/ttyUSB0, COM3), tcp://HOST[:PORT], bridge://HOST:PORT, replay:FILE or sim";
+        match text.split_at_checked(REPLAY.len()) {
+            Some((scheme, "")) if scheme.eq_ignore_ascii_case(REPLAY) => return Err(wrong("write replay:FILE")),
+            Some((scheme, file)) if scheme.eq_ignore_ascii_case(REPLAY) => {
+                return Ok(Self::Replay(file.strip_prefix("//").unwrap_or(file).trim().into()));
+            }
+            _ => {}
+        }
         let Some((scheme, rest)) = text.split_once("://") else {
             return match text {
                 "" => Err(wrong(forms)),
@@ -89,6 +114,7 @@ impl fmt::Display for Address {
         let (scheme, host, port) = match self {
             Self::Serial(path) => return f.write_str(path),
             Self::Sim => return f.write_str("sim"),
+            Self::Replay(file) => return write!(f, "{REPLAY}{}", file.display()),
             Self::Bridge { host, port } => ("bridge", host, Some(*port)),
             Self::Tcp { host, port } => ("tcp", host, *port),
         };
@@ -107,9 +133,16 @@ mod tests {
 
     #[test]
     fn every_form_reads_back_as_written() {
-        for text in
-            ["/dev/ttyUSB0", "COM3", "sim", "tcp://beamer", "tcp://[::1]:4352", "tcp://[::1]", "bridge://hub:2001"]
-        {
+        for text in [
+            "/dev/ttyUSB0",
+            "COM3",
+            "sim",
+            "replay:a b.txt",
+            "tcp://beamer",
+            "tcp://[::1]:4352",
+            "tcp://[::1]",
+            "bridge://hub:2001",
+        ] {
             assert_eq!(text.parse::<Address>().unwrap().to_string(), text);
         }
     }

@@ -11,6 +11,11 @@ use crate::model::LineSettings;
 pub trait Connector: Send + Sync {
     /// Gives up at `by`.
     fn open(&self, line: LineSettings, by: Moment) -> Result<Box<dyn Link>, OpenError>;
+
+    /// Why `request` need not be sent, where the far end is a recording and so can tell beforehand.
+    fn forestall(&self, _request: &[u8]) -> Option<OpenError> {
+        None
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -20,6 +25,8 @@ pub enum OpenError {
     /// The host is there and turned the connection down, as some units do while another controller is connected.
     TurnedAway(Error),
     Failed(Error),
+    /// A replay has nothing to say to the request.
+    NotRecorded(Error),
 }
 
 impl From<Error> for OpenError {
@@ -38,7 +45,7 @@ impl OpenError {
     pub fn explain(self) -> Error {
         match self {
             Self::InUse(port) => failure::in_use(&port, &holders::of_device(&port)),
-            Self::TurnedAway(error) | Self::Failed(error) => error,
+            Self::TurnedAway(error) | Self::Failed(error) | Self::NotRecorded(error) => error,
         }
     }
 }
@@ -55,8 +62,8 @@ impl Connector for RealConnector {
             Address::Bridge { host, port } | Address::Tcp { host, port: Some(port) } => {
                 Box::new(Tcp::connect(host, *port, by, &self.clock)?)
             }
-            Address::Tcp { port: None, .. } | Address::Sim => {
-                unreachable!("a configuration has its port number, and `sim` has a connector of its own")
+            Address::Tcp { port: None, .. } | Address::Sim | Address::Replay(_) => {
+                unreachable!("a configuration has its port number, and the others have connectors of their own")
             }
         })
     }

@@ -290,6 +290,7 @@ impl<'a> Spot<'a> {
             compound: None,
             extra: file.extra,
             lens: file.lens,
+            private: file.private || (shape.is_open_ended() && synonyms::names_secret(name)),
             then: command("then", &file.then)?,
             optional: file.optional,
             changes_line: file.changes_line,

@@ -27,6 +27,11 @@ pub enum ProtocolName {
 }
 
 impl ProtocolName {
+    /// As a model file gives it.
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
     pub fn is_binary(self) -> bool {
         matches!(self, Self::Hitachi | Self::Nec)
     }
@@ -251,6 +256,7 @@ pub struct SettingFile {
     pub standby: bool,
     pub extra: bool,
     pub lens: bool,
+    pub private: bool,
     pub then: Option<String>,
     pub optional: bool,
     pub changes_line: bool,

@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use super::number::{Format, Range};
 use super::schema::Needs;
 use super::template::{Captures, Case, SKIP, Template, VALUE};
-use super::{Compound, Role};
+use super::{Compound, Role, synonyms};
 use crate::value::Value;
 
 #[derive(Clone, Debug)]
@@ -46,6 +46,8 @@ pub struct Setting {
     pub extra: bool,
     /// Writing it moves the lens, or replaces a stored position.
     pub lens: bool,
+    /// Its answer identifies the unit or its network, and is kept out of recordings.
+    pub private: bool,
     /// The command that carries out a lens move which `set` has only chosen.
     pub then: Option<String>,
     /// Only some units have this form of the setting, and the simulator is not one of them.
@@ -72,6 +74,13 @@ pub enum Shape {
     },
     /// Free text, or text of a known pattern.
     Text(Option<Template>),
+}
+
+impl Shape {
+    /// Whether it is text or a number of which nothing more is known.
+    pub(super) fn is_open_ended(&self) -> bool {
+        matches!(self, Self::Text(_) | Self::Level(Level { range: None, .. }))
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -210,6 +219,10 @@ impl Setting {
 
     pub fn choice(&self, value: &Value) -> Option<&Choice> {
         self.choices().iter().find(|choice| choice.value == *value)
+    }
+
+    pub fn is_serial_number(&self) -> bool {
+        self.private && synonyms::names_serial_number(&self.name)
     }
 
     pub fn is_switch(&self) -> bool {

@@ -26,6 +26,22 @@ pub const SETTINGS: Table = &[
     &["test_pattern"], &["lens_memory"], &["temperature"],
 ];
 
+const SERIAL_WORDS: [&str; 5] = ["serial", "serialnumber", "serialno", "sn", "sno"];
+const SECRET_WORDS: [&str; 9] = ["mac", "ip", "address", "host", "hostname", "gateway", "ssid", "password", "pin"];
+
+fn has_word(name: &str, words: &[&str]) -> bool {
+    name.split(['_', '-', ' ']).any(|word| words.contains(&word))
+}
+
+pub fn names_serial_number(setting: &str) -> bool {
+    has_word(setting, &SERIAL_WORDS)
+}
+
+/// Whether a setting's name says that it is private, so that a model file need not.
+pub fn names_secret(setting: &str) -> bool {
+    names_serial_number(setting) || has_word(setting, &SECRET_WORDS)
+}
+
 /// Released model files may have keys of these names, which `supports` must go on finding.
 const MAY_BE_KEYS: [&str; 9] = [
     "light",

@@ -8,6 +8,7 @@ mod exchange;
 mod framer;
 mod matcher;
 mod pace;
+mod record;
 mod request;
 #[cfg(test)]
 mod tests;
@@ -26,6 +27,7 @@ use crate::clock::{Cancelled, Clock, Moment, Priority, Turnstile, about_to_wait}
 use crate::link::Connector;
 use crate::model::{LineSettings, Notice, ProtocolName};
 use crate::protocol::{Credentials, Dialect};
+use crate::recording::Track;
 use crate::report::Reports;
 
 /// How to reach one unit.
@@ -45,6 +47,8 @@ pub struct Endpoint {
     pub byte_gap: Duration,
     pub idle_close: Option<Duration>,
     pub keep_open: bool,
+    /// If the run is being recorded.
+    pub track: Option<Track>,
 }
 
 /// Whether a request lets a user's command have the port before it has had its answer.

@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::connection::Connection;
 use super::exchange::{Event, Exchange, Transmit};
 use super::framer::LONGEST_REPLY;
+use super::record::Witness;
 use super::{Answer, Caller, Codec, Endpoint, Failure, Limits, Port, Request, Standing};
 use crate::clock::{self, Cancelled, Clock, Moment, check_cancelled};
 use crate::error::{Error, Kind};
@@ -31,6 +32,7 @@ pub struct Line {
     refused_password: Option<RefusedPassword>,
     /// The present stretch of use of a link that is closed after each command.
     held: Range<Moment>,
+    witness: Witness,
 }
 
 struct RefusedPassword {
@@ -46,6 +48,7 @@ impl Line {
             exchange: Exchange::new(codec),
             refused_password: None,
             held: Range::default(),
+            witness: Witness::default(),
         }
     }
 
@@ -80,24 +83,37 @@ impl<'a> Turn<'a> {
 
     /// One try at `request`.
     pub fn ask(&mut self, request: &Request, limits: Limits) -> Result<Answer, Failure> {
-        self.submit_and(request, limits, |turn| {
-            loop {
-                if let Some(answer) = turn.step()? {
-                    return Ok(answer);
+        let (endpoint, bytes) = (self.caller.endpoint, request.codec.protocol.encode(&request.command));
+        let outcome = self.check_request(&bytes).and_then(|()| {
+            self.submit_and(request, limits, |turn| {
+                loop {
+                    if let Some(answer) = turn.step()? {
+                        return Ok(answer);
+                    }
                 }
-            }
-        })
+            })
+        });
+        self.line.witness.tried(endpoint, request, &bytes, outcome.as_ref().map(|answer| &answer.frame[..]));
+        outcome
     }
 
     /// Sends `bytes` as they are in place of the request's command, and gives whatever comes until the line is quiet.
     pub fn ask_raw(&mut self, request: &Request, bytes: &[u8], limits: Limits) -> Result<Vec<u8>, Failure> {
-        self.submit_and(request, limits, |turn| {
-            while !turn.line.exchange.is_cleared() {
-                turn.step()?;
-            }
-            turn.line.exchange.abandon();
-            turn.bypass(request, bytes)
-        })
+        let outcome = self.check_request(bytes).and_then(|()| {
+            self.submit_and(request, limits, |turn| {
+                while !turn.line.exchange.is_cleared() {
+                    turn.step()?;
+                }
+                turn.line.exchange.abandon();
+                turn.bypass(request, bytes)
+            })
+        });
+        self.line.witness.tried(self.caller.endpoint, request, bytes, outcome.as_deref());
+        outcome
+    }
+
+    fn check_request(&self, bytes: &[u8]) -> Result<(), Failure> {
+        self.caller.endpoint.connector.forestall(bytes).map_or(Ok(()), |error| Err(Failure::NotOpened(error)))
     }
 
     /// Takes in what the unit has sent unasked.
@@ -106,6 +122,7 @@ impl<'a> Turn<'a> {
             self.receive(self.now());
         }
         while self.next_outcome().is_some() {}
+        self.line.witness.listened(self.caller.endpoint);
     }
 
     /// Submits `request` on a link that suits it, and has `work` see it through.
@@ -186,7 +203,10 @@ impl<'a> Turn<'a> {
         let now = self.now();
         let line = &mut *self.line;
         let written = match line.exchange.poll_transmit(now) {
-            Some(Transmit::Command(bytes)) => line.connection.write_sealed(self.caller, &bytes),
+            Some(Transmit::Command(bytes)) => {
+                line.witness.sent(self.caller.endpoint, &bytes);
+                line.connection.write_sealed(self.caller, &bytes)
+            }
             Some(Transmit::Reflex(bytes)) => line.connection.write(self.caller, &bytes),
             None => {
                 let until = line.exchange.poll_timeout().unwrap_or(now);
@@ -216,6 +236,7 @@ impl<'a> Turn<'a> {
         let (read_up_to, mut bytes) = (self.now(), Vec::new());
         let outcome = self.line.connection.read(self.caller, &mut bytes, until);
         let now = self.now();
+        self.line.witness.read(self.caller.endpoint, now, &bytes, &outcome);
         if !bytes.is_empty() {
             self.line.exchange.handle_bytes(now, &bytes);
         }
@@ -301,6 +322,9 @@ impl<'a> Turn<'a> {
                 _ => Ok(listen_until(clock, until, overdue_at)),
             }
         };
+        if caller.endpoint.dialect == Dialect::Network {
+            self.line.witness.reconnected();
+        }
         match self.line.connection.open(caller, limits.deadline, &wait) {
             Err(Failure::Rejected(Rejection::Password, error)) => Err(self.remember_refused_password(error)),
             Err(silent @ Failure::Silent { .. }) => {
@@ -333,13 +357,16 @@ impl<'a> Turn<'a> {
 
     fn bypass(&mut self, request: &Request, bytes: &[u8]) -> Result<Vec<u8>, Failure> {
         let (mut reply, end) = (Vec::new(), self.now() + request.timeout);
+        self.line.witness.sent(self.caller.endpoint, bytes);
         let mut outcome = self.line.connection.write(self.caller, bytes);
         let mut until = end;
         while outcome.is_ok() && reply.len() < LONGEST_REPLY && check_cancelled().is_ok() {
             let (read_up_to, before) = (self.now(), reply.len());
             outcome = self.line.connection.read(self.caller, &mut reply, until);
+            let now = self.now();
+            self.line.witness.read(self.caller.endpoint, now, &reply[before..], &outcome);
             if reply.len() > before {
-                until = end.min(self.now() + RAW_QUIET);
+                until = end.min(now + RAW_QUIET);
             }
             if read_up_to >= until {
                 break;

@@ -24,6 +24,10 @@ impl Secrets {
         self.0.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
     }
 
+    pub fn all(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(String::as_str)
+    }
+
     pub fn hide(&self, text: &mut String) {
         for secret in &self.0 {
             if text.contains(secret) {

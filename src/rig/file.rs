@@ -11,6 +11,7 @@ use super::{Rig, Target};
 use crate::calendar::Location;
 use crate::device::{Config, Options};
 use crate::error::{Error, Kind};
+use crate::link::Address;
 use crate::text::{Diagnostic, Document, Source, closest, find_file, fold, suggest};
 
 /// The first `rig.toml` in `folders`.
@@ -112,7 +113,10 @@ impl Rig {
             .catalog
             .load(&wiring.model)
             .map_err(|problem| if problem.place.is_some() { problem } else { at("model", problem) })?;
-        let address = wiring.port.parse().map_err(|error| at("port", Diagnostic::from(error)))?;
+        let address = match wiring.port.parse().map_err(|error| at("port", Diagnostic::from(error)))? {
+            Address::Replay(file) => Address::Replay(document.folder().join(file)),
+            address => address,
+        };
         Config::new(name, model, address, options).map_err(|(key, error)| at(key, error.into()))
     }
 }

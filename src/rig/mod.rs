@@ -180,8 +180,7 @@ impl Rig {
         };
         names.default.get_or_insert_with(|| target.clone());
         names.connected.insert(target.name(), target.clone());
-        // Each simulated port is a new one.
-        if unit.0 != Address::Sim {
+        if !unit.0.is_imaginary() {
             names.units.insert(unit, target.clone());
         }
         Ok(target)

@@ -44,8 +44,7 @@ impl Roster {
         if let Some(problem) = neighbours.iter().find_map(|other| conflict(config, other)) {
             return Err(problem);
         }
-        // Each simulated port is a new one.
-        if config.address != Address::Sim {
+        if !config.address.is_imaginary() {
             neighbours.push(config.clone());
         }
         Ok(())

@@ -14,6 +14,8 @@ pub mod tables;
 
 use std::io::IsTerminal;
 
+use parking_lot::Mutex;
+
 pub use outlet::Stream;
 pub use output::{Output, Style, trace_line};
 pub use status::Status;
@@ -31,11 +33,20 @@ pub fn remark(text: &str) {
     streams::write(Stream::Err, text);
 }
 
+static LAST_TASKS: Mutex<Vec<Box<dyn FnOnce() + Send>>> = Mutex::new(Vec::new());
+
+/// For what must be done even if a signal ends the program at once.
+pub fn before_leaving(task: impl FnOnce() + Send + 'static) {
+    LAST_TASKS.lock().push(Box::new(task));
+}
+
 /// Ends the program at once, as a signal has asked.
 pub fn leave(signal: Signal) {
     signals::note(signal);
     console::restore();
     streams::set_status(None);
+    let tasks = std::mem::take(&mut *LAST_TASKS.lock());
+    tasks.into_iter().for_each(|task| task());
     streams::finish();
     std::process::exit(signal.exit_status().into());
 }

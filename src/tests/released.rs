@@ -16,6 +16,17 @@ fn version_1_rig_and_model_files_still_run_a_show() {
 }
 
 #[test]
+fn a_version_1_recording_still_replays() {
+    let recording = std::fs::read_to_string(in_project("tests/released/1/recording.txt")).unwrap();
+    let script = r#"power_on(); set("input", "hdmi2"); [query("input"), query("lamp"), query("serial_number")]"#;
+    for model in ["pjlink", "nec"] {
+        let hours = if model == "nec" { 1234 } else { 1200 };
+        let result = super::replays::replayed(model, &recording, move |stage| stage.run(script));
+        assert_eq!(result, format!(r#"["hdmi2", {hours}, "HIDDEN"]"#));
+    }
+}
+
+#[test]
 fn a_rig_or_a_script_keeps_its_own_use_of_any_later_functions_name() {
     let later = crate::script::FUNCTIONS.iter().map(|function| function.name).filter(|name| !is_script_word(name));
     assert!(later.clone().any(|name| name == "pause"));

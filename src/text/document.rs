@@ -1,5 +1,7 @@
 //! A TOML file whose mistakes are reported with their line.
 
+use std::path::Path;
+
 use serde::de::DeserializeOwned;
 use serde_path_to_error::Segment;
 use toml::de::{DeTable, DeValue};
@@ -17,6 +19,11 @@ impl Document {
             Ok(table) => Ok(Self { source, table }),
             Err(error) => Err(syntax_error(&source, &error)),
         }
+    }
+
+    /// Where the files that it names are looked for.
+    pub fn folder(&self) -> &Path {
+        Path::new(&self.source.name).parent().unwrap_or(Path::new(""))
     }
 
     /// Reads `table`, which stands at `path` in this file or was merged from it, into a struct.

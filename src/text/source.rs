@@ -31,9 +31,14 @@ impl Source {
     }
 
     pub fn load(path: &Path) -> Result<Self, Diagnostic> {
+        Self::load_up_to(path, LARGEST_FILE)
+    }
+
+    /// `limit` is in bytes, and a whole number of MiB.
+    pub fn load_up_to(path: &Path, limit: usize) -> Result<Self, Diagnostic> {
         let path = find_file(path).unwrap_or_else(|| path.to_owned());
         let file = File::open(&path).map_err(|cause| unreadable(&path, &cause))?;
-        Self::read(&path, file)
+        Self::read_up_to(&path, file, limit)
     }
 
     /// `-` is standard input.
@@ -42,11 +47,15 @@ impl Source {
     }
 
     pub fn read(name: &Path, input: impl Read) -> Result<Self, Diagnostic> {
+        Self::read_up_to(name, input, LARGEST_FILE)
+    }
+
+    fn read_up_to(name: &Path, input: impl Read, limit: usize) -> Result<Self, Diagnostic> {
         let mut bytes = Vec::new();
-        input.take(LARGEST_FILE as u64 + 1).read_to_end(&mut bytes).map_err(|cause| unreadable(name, &cause))?;
+        input.take(limit as u64 + 1).read_to_end(&mut bytes).map_err(|cause| unreadable(name, &cause))?;
         let name = name.display().to_string();
-        if bytes.len() > LARGEST_FILE {
-            return Err(Diagnostic::error(format!("{name} is larger than the limit of 1 MiB"))
+        if bytes.len() > limit {
+            return Err(Diagnostic::error(format!("{name} is larger than the limit of {} MiB", limit >> 20))
                 .hint("check that it is the right file; a long script can be split with import"));
         }
         let (text, _) = encoding_of(&bytes).decode_with_bom_removal(&bytes);

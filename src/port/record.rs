@@ -1,0 +1,77 @@
+//! A port's part in a recording, and in timing a reply.
+
+use std::time::Duration;
+
+use super::{Endpoint, Failure, Request};
+use crate::clock::Moment;
+use crate::error::Kind;
+use crate::link::OpenError;
+use crate::recording::{Take, Try, Upshot};
+
+/// It sees each request before a digest is put on it, and nothing of a log-in.
+#[derive(Default)]
+pub struct Witness {
+    take: Take,
+    sent_at: Option<Moment>,
+    heard_at: Option<Moment>,
+}
+
+impl Witness {
+    pub fn sent(&mut self, endpoint: &Endpoint, bytes: &[u8]) {
+        let now = endpoint.clock.now();
+        self.sent_at = Some(now);
+        self.heard_at = None;
+        if endpoint.track.is_some() {
+            self.take.sent(now, bytes);
+        }
+    }
+
+    /// After each read. An `outcome` that is an error means that the link has gone.
+    pub fn read(&mut self, endpoint: &Endpoint, now: Moment, bytes: &[u8], outcome: &std::io::Result<()>) {
+        if !bytes.is_empty() {
+            self.heard_at = Some(now);
+        }
+        if endpoint.track.is_some() {
+            self.take.heard(now, bytes);
+            if outcome.is_err() {
+                self.take.closed_by_unit(now);
+            }
+        }
+    }
+
+    pub fn reconnected(&mut self) {
+        self.take.reconnected();
+    }
+
+    /// From the last request to the last byte that has come since.
+    #[allow(dead_code)]
+    pub fn round_trip(&self) -> Option<Duration> {
+        Some(self.heard_at? - self.sent_at?)
+    }
+
+    pub fn listened(&mut self, endpoint: &Endpoint) {
+        if let Some(track) = &endpoint.track {
+            self.take.end(track, endpoint.clock.now(), None);
+        }
+    }
+
+    /// `bytes` are the request's, and `outcome` has those of its answer.
+    pub fn tried(&mut self, endpoint: &Endpoint, request: &Request, bytes: &[u8], outcome: Result<&[u8], &Failure>) {
+        let Some(track) = &endpoint.track else { return };
+        let upshot = match outcome {
+            Ok(frame) => Upshot::Answered(frame),
+            Err(Failure::Refused(..)) => Upshot::Refused,
+            Err(Failure::NoValue(_) | Failure::Unreadable(_)) => Upshot::Unreadable,
+            Err(Failure::Silent { sent: true, .. }) => Upshot::Silent,
+            Err(Failure::Silent { sent: false, .. }) => Upshot::Unsent(Kind::Timeout),
+            Err(Failure::Rejected(_, error)) => Upshot::Unsent(error.kind),
+            Err(Failure::NotOpened(OpenError::NotRecorded(_))) => Upshot::Undecided,
+            Err(Failure::NotOpened(_)) => Upshot::Unsent(Kind::Unreachable),
+            Err(Failure::Unsure | Failure::GaveWay { .. } | Failure::Lost { .. } | Failure::Cancelled { .. }) => {
+                Upshot::Undecided
+            }
+        };
+        let ended = Try { command: &request.command, bytes, setting: request.setting.as_deref(), upshot };
+        self.take.end(track, endpoint.clock.now(), Some(&ended));
+    }
+}

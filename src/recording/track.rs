@@ -1,0 +1,142 @@
+//! One unit's share of a recording: who it is, and which of its bytes are secret.
+
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+
+use super::privacy::{self, HIDDEN};
+use super::recorder::Pace;
+use super::{Entry, Identity, Recorder, format};
+use crate::clock::Clock;
+use crate::link::Address;
+use crate::model::{Model, Setting, Shape};
+use crate::protocol::{self, Command, Credentials, Outcome, Protocol, Received, Responder, Verb};
+use crate::report::Reports;
+use crate::value::Value;
+
+/// A shorter one is hidden only where the protocol sends it, since any reply might hold it by chance.
+const SHORTEST_PASSWORD: usize = 3;
+
+/// A query of the model's, as it goes over the wire.
+pub(super) struct Question {
+    pub bytes: Vec<u8>,
+    pub command: Command,
+    pub form: Arc<Setting>,
+}
+
+pub struct Track {
+    recorder: Recorder,
+    unit: Identity,
+    /// Its name in the file, once it has been introduced there.
+    name: OnceLock<String>,
+    pace: Pace,
+    reports: Reports,
+    pub(super) model: Arc<Model>,
+    pub(super) protocol: Box<dyn Protocol>,
+    responder: Box<dyn Responder>,
+    pub(super) questions: Vec<Question>,
+    sends_digests: bool,
+    /// The password, the host's name, and serial numbers as they come.
+    secrets: Mutex<Vec<String>>,
+}
+
+impl Track {
+    pub fn new(
+        recorder: &Recorder,
+        mut unit: Identity,
+        model: &Arc<Model>,
+        address: &Address,
+        credentials: &Credentials,
+        clock: &Clock,
+        reports: &Reports,
+    ) -> Self {
+        let protocol = protocol::for_model(model, unit.wiring.dialect(), credentials);
+        let question = |form: &Arc<Setting>| {
+            let command = Command { verb: Verb::Read, body: form.get.clone()?, id: unit.id };
+            Some(Question { bytes: protocol.encode(&command), command, form: form.clone() })
+        };
+        let questions = model.settings.values().flat_map(Setting::ways).filter_map(question).collect();
+        // A name without a dot, such as `epson`, leads nowhere outside its own network, and may be a word of a reply.
+        let host = address.host().filter(|host| host.contains(['.', ':'])).map(str::to_owned);
+        let password = credentials.password.as_ref().filter(|password| password.len() >= SHORTEST_PASSWORD);
+        let mut name = std::mem::take(&mut unit.name).into_bytes();
+        host.iter().for_each(|host| privacy::hide(&mut name, host));
+        privacy::hide_addresses(&mut name);
+        Self {
+            recorder: recorder.clone(),
+            name: OnceLock::new(),
+            pace: if clock.is_virtual() { Pace::Virtual } else { Pace::Live },
+            reports: reports.clone(),
+            model: model.clone(),
+            responder: protocol::responder_for(model, unit.wiring.dialect(), &Credentials::default()),
+            questions,
+            sends_digests: credentials.password.is_some() && protocol.login().is_some(),
+            secrets: Mutex::new(password.cloned().into_iter().chain(host).collect()),
+            protocol,
+            unit: Identity { name: String::from_utf8_lossy(&name).into_owned(), ..unit },
+        }
+    }
+
+    pub(super) fn write(&self, entries: &[Entry]) {
+        if !entries.is_empty() {
+            let name = self.name.get_or_init(|| self.recorder.introduce(&self.unit, self.pace));
+            self.recorder.write(format::entry_lines(name, entries, self.model.protocol.is_binary()), self.pace);
+        }
+    }
+
+    /// The private question that a request is. A user's raw one may hold it among other bytes, or in another spelling.
+    pub(super) fn private_question_in(&self, request: &[u8], verb: Verb) -> Option<&Question> {
+        let holds = |text: &str| privacy::find(request, text.as_bytes()).is_some();
+        self.questions.iter().filter(|question| question.form.private).find(|question| match verb {
+            Verb::Read | Verb::Write => request == question.bytes,
+            Verb::Raw if self.model.protocol.is_binary() => {
+                request.windows(question.bytes.len()).any(|window| window == question.bytes)
+            }
+            Verb::Raw => holds(&question.command.body) || holds(&self.protocol.tag(&question.command)),
+        })
+    }
+
+    /// Whether an echo of the request would give away how to log in.
+    pub(super) fn carries_secret(&self, request: &[u8]) -> bool {
+        self.sends_digests || self.protocol.secret().is_some_and(|it| privacy::find(request, it.as_bytes()).is_some())
+    }
+
+    /// From now on it is hidden in other answers too, unless it is so plain that it could be one of them.
+    pub(super) fn keep_serial_number(&self, serial: String) {
+        let mut letters: Vec<char> = serial.chars().collect();
+        letters.sort_unstable();
+        letters.dedup();
+        let secrets = &mut *self.secrets.lock();
+        if serial.len() >= 6 && letters.len() >= 3 && !secrets.contains(&serial) {
+            secrets.push(serial);
+        }
+    }
+
+    /// For bytes whose meaning is known: a lamp may well have burnt for as many hours as the password says.
+    pub(super) fn without_log_in(&self, bytes: &[u8]) -> Vec<u8> {
+        let mut bytes = bytes.to_vec();
+        self.protocol.secret().iter().for_each(|secret| privacy::remove(&mut bytes, secret));
+        if self.sends_digests {
+            privacy::hide_digests(&mut bytes);
+        }
+        bytes
+    }
+
+    /// For bytes that could be anything.
+    pub(super) fn without_secrets(&self, bytes: &[u8]) -> Vec<u8> {
+        let mut bytes = self.without_log_in(bytes);
+        self.reports.secrets().all().for_each(|secret| privacy::hide(&mut bytes, secret));
+        self.secrets.lock().iter().for_each(|secret| privacy::hide(&mut bytes, secret));
+        privacy::hide_addresses(&mut bytes);
+        bytes
+    }
+
+    /// A reply to `question` that says `text` if it can, and otherwise what the simulator says. It comes with its value.
+    pub(super) fn invent_answer(&self, question: &Question, text: &str) -> (Vec<u8>, Option<Value>) {
+        let form = &question.form;
+        let value = if matches!(form.shape, Shape::Text(None)) { text.into() } else { form.initial.clone() };
+        let payload = form.replies(&value, '0').into_iter().next().unwrap_or_else(|| HIDDEN.to_owned());
+        let to = Received { frame: &question.bytes, body: &question.command.body, id: self.unit.id.max(1) };
+        (self.responder.answer(&to, &Outcome::Value(payload.clone())), form.read(&payload))
+    }
+}
