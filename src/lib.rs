@@ -3,6 +3,7 @@
 //! The product is the `beamcue` command, and the library offers only its entry point.
 //! `docs/architecture.md` says what each module is for, and which may use which.
 
+mod audit;
 mod calendar;
 mod cli;
 mod clock;

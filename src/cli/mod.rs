@@ -1,5 +1,6 @@
 //! The command line: one file a subcommand.
 
+mod audit;
 mod check;
 mod eval;
 mod history;
@@ -69,6 +70,8 @@ enum Command {
     Ports,
     /// Find out which protocol and line settings a port needs
     Probe(probe::Probe),
+    /// Hold a projector against its model, and write a model file of the differences
+    Audit(audit::Audit),
     /// List the models, or one model's settings, keys and timings
     Models(models::Models),
     /// Be a simulated projector for any client
@@ -203,7 +206,7 @@ fn suggest_run(mut error: clap::Error) -> clap::Error {
 impl Command {
     fn talks_to_projectors(&self) -> bool {
         use Command::*;
-        matches!(self, Repl(_) | Run(_) | Serve(_) | Eval(_) | Rehearse(_) | Status(_) | Probe(_))
+        matches!(self, Repl(_) | Run(_) | Serve(_) | Eval(_) | Rehearse(_) | Status(_) | Probe(_) | Audit(_))
     }
 }
 
@@ -237,6 +240,7 @@ fn dispatch(command: Command, flags: &Flags) -> Outcome {
         Command::Status(command) => command.run(flags),
         Command::Ports => ports::run(flags),
         Command::Probe(command) => command.run(flags),
+        Command::Audit(command) => command.run(flags),
         Command::Models(command) => command.run(flags),
         Command::Sim(command) => command.run(flags),
         Command::Init(command) => command.run(),

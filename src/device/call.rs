@@ -115,7 +115,7 @@ impl Projector {
     }
 
     /// Asks once whether the unit implements what the command needs, and does not send it to one that does not.
-    fn check_requirement(&self, ask: &Ask, effort: Effort, deadline: &mut Moment) -> Result<(), Failure> {
+    pub(super) fn check_requirement(&self, ask: &Ask, effort: Effort, deadline: &mut Moment) -> Result<(), Failure> {
         let requirement = match self.protocol().requirement(&ask.request.command.body) {
             Some(requirement) if ask.verb() != Verb::Raw => requirement,
             _ => return Ok(()),

@@ -31,6 +31,7 @@ mod retry;
 mod site;
 mod state;
 mod survey;
+mod trial;
 mod watched;
 mod write;
 
@@ -50,6 +51,7 @@ pub use probe::{Finding, Told, probe};
 pub use raw::RawReply;
 pub use site::{Site, Staging};
 pub use survey::Survey;
+pub use trial::{Said, Trial};
 
 use crate::clock::{Clock, Marker, Turnstile};
 use crate::error::{Error, Result};
@@ -82,7 +84,7 @@ impl Projector {
         let writable = config.model.settings.values().filter(|setting| setting.is_writable() || setting.up.is_some());
         let sim = site.simulator(&config);
         let endpoint = site.endpoint(&config, sim.as_ref().map(|(station, _)| station));
-        Self {
+        let projector = Self {
             turns: writable.map(|setting| (write::register(setting).to_owned(), Turnstile::default())).collect(),
             state: Mutex::new(state::State::new(config.line)),
             bus: Mutex::new(site.bus(&config, &endpoint)),
@@ -92,7 +94,9 @@ impl Projector {
             endpoint,
             sim,
             config,
-        }
+        };
+        site.recorder.get().inspect(|recorder| projector.record_to(recorder));
+        projector
     }
 
     pub fn name(&self) -> &str {
@@ -141,7 +145,7 @@ impl Projector {
         &self.sim.as_ref().expect("a simulated projector").0
     }
 
-    fn clock(&self) -> &Clock {
+    pub fn clock(&self) -> &Clock {
         &self.site.clock
     }
 

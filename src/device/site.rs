@@ -62,7 +62,7 @@ pub struct Site {
     pub bench: Arc<Bench>,
     pub staging: Staging,
     buses: Mutex<HashMap<Address, Weak<Bus>>>,
-    recorder: OnceLock<Recorder>,
+    pub(super) recorder: OnceLock<Recorder>,
 }
 
 impl Site {
@@ -143,12 +143,10 @@ impl Site {
 
     pub(super) fn endpoint(&self, config: &Config, station: Option<&SharedStation>) -> Endpoint {
         let (model, address, clock) = (&config.model, config.address.clone(), self.clock.clone());
-        let (connector, origin): (Box<dyn Connector>, _) = match (station, &config.replay) {
-            (Some(station), _) => {
-                (Box::new(MemoryConnector { station: station.clone(), address, clock }), Origin::Simulator)
-            }
-            (None, Some(part)) => (Box::new(ReplayConnector::new(part, model, &clock)), Origin::Replay),
-            (None, None) => (Box::new(RealConnector { address, clock }), Origin::Port),
+        let connector: Box<dyn Connector> = match (station, &config.replay) {
+            (Some(station), _) => Box::new(MemoryConnector { station: station.clone(), address, clock }),
+            (None, Some(part)) => Box::new(ReplayConnector::new(part, model, &clock)),
+            (None, None) => Box::new(RealConnector { address, clock }),
         };
         let readable = model.settings.values().filter(|setting| setting.is_readable());
         let mut markers: Vec<_> = readable
@@ -166,7 +164,7 @@ impl Site {
             codec: Arc::new(Codec { protocol, gap: config.gap, notices: model.notices.clone(), markers }),
             protocol: model.protocol,
             dialect: config.dialect,
-            is_socket: if origin == Origin::Replay {
+            is_socket: if station.is_none() && config.replay.is_some() {
                 config.wiring() != Wiring::Serial
             } else {
                 config.address.is_socket()
@@ -176,20 +174,8 @@ impl Site {
             byte_gap: model.timing.byte_gap.0,
             idle_close: config.idle_close,
             keep_open: config.keep_open,
-            track: self.recorder.get().map(|recorder| self.track(recorder, config, origin)),
+            track: OnceLock::new(),
         }
-    }
-
-    fn track(&self, recorder: &Recorder, config: &Config, origin: Origin) -> Track {
-        let unit = Identity {
-            name: config.name.clone(),
-            model: config.model.name.clone(),
-            protocol: config.model.protocol.name(),
-            wiring: config.wiring(),
-            id: config.id,
-            origin,
-        };
-        Track::new(recorder, unit, &config.model, &config.address, &config.credentials, &self.clock, &self.reports)
     }
 
     /// The bus that the projector's address leads to now, with the projector on it.
@@ -216,6 +202,31 @@ impl Site {
 }
 
 impl Projector {
+    /// From now on, unless it is being recorded already.
+    pub fn record_to(&self, recorder: &Recorder) {
+        let (config, site) = (&self.config, &self.site);
+        let unit = Identity {
+            name: config.name.clone(),
+            model: config.model.name.clone(),
+            protocol: config.model.protocol.name(),
+            wiring: config.wiring(),
+            id: config.id,
+            origin: match (&self.sim, &config.replay) {
+                (Some(_), _) => Origin::Simulator,
+                (None, Some(_)) => Origin::Replay,
+                (None, None) => Origin::Port,
+            },
+        };
+        self.endpoint.track.get_or_init(|| {
+            Track::new(recorder, unit, &config.model, &config.address, &config.credentials, &site.clock, &site.reports)
+        });
+    }
+
+    /// Whether its commands go to other projectors of the rig too.
+    pub fn speaks_to_all(&self) -> bool {
+        self.config.id == 0 && self.bus().is_shared()
+    }
+
     /// While a serial port is closed its name is resolved afresh, since a replugged adapter may
     /// have another number, and may turn out to be one that another projector has open.
     pub(super) fn bus(&self) -> Arc<Bus> {

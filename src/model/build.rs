@@ -290,6 +290,8 @@ impl<'a> Spot<'a> {
             compound: None,
             extra: file.extra,
             lens: file.lens,
+            harmless: file.harmless.unwrap_or_else(|| synonyms::is_harmless(name))
+                && !(file.lens || file.changes_line || Role::of(name) == Role::Power),
             private: file.private || (shape.is_open_ended() && synonyms::names_secret(name)),
             then: command("then", &file.then)?,
             optional: file.optional,

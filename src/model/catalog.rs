@@ -91,6 +91,16 @@ impl Catalog {
         self.read(self.find(name, &[])?)
     }
 
+    /// A model's file, laid on those that it extends.
+    pub fn table(&self, name: &str) -> Result<toml::Table, Diagnostic> {
+        Ok(self.resolve(&mut vec![self.find(name, &[])?])?.1)
+    }
+
+    /// Whether such a table makes a model.
+    pub fn is_sound(table: &toml::Table) -> bool {
+        Document::parse(Source::new("", "")).and_then(|blank| build("", &blank, table.clone())).is_ok()
+    }
+
     fn read(&self, index: usize) -> Result<Source, Diagnostic> {
         match &self.entries[index] {
             (_, Origin::File(path)) => Source::load(path),

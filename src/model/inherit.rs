@@ -26,6 +26,34 @@ pub fn extend(base: &mut toml::Table, own: toml::Table) {
     merge(base, own);
 }
 
+/// What [`extend`] must lay on `base` to give `wanted`.
+pub fn differences(base: &toml::Table, wanted: &toml::Table) -> toml::Table {
+    let mut own = unmerge(base, wanted);
+    if let Some(toml::Value::Table(settings)) = own.get_mut("settings") {
+        for (name, setting) in settings.iter_mut() {
+            if stands_alone(setting) && base["settings"].get(name).is_some_and(is_extra) {
+                *setting = wanted["settings"][name].clone();
+            }
+        }
+    }
+    own
+}
+
+fn unmerge(base: &toml::Table, wanted: &toml::Table) -> toml::Table {
+    let mut over = toml::Table::new();
+    for (key, value) in wanted {
+        match (base.get(key), value) {
+            (Some(old), _) if old == value => {}
+            (Some(toml::Value::Table(old)), toml::Value::Table(new)) => {
+                _ = over.insert(key.clone(), unmerge(old, new).into())
+            }
+            _ => _ = over.insert(key.clone(), value.clone()),
+        }
+    }
+    over.extend(base.keys().filter(|key| !wanted.contains_key(*key)).map(|key| (key.clone(), false.into())));
+    over
+}
+
 fn is_extra(setting: &toml::Value) -> bool {
     setting.get("extra").and_then(toml::Value::as_bool) == Some(true)
 }

@@ -24,6 +24,7 @@ use indexmap::IndexMap;
 pub use accept::{Amount, Wanted};
 pub use catalog::Catalog;
 pub use compound::Compound;
+pub use inherit::{differences, merge};
 pub use number::Range;
 pub use role::Role;
 pub use schema::{About, Ack, LineSyntax, Network, ProtocolName, Seconds, SimHabits, Timing};

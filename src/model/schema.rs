@@ -257,6 +257,7 @@ pub struct SettingFile {
     pub extra: bool,
     pub lens: bool,
     pub private: bool,
+    pub harmless: Option<bool>,
     pub then: Option<String>,
     pub optional: bool,
     pub changes_line: bool,

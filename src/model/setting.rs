@@ -48,6 +48,8 @@ pub struct Setting {
     pub lens: bool,
     /// Its answer identifies the unit or its network, and is kept out of recordings.
     pub private: bool,
+    /// Any of its values may be tried for a moment.
+    pub harmless: bool,
     /// The command that carries out a lens move which `set` has only chosen.
     pub then: Option<String>,
     /// Only some units have this form of the setting, and the simulator is not one of them.

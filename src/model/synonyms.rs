@@ -26,6 +26,18 @@ pub const SETTINGS: Table = &[
     &["test_pattern"], &["lens_memory"], &["temperature"],
 ];
 
+/// They change the picture or the sound, and leave no trace. Geometry is not here, as some units reset it when flipped.
+#[rustfmt::skip]
+const HARMLESS: [&str; 23] = [
+    "input", "blank", "blank_color", "mute", "freeze", "volume", "brightness", "contrast", "color", "tint", "sharpness",
+    "red_gain", "green_gain", "blue_gain", "gamma", "color_temp", "aspect", "picture_mode", "light", "light_mode",
+    "test_pattern", "osd", "color_balance",
+];
+
+pub fn is_harmless(setting: &str) -> bool {
+    HARMLESS.contains(&setting) || setting.starts_with("shutter_fade_")
+}
+
 const SERIAL_WORDS: [&str; 5] = ["serial", "serialnumber", "serialno", "sn", "sno"];
 const SECRET_WORDS: [&str; 9] = ["mac", "ip", "address", "host", "hostname", "gateway", "ssid", "password", "pin"];
 

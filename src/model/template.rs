@@ -3,6 +3,8 @@
 //! `{}` is the value, `{name}` a named part and `{_}` something to pass over. `:N` fixes the width
 //! in characters, and `{{` is a brace.
 
+use std::fmt;
+
 #[derive(Clone, Debug, PartialEq)]
 enum Part {
     Literal(String),
@@ -60,6 +62,11 @@ impl Template {
         }
         parts.extend((!literal.is_empty()).then_some(Part::Literal(literal)));
         Ok(Self(parts))
+    }
+
+    /// The text of a template that matches just `text`.
+    pub fn escape(text: &str) -> String {
+        text.replace('{', "{{").replace('}', "}}")
     }
 
     pub fn holes(&self) -> impl Iterator<Item = &str> {
@@ -139,6 +146,17 @@ impl Template {
             rest = left;
         }
         rest.is_empty().then_some(Captures(captures))
+    }
+}
+
+/// As a model file would write it.
+impl fmt::Display for Template {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|part| match part {
+            Part::Literal(text) => f.write_str(&Self::escape(text)),
+            Part::Hole { name, width: Some(width) } => write!(f, "{{{name}:{width}}}"),
+            Part::Hole { name, width: None } => write!(f, "{{{name}}}"),
+        })
     }
 }
 

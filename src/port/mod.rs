@@ -16,7 +16,7 @@ mod trace;
 mod trust;
 mod turn;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 pub use request::{Answer, CallId, Codec, Expect, Failure, Limits, Request, Resend, Wait};
@@ -48,7 +48,7 @@ pub struct Endpoint {
     pub idle_close: Option<Duration>,
     pub keep_open: bool,
     /// If the run is being recorded.
-    pub track: Option<Track>,
+    pub track: OnceLock<Track>,
 }
 
 /// Whether a request lets a user's command have the port before it has had its answer.

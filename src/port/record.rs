@@ -21,7 +21,7 @@ impl Witness {
         let now = endpoint.clock.now();
         self.sent_at = Some(now);
         self.heard_at = None;
-        if endpoint.track.is_some() {
+        if endpoint.track.get().is_some() {
             self.take.sent(now, bytes);
         }
     }
@@ -31,7 +31,7 @@ impl Witness {
         if !bytes.is_empty() {
             self.heard_at = Some(now);
         }
-        if endpoint.track.is_some() {
+        if endpoint.track.get().is_some() {
             self.take.heard(now, bytes);
             if outcome.is_err() {
                 self.take.closed_by_unit(now);
@@ -44,20 +44,19 @@ impl Witness {
     }
 
     /// From the last request to the last byte that has come since.
-    #[allow(dead_code)]
     pub fn round_trip(&self) -> Option<Duration> {
         Some(self.heard_at? - self.sent_at?)
     }
 
     pub fn listened(&mut self, endpoint: &Endpoint) {
-        if let Some(track) = &endpoint.track {
+        if let Some(track) = endpoint.track.get() {
             self.take.end(track, endpoint.clock.now(), None);
         }
     }
 
     /// `bytes` are the request's, and `outcome` has those of its answer.
     pub fn tried(&mut self, endpoint: &Endpoint, request: &Request, bytes: &[u8], outcome: Result<&[u8], &Failure>) {
-        let Some(track) = &endpoint.track else { return };
+        let Some(track) = endpoint.track.get() else { return };
         let upshot = match outcome {
             Ok(frame) => Upshot::Answered(frame),
             Err(Failure::Refused(..)) => Upshot::Refused,

@@ -284,7 +284,7 @@ fn bytes_that_have_arrived_are_read_before_a_timeout_is_declared() {
         let protocol = protocol::for_model(&model, Dialect::Serial, &Credentials::default());
         let codec = Arc::new(Codec { protocol, gap: Duration::ZERO, notices: Vec::new(), markers: Vec::new() });
         let endpoint = Endpoint {
-            track: None,
+            track: Default::default(),
             name: "p".to_owned(),
             clock: clock.clone(),
             reports: Reports::default(),

@@ -112,6 +112,11 @@ impl<'a> Turn<'a> {
         outcome
     }
 
+    /// How long the last reply took, without the gap, a log-in or a wait for copies.
+    pub fn round_trip(&self) -> Option<Duration> {
+        self.line.witness.round_trip()
+    }
+
     fn check_request(&self, bytes: &[u8]) -> Result<(), Failure> {
         self.caller.endpoint.connector.forestall(bytes).map_or(Ok(()), |error| Err(Failure::NotOpened(error)))
     }

@@ -1,6 +1,7 @@
 //! Tests that cross layers, on the virtual clock: real drivers and scripts against simulators in memory.
 
 mod abilities;
+mod audits;
 mod checker;
 mod events;
 mod faders;
