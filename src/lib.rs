@@ -8,6 +8,7 @@ mod calendar;
 mod cli;
 mod clock;
 mod device;
+mod discover;
 mod error;
 mod history;
 mod link;

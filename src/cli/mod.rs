@@ -2,6 +2,7 @@
 
 mod audit;
 mod check;
+mod discover;
 mod eval;
 mod history;
 mod import;
@@ -68,6 +69,8 @@ enum Command {
     Status(status::Ask),
     /// List the serial and MIDI ports
     Ports,
+    /// Search the network for PJLink class 2 projectors, and print rig entries
+    Discover(discover::Discover),
     /// Find out which protocol and line settings a port needs
     Probe(probe::Probe),
     /// Hold a projector against its model, and write a model file of the differences
@@ -239,6 +242,7 @@ fn dispatch(command: Command, flags: &Flags) -> Outcome {
         Command::History(command) => command.run(flags),
         Command::Status(command) => command.run(flags),
         Command::Ports => ports::run(flags),
+        Command::Discover(command) => command.run(flags),
         Command::Probe(command) => command.run(flags),
         Command::Audit(command) => command.run(flags),
         Command::Models(command) => command.run(flags),

@@ -10,7 +10,7 @@ use super::{Flags, Outcome, Verdict};
 use crate::clock::Moment;
 use crate::device::Config;
 use crate::link::Address;
-use crate::protocol::Digest;
+use crate::protocol::{self, Digest};
 use crate::rig::Rig;
 use crate::sim::{self, Fault, SharedStation, Station};
 use crate::terminal::{self, say, signals};
@@ -83,7 +83,13 @@ impl Sim {
         };
         let cannot = |cause: std::io::Error| Diagnostic::error(format!("cannot listen on {}: {cause}", config.address));
         let listener = TcpListener::bind((host.as_str(), port)).map_err(cannot)?;
-        let port = listener.local_addr().map_err(cannot)?.port();
+        let place = listener.local_addr().map_err(cannot)?;
+        let port = place.port();
+        if protocol::for_model(&model, config.dialect, &config.credentials).has_datagrams()
+            && let Err(cause) = sim::answer_searches(place, &station, rig.clock())
+        {
+            rig.site.reports.warn(format!("it will answer no search, as UDP port {port} cannot be used: {cause}"));
+        }
         signals::handle(terminal::leave);
         announce(
             &if matches!(config.address, Address::Tcp { .. }) {

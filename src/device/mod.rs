@@ -22,6 +22,7 @@ mod lens;
 mod level;
 mod look;
 mod modes;
+mod notices;
 mod power;
 mod probe;
 mod raw;

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
+use super::notices::Pigeonholes;
 use super::{Config, Projector};
 use crate::clock::Clock;
 use crate::error::{Kind, Result};
@@ -63,6 +64,7 @@ pub struct Site {
     pub staging: Staging,
     buses: Mutex<HashMap<Address, Weak<Bus>>>,
     pub(super) recorder: OnceLock<Recorder>,
+    pub(super) pigeonholes: Pigeonholes,
 }
 
 impl Site {
@@ -91,6 +93,7 @@ impl Site {
             watching_inputs: AtomicBool::default(),
             buses: Mutex::default(),
             recorder: OnceLock::new(),
+            pigeonholes: Pigeonholes::default(),
         })
     }
 

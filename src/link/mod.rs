@@ -1,4 +1,4 @@
-//! Bytes in and out: serial ports and TCP connections. The in-memory link is in `sim`.
+//! Bytes in and out: serial ports, TCP connections and datagrams. The in-memory link is in `sim`.
 
 mod address;
 mod connector;
@@ -7,6 +7,7 @@ mod holders;
 mod ports;
 mod serial;
 mod tcp;
+pub mod udp;
 mod volley;
 
 use std::io::{self, Write};

@@ -15,6 +15,7 @@ mod optoma;
 mod panasonic;
 mod pjlink;
 mod responder;
+pub mod search;
 #[cfg(test)]
 mod tests;
 mod tilde;
@@ -151,6 +152,11 @@ pub trait Protocol: Send + Sync {
     /// The texts in `frame` to look up among the model's notices.
     fn notices(&self, frame: &[u8]) -> Vec<String> {
         vec![lines::text(frame)]
+    }
+
+    /// Whether its units answer a [`search`], and send their notices as datagrams.
+    fn has_datagrams(&self) -> bool {
+        false
     }
 
     /// What the controller must send at once on seeing `frame`.

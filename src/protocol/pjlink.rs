@@ -69,6 +69,10 @@ impl Protocol for Pjlink {
         text(frame)
     }
 
+    fn has_datagrams(&self) -> bool {
+        true
+    }
+
     fn login(&self) -> Option<Box<dyn Login>> {
         Some(Box::new(Controller { password: self.credentials.password.clone(), ..Controller::default() }))
     }

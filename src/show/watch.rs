@@ -22,6 +22,8 @@ const SLOW_PERIOD: Duration = Duration::from_secs(60);
 const LAMP_EVERY: u64 = 60;
 /// The same for what only the history wants.
 const HISTORY_EVERY: u64 = 12;
+/// The same for the address that notices come from, which a host's name may come to stand for.
+const LOOK_UP_EVERY: u64 = 60;
 
 #[derive(Clone, PartialEq)]
 pub enum Interest {
@@ -176,7 +178,8 @@ impl Show {
 
     fn keep_polling(&self, polled: &Weak<Projector>) -> Result<(), Cancelled> {
         let clock = self.clock();
-        for count in 0.. {
+        let mut notices = None;
+        for count in 0_u64.. {
             let Some((projector, Round { settings, period })) = self.next_round(polled, count) else { break };
             let latest = clock.now() + period * MOST_PERIODS_LATE;
             while projector.idle_for() < BUSY.min(period) && clock.now() < latest {
@@ -190,6 +193,9 @@ impl Show {
                 leaps.note_poll(clock, &projector, began, settings, poll);
                 leaps.leap_if_calm(&self.rig);
             }
+            if count.is_multiple_of(LOOK_UP_EVERY) {
+                notices = projector.await_notices();
+            }
             // However slow the poll was, the port gets a rest.
             let mut next = (began + period).max(clock.routine_now() + period / 2);
             while !projector.model().notices.is_empty() && clock.routine_now() + LISTEN_PACE < next {
@@ -198,7 +204,10 @@ impl Show {
                     next = clock.routine_now();
                 }
             }
-            clock.rest_until(next)?;
+            match &notices {
+                Some(notices) => projector.rest_until_notice(notices, asked_at, next)?,
+                None => clock.rest_until(next)?,
+            }
         }
         Ok(())
     }

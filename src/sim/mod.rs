@@ -10,6 +10,7 @@ mod memory;
 #[cfg(unix)]
 mod pty;
 mod recognise;
+mod search;
 mod serve;
 mod station;
 mod unit;
@@ -21,6 +22,7 @@ pub use fault::Fault;
 pub use memory::MemoryConnector;
 #[cfg(unix)]
 pub use pty::serve_pty;
+pub use search::answer_searches;
 pub use serve::serve_tcp;
 pub use station::{SharedStation, Station};
 pub use unit::{Happening, Unit};

@@ -138,7 +138,8 @@ fn a_unit_that_is_as_its_model_says_needs_no_change_and_ends_as_it_began() {
                 assert_eq!(asked.rows.len(), bench.stage.projector().model().settings.len());
                 let answered = asked.rows.iter().filter(|row| row.status == Status::Answered);
                 assert!(
-                    answered.clone().count() > 5 && answered.clone().all(|row| (secs(0.02)..secs(0.04)).contains(&row.took.unwrap())),
+                    answered.clone().count() > 5
+                        && answered.clone().all(|row| (secs(0.02)..secs(0.04)).contains(&row.took.unwrap())),
                     "{:#?}",
                     asked.rows
                 );

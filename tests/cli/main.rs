@@ -7,6 +7,7 @@ mod cues;
 mod docs;
 mod network;
 mod operating;
+mod proof;
 mod recordings;
 mod sending;
 #[cfg(unix)]
