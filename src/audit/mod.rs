@@ -134,7 +134,9 @@ fn try_all(
             tried => tried?,
         };
         // Refusals prove nothing of a unit that somebody has switched off meanwhile.
-        examiner.check_still_on()?;
+        if !tried.findings.is_empty() {
+            examiner.check_still_on()?;
+        }
         audit.note_trial(name, tried.summary);
         audit.findings.retain(|finding| finding.setting != *name || !finding.is_provisional);
         audit.findings.extend(tried.findings);

@@ -11,12 +11,13 @@ from conftest import after, eventually
 ANNOUNCING = """
 import asyncio, sys
 from pjlink_advance.emulator import PJLinkEmulator
+from pjlink_advance.models import PowerState
 
 async def main():
     async with PJLinkEmulator(host="192.0.2.21", port=4352, udp_port=4352) as unit:
         print("listening", flush=True)
         while await asyncio.to_thread(sys.stdin.readline):
-            unit.state.power = type(unit.state.power)(1)
+            unit.state.power = PowerState.ON
             await unit.notify("POWR", "1", ("192.0.2.1", 4352))
 
 asyncio.run(main())

@@ -108,7 +108,11 @@ fn settings_table(audit: &Audit, depth: Depth) -> String {
     let head =
         ["setting", "query", "ms", "answer"].into_iter().chain((depth == Depth::Write).then_some("when written"));
     let row = |row: &Row| {
-        let took = milliseconds(row).map(|count| count.to_string()).unwrap_or_default();
+        let took = match milliseconds(row) {
+            Some(0) => "<1".to_owned(),
+            Some(count) => count.to_string(),
+            None => String::new(),
+        };
         // A reason is long, and must not push the last column of the other rows off the screen.
         let trial = row.trial.clone().filter(|_| row.status != Status::NotAsked);
         let cells = [row.setting.clone(), row.status.name().to_owned(), took, row.detail.clone()];
@@ -120,8 +124,8 @@ fn settings_table(audit: &Audit, depth: Depth) -> String {
 fn advice(projector: &Projector, audit: &Audit, files: &Files, flags: &Flags) -> String {
     let (model, recording, name) = (files.model.display(), files.recorder.path().display(), &files.name);
     let choose = match flags.port.is_some() || flags.model.is_some() {
-        true => format!("here, and give --model {name}"),
-        false => format!("beside the rig file, and write model = \"{name}\" for {}", printable(projector.name())),
+        true => format!("here,\n  and give --model {name}"),
+        false => format!("beside the rig file,\n  and write model = \"{name}\" for {}", printable(projector.name())),
     };
     let usage = match audit.findings.iter().any(|finding| !finding.edits.is_empty()) {
         true => format!("To use it, move it into a folder called models {choose}."),
@@ -129,8 +133,9 @@ fn advice(projector: &Projector, audit: &Audit, files: &Files, flags: &Flags) ->
     };
     format!(
         "Model file: {model}\n  {usage}\nRecording: {recording}\n  \
-         It holds no password, serial number or address. To share it, send it to beamcue's maintainers with the\n  \
-         projector's make and type; it becomes a test of the driver. --port replay:{recording} plays it back."
+         It holds no password, serial number or address. To share it, send it to\n  \
+         beamcue's maintainers with the projector's make and type; it becomes a test.\n  \
+         --port replay:{recording} plays it back."
     )
 }
 

@@ -1,0 +1,144 @@
+//! Turns a model file into a [`Model`], or says on which line it is wrong.
+
+mod settings;
+mod shape;
+
+use indexmap::IndexMap;
+
+use super::schema::{LineSyntax, ModelFile, Texts};
+use super::{Ack, LineSettings, Model, Notice, ProtocolName, SKIP, Template, synonyms};
+use crate::text::{Diagnostic, Document};
+use crate::value::Power;
+
+type Built<T> = Result<T, Diagnostic>;
+
+/// `table` is the document's own, laid over those that it extends.
+pub fn build(name: &str, document: &Document, table: toml::Table) -> Built<Model> {
+    let file: ModelFile = document.read(&[], table)?;
+    let root = Spot { document, protocol: file.protocol, path: Vec::new() };
+    let settings = root.inside("settings").settings(file.settings)?;
+    let (mut keys, mut lens_keys) = (root.inside("keys").keys(&file.keys)?, Vec::new());
+    for (name, command) in root.inside("lens").keys(&file.lens)? {
+        // A file's own key keeps its name, and the synonyms of that.
+        if synonyms::find(&name, keys.keys().map(String::as_str), synonyms::KEYS).is_none() {
+            keys.insert(name.clone(), command);
+            lens_keys.push(name);
+        }
+    }
+    let notices = file.notices.iter().map(|(text, meaning)| root.inside("notices").notice(text, meaning));
+    let line = root.line(file.line)?;
+    if file.timing.timeout.0.is_zero() {
+        return Err(root.inside("timing").wrong("timeout", "timeout must be more than 0"));
+    }
+    if file.ids.is_some_and(|ids| ids.min < 0 || ids.max > 255 || !ids.contains(file.default_id.into())) {
+        return Err(root.wrong("ids", "ids must lie within 0 to 255 and include default_id"));
+    }
+    let unacknowledged = file.protocol == ProtocolName::Line && line.ok.as_slice().is_empty();
+    Ok(Model {
+        name: name.to_owned(),
+        about: file.about,
+        protocol: file.protocol,
+        serial: file.serial.or_else(|| file.network.is_none().then(LineSettings::default)),
+        network: file.network,
+        timing: file.timing,
+        ack: file.ack.unwrap_or(if unacknowledged { Ack::Optional } else { Ack::Accepted }),
+        ids: file.ids,
+        default_id: file.default_id,
+        silent_standby: file.silent_standby,
+        silence_hint: file.silence_hint,
+        line,
+        settings,
+        keys,
+        lens_keys,
+        auto_adjust: file.auto_adjust.map(|command| root.command("auto_adjust", &command)).transpose()?,
+        notices: notices.collect::<Built<_>>()?,
+        sim: file.sim,
+    })
+}
+
+/// A table of the file that is being built.
+struct Spot<'a> {
+    document: &'a Document,
+    protocol: ProtocolName,
+    path: Vec<&'a str>,
+}
+
+impl<'a> Spot<'a> {
+    fn inside(&self, key: &'a str) -> Self {
+        Self { path: [&self.path[..], &[key]].concat(), ..*self }
+    }
+
+    fn wrong(&self, key: &str, message: impl Into<String>) -> Diagnostic {
+        self.document.locate(&[&self.path[..], &[key]].concat(), Diagnostic::error(message))
+    }
+
+    /// Wire text; for a binary protocol, hex digits without their spaces.
+    fn wire(&self, text: &str) -> String {
+        if self.protocol.is_binary() { text.replace(' ', "") } else { text.to_owned() }
+    }
+
+    fn command(&self, key: &str, text: &str) -> Built<String> {
+        let command = self.wire(text);
+        if !self.protocol.is_binary() {
+            return if command.is_empty() { Err(self.wrong(key, format!("{key} is empty"))) } else { Ok(command) };
+        }
+        match hex::decode(&command) {
+            Ok(bytes) if bytes.len() >= 2 => Ok(command.to_uppercase()),
+            _ => Err(self.wrong(key, format!("{key} must be two or more hex bytes, such as \"20 11\""))),
+        }
+    }
+
+    fn keys(&self, keys: &IndexMap<String, String>) -> Built<IndexMap<String, String>> {
+        keys.iter().map(|(key, command)| Ok((key.to_lowercase(), self.command(key, command)?))).collect()
+    }
+
+    fn template(&self, key: &str, text: &str, holes: &[&str]) -> Built<Template> {
+        let template =
+            Template::parse(&self.wire(text)).map_err(|problem| self.wrong(key, format!("{key}: {problem}")))?;
+        if let Some(hole) = template.holes().find(|hole| *hole != SKIP && !holes.contains(hole)) {
+            return Err(self
+                .wrong(key, format!("{{{hole}}} means nothing in {key}"))
+                .hint("{} is the value, and {_} any text"));
+        }
+        Ok(template)
+    }
+
+    fn patterns(&self, key: &str, texts: &Texts) -> Built<Vec<Template>> {
+        texts.as_slice().iter().map(|text| self.template(key, text, &[])).collect()
+    }
+
+    fn notice(&self, text: &str, meaning: &str) -> Built<(Template, Notice)> {
+        let notice = match meaning.split_once(' ') {
+            Some(("power", state)) => Power::of(&state.into()).map(Notice::Power),
+            Some(("fault", name)) => Some(Notice::Fault(name.to_owned())),
+            _ => (meaning == "clear").then_some(Notice::Clear),
+        };
+        let wrong = || {
+            self.wrong(text, format!("{meaning:?} is not a notice"))
+                .hint("write \"power warming\", \"fault NAME\" or \"clear\"")
+        };
+        Ok((self.template(text, text, &[])?, notice.ok_or_else(wrong)?))
+    }
+
+    fn line(&self, line: Option<LineSyntax>) -> Built<LineSyntax> {
+        if line.is_some() && self.protocol != ProtocolName::Line {
+            return Err(self.wrong("line", "[line] is only for protocol = \"line\""));
+        }
+        let (line, spot) = (line.unwrap_or_default(), self.inside("line"));
+        spot.template("prefix", &line.prefix, &["id"])?;
+        for (key, end) in [("end", &line.end), ("reply_end", &line.reply_end)] {
+            end.as_ref().map(|end| spot.command(key, end)).transpose()?;
+        }
+        let replies = [
+            ("ok", &line.ok),
+            ("error", &line.error),
+            ("busy", &line.busy),
+            ("standby", &line.standby),
+            ("unsupported", &line.unsupported),
+        ];
+        for (key, texts) in replies {
+            texts.as_slice().iter().try_for_each(|text| spot.template(key, text, &["command"]).map(drop))?;
+        }
+        Ok(line)
+    }
+}
