@@ -286,7 +286,7 @@ impl Setting {
     pub fn summary(&self, writable: bool) -> String {
         match &self.shape {
             Shape::Level(level) => match level.range {
-                Some(range) if self.reports_range() => format!("the unit's own range, usually {range}"),
+                Some(range) if self.reports_range() => format!("the unit's own range ({range} in the simulator)"),
                 Some(range) if level.range_by_input.is_empty() => range.to_string(),
                 Some(range) => {
                     let narrower: Vec<String> =

@@ -104,7 +104,7 @@ pub fn choices(role: Role) -> Table {
 #[rustfmt::skip]
 pub fn makers_words(setting: &Setting) -> Table {
     match shared_name(&setting.name, SETTINGS) {
-        Some("light_mode") => &[&["normal", "standard", "bright"], &["eco", "low"]],
+        Some("light_mode") => &[&["normal", "standard", "bright"], &["eco", "low"], &["eco_plus", "eco+"]],
         Some("color_temp") => &[&["warm", "low"], &["normal", "standard", "default"], &["cool", "high"]],
         Some("test_pattern") => &[
             &["off", "none"], &["grid", "crosshatch"], &["bars", "color_bars", "colour_bars"],

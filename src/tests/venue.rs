@@ -137,7 +137,7 @@ fn a_released_name_and_its_shared_one_are_the_same_setting() {
 }
 
 /// Each call, and a part of its command that no other has.
-const LENS_MOVES: [(&str, &str, &str); 10] = [
+const LENS_MOVES: [(&str, &str, &str); 11] = [
     ("epson", r#"press("lens_up")"#, "LENS INC"),
     ("epson", r#"set("lens_memory", 3)"#, "POPLP"),
     ("benq", r#"set("lens_memory", 3)"#, r"\r*lensload"),
@@ -147,6 +147,7 @@ const LENS_MOVES: [(&str, &str, &str); 10] = [
     ("panasonic", r#"set("lens_memory", 3)"#, "VXX:LNMI1"),
     ("nec", r#"press("lens_left")"#, r"\x02\x18"),
     ("nec", r#"set("lens_memory", 2)"#, r"\x02\x1f"),
+    ("panasonic", r#"set("lens_h", 7)"#, "VXX:LNSI7"),
     ("nec", r#"set("lens_h", 7)"#, r"\x02\x1d"),
 ];
 

@@ -129,6 +129,22 @@ def test_a_projectors_view_has_its_models_settings_and_keys(desk, page, size):
     expect(page.locator("#detail .outcome.failed")).to_contain_text("2 of 2 failed")
 
 
+def test_a_lens_memory_is_recalled_only_after_a_question(desk, page):
+    _, url = simulated(desk, page, '[projector.left]\nmodel = "panasonic"\nport = "sim"')
+    button(page, "left power", "On").click()
+    expect(page.locator("#summary")).to_have_text("1 on")
+    page.get_by_role("link", name="left").click()
+    expect(page.get_by_role("spinbutton", name="left light")).to_have_value("1000")
+    sent = []
+    page.on("request", lambda request: sent.append(request.url) if request.method != "GET" else None)
+    page.get_by_label("left lens memory").select_option("3")
+    page.get_by_role("button", name="Cancel").click()
+    page.get_by_label("left lens memory").select_option("4")
+    with page.expect_response(f"{url}/api/projectors/left/lens_memory") as answer:
+        page.get_by_role("button", name="Set it").click()
+    assert answer.value.ok and len(sent) == 1
+
+
 def test_a_projectors_view_plots_its_days(desk, page):
     open_panel(desk, page, SMALL)
     page.get_by_role("link", name="gone").click()
