@@ -1,32 +1,33 @@
 //! Trying each choice of a setting, or both positions of a switch.
 
-use super::examiner::{Examiner, Reading, Taken};
-use super::finding::Tried;
-use super::means::{Means, means_for};
+use super::candidates::{Candidate, candidates_for};
+use super::examiner::{Examiner, Sample, Taken};
+use super::finding::{Finding, Tried};
 use super::survey::Survey;
 use super::undo::Undo;
 use super::verdicts::{Verdict, conclude};
 use crate::error::Result;
 use crate::model::{Choice, Role};
 use crate::protocol::Refusal;
+use crate::text::span;
 use crate::value::Value;
 
-struct Trials<'a, 'b> {
+struct ChoiceWalk<'a, 'b> {
     examiner: &'a Examiner<'a>,
     undo: &'a mut Undo<'b>,
-    original: &'a Reading,
+    original: &'a Sample,
     /// The last that the unit has said.
-    now: Reading,
+    now: Sample,
 }
 
-pub fn try_choices(examiner: &Examiner<'_>, survey: &Survey, original: &Reading, undo: &mut Undo<'_>) -> Result<Tried> {
+pub fn try_choices(examiner: &Examiner<'_>, survey: &Survey, original: &Sample, undo: &mut Undo<'_>) -> Result<Tried> {
     undo.owe(original);
-    let mut trials = Trials { examiner, undo, original, now: original.clone() };
+    let mut walk = ChoiceWalk { examiner, undo, original, now: original.clone() };
     let setting = &original.setting;
     // Units refuse to select the input that they have, or report it by another's code, so nothing can be shown there.
-    if setting.role != Role::Input && !trials.prove_way_back()? {
+    if setting.role != Role::Input && !walk.prove_way_back()? {
         return match setting.ways().any(|form| form.toggle.is_some()) {
-            true => trials.toggle(),
+            true => walk.toggle(),
             false => Ok(Tried::only("not tried: it refuses the command that would put it back")),
         };
     }
@@ -35,34 +36,40 @@ pub fn try_choices(examiner: &Examiner<'_>, survey: &Survey, original: &Reading,
     choices.sort_by_key(|choice| original.value().as_ref() == Some(&choice.value));
     let mut verdicts: Vec<(&Choice, Verdict)> = Vec::new();
     for choice in choices {
-        verdicts.push((choice, trials.select(choice)?));
+        verdicts.push((choice, walk.select(choice)?));
     }
     for index in 0..verdicts.len() {
-        verdicts[index].1 = trials.second_opinion(&verdicts, index)?;
+        verdicts[index].1 = walk.second_opinion(&verdicts, index)?;
     }
     verdicts.sort_by_key(|(choice, _)| setting.choices().iter().position(|other| other.value == choice.value));
-    Ok(conclude(examiner.projector.model(), survey, original, &verdicts))
+    let mut tried = conclude(examiner.projector.model(), survey, original, &verdicts);
+    if let (Role::Input, Some(took)) = (setting.role, examiner.late_input_change()) {
+        let text =
+            format!("takes {} to change, which is longer than set waits; follow that with wait_until", span(took));
+        tried.findings.push(Finding::new(&setting.name, text));
+    }
+    Ok(tried)
 }
 
 /// Whether the model takes `reading` for `choice`.
-fn is_as_expected(choice: &Choice, reading: &Reading) -> bool {
+fn is_as_expected(choice: &Choice, reading: &Sample) -> bool {
     reading.value().is_some_and(|value| reading.form.agrees(&choice.value, &value))
 }
 
-impl Trials<'_, '_> {
-    fn means_for(&self, value: &Value) -> Vec<Means> {
-        means_for(self.examiner.projector.model(), &self.now, value)
+impl ChoiceWalk<'_, '_> {
+    fn candidates_for(&self, value: &Value) -> Vec<Candidate> {
+        candidates_for(self.examiner.projector.model(), &self.now, value)
     }
 
     /// Whether the unit knows a command for what it has now. For an unknown code of a switch, that may be either.
     fn prove_way_back(&mut self) -> Result<bool> {
         let values = self.original.value().map_or(vec![Value::Bool(false)], |value| vec![value]);
-        for means in values.iter().flat_map(|value| self.means_for(value)).collect::<Vec<_>>() {
+        for candidate in values.iter().flat_map(|value| self.candidates_for(value)).collect::<Vec<_>>() {
             // "Not now" is how some units turn down a command that would change nothing.
             if let Taken::Yes | Taken::Refused(Refusal::NotNow, _) =
-                self.examiner.command(&means.form, &means.command)?
+                self.examiner.command(&candidate.form, &candidate.command)?
             {
-                self.now = self.examiner.look(&self.now)?.unwrap_or_else(|| self.now.clone());
+                self.now = self.examiner.reread(&self.now)?.unwrap_or_else(|| self.now.clone());
                 return Ok(true);
             }
         }
@@ -80,8 +87,8 @@ impl Trials<'_, '_> {
     /// Tries one command after another, until one has an effect.
     fn select(&mut self, choice: &Choice) -> Result<Verdict> {
         let mut weakest: Option<Verdict> = None;
-        for means in self.means_for(&choice.value) {
-            match self.send(choice, means)? {
+        for candidate in self.candidates_for(&choice.value) {
+            match self.send(choice, candidate)? {
                 // A command that was taken says more than one that was not.
                 refused @ Verdict::Refused(..) => _ = weakest.get_or_insert(refused),
                 unmoved @ Verdict::Unmoved(_) => weakest = Some(unmoved),
@@ -91,30 +98,23 @@ impl Trials<'_, '_> {
         Ok(weakest.unwrap_or(Verdict::Unclear))
     }
 
-    fn send(&mut self, choice: &Choice, means: Means) -> Result<Verdict> {
+    fn send(&mut self, choice: &Choice, candidate: Candidate) -> Result<Verdict> {
         let before = self.now.clone();
-        // If the audit ends before the effect is seen, a command that may have changed nothing is the first to try.
-        if before.is_same_as(self.original) {
-            self.undo.add_way_back(&choice.value, &means);
-        }
-        let taken = self.examiner.command(&means.form, &means.command)?;
-        if let Taken::Refused(why, words) = taken {
-            self.undo.drop_way_back(&means);
-            return Ok(Verdict::Refused(why, words));
-        }
-        let Some(after) = self.examiner.await_reading(&before, |reading| is_as_expected(choice, reading))? else {
-            self.undo.drop_way_back(&means);
-            return Ok(Verdict::Unclear);
+        self.undo.note_sending(&candidate);
+        let after = match self.examiner.command(&candidate.form, &candidate.command)? {
+            Taken::Refused(why, words) => {
+                self.undo.note_effect(None);
+                return Ok(Verdict::Refused(why, words));
+            }
+            Taken::Yes => self.examiner.await_reading(&before, |reading| is_as_expected(choice, reading))?,
         };
+        self.undo.note_effect(after.as_ref());
+        let Some(after) = after else { return Ok(Verdict::Unclear) };
         self.now = after.clone();
-        match after.is_same_as(self.original) {
-            true => self.undo.add_way_back(&choice.value, &means),
-            false => self.undo.drop_way_back(&means),
-        }
         Ok(match (after.is_same_as(&before), is_as_expected(choice, &after)) {
             (true, _) => Verdict::Unmoved(after),
-            (false, true) => Verdict::AsExpected(means, after),
-            (false, false) => Verdict::Otherwise(means, after),
+            (false, true) => Verdict::AsExpected(candidate, after),
+            (false, false) => Verdict::Otherwise(candidate, after),
         })
     }
 
@@ -124,16 +124,18 @@ impl Trials<'_, '_> {
         let (choice, first) = &verdicts[index];
         let (Verdict::Unmoved(seen) | Verdict::Otherwise(_, seen)) = first else { return Ok(first.clone()) };
         let mut starts = verdicts.iter().filter_map(|(other, verdict)| match verdict {
-            Verdict::AsExpected(means, there) | Verdict::Otherwise(means, there) => Some((other, means, there)),
+            Verdict::AsExpected(candidate, there) | Verdict::Otherwise(candidate, there) => {
+                Some((other, candidate, there))
+            }
             _ => None,
         });
-        let Some((start, means, there)) =
+        let Some((start, candidate, there)) =
             starts.find(|(.., there)| !there.is_same_as(seen) && !is_as_expected(choice, there))
         else {
             return Ok(if matches!(first, Verdict::Unmoved(_)) { first.clone() } else { Verdict::Unclear });
         };
         if !self.now.is_same_as(there) {
-            self.send(start, means.clone())?;
+            self.send(start, candidate.clone())?;
         }
         if !self.now.is_same_as(there) {
             return Ok(Verdict::Unclear);

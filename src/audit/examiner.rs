@@ -14,11 +14,18 @@ use crate::value::{Power, Value};
 /// The least time that a reply gets. It is far beyond the models' timeouts, so that a slow one is measured and not missed.
 const LONG_WAIT: Duration = Duration::from_secs(10);
 const PAUSE: Duration = Duration::from_millis(500);
+/// Some units move a level gradually.
+const LONGEST_RAMP: Duration = Duration::from_secs(30);
+/// It is also how long the driver waits.
+const USUAL_INPUT_CHANGE: Duration = Duration::from_secs(5);
+const SLOWEST_INPUT_CHANGE: Duration = Duration::from_secs(15);
+/// A unit that has shown no change in so many long waits is taken to ignore the command.
+const MOST_LONG_WAITS: u32 = 3;
 const BUSY_PATIENCE: Duration = Duration::from_secs(20);
 
 /// A setting, as one of its queries was answered.
 #[derive(Clone)]
-pub struct Reading {
+pub struct Sample {
     /// With the unit's own choices, where it lists them.
     pub setting: Arc<Setting>,
     /// The form that answered, and its place among the fallbacks.
@@ -27,7 +34,7 @@ pub struct Reading {
     pub payload: String,
 }
 
-impl Reading {
+impl Sample {
     pub fn code(&self) -> Option<String> {
         self.form.code(&self.payload)
     }
@@ -49,9 +56,20 @@ impl Reading {
         }
     }
 
+    /// For somebody who must select it by hand. The model's name for an input's code may be the very thing that is wrong.
+    pub fn described(&self) -> String {
+        match (self.value(), self.code()) {
+            (Some(name), Some(code)) if self.form.role == Role::Input && !self.form.reads_as_written() => {
+                format!("the one with code {code} (the model calls that {name})")
+            }
+            _ => self.shown(),
+        }
+    }
+
     pub fn shown(&self) -> String {
         match (self.value(), self.code()) {
             (Some(value), _) => value.to_string(),
+            (None, _) if self.payload.is_empty() => "not known yet".to_owned(),
             (None, code) => format!("code {}", crate::text::quote(&code.unwrap_or_else(|| self.payload.clone()))),
         }
     }
@@ -77,12 +95,22 @@ pub struct Examiner<'a> {
     slowest: RefCell<Vec<SlowestReply>>,
     /// Until then the unit may be occupied with the last change, and refuse what it would otherwise take.
     settled_at: Cell<Moment>,
+    input_pace: Cell<InputPace>,
+}
+
+/// How long this unit takes to show another input. Some need far longer than most.
+#[derive(Clone, Copy)]
+enum InputPace {
+    /// No change has been seen, in so many long waits.
+    Unknown { waits: u32 },
+    /// The slowest so far.
+    Measured(Duration),
 }
 
 /// How long a unit may take to show a new value.
 fn settling_time(setting: &Setting) -> Duration {
     match setting.role {
-        Role::Input => Duration::from_secs(5),
+        Role::Input => USUAL_INPUT_CHANGE,
         Role::Preset => Duration::from_secs(2),
         _ => Duration::from_secs(1),
     }
@@ -90,7 +118,12 @@ fn settling_time(setting: &Setting) -> Duration {
 
 impl<'a> Examiner<'a> {
     pub fn new(projector: &'a Projector) -> Self {
-        Self { projector, slowest: RefCell::default(), settled_at: Cell::default() }
+        Self {
+            projector,
+            slowest: RefCell::default(),
+            settled_at: Cell::default(),
+            input_pace: Cell::new(InputPace::Unknown { waits: 0 }),
+        }
     }
 
     pub fn now(&self) -> Moment {
@@ -134,13 +167,13 @@ impl<'a> Examiner<'a> {
     }
 
     /// Reads again what `earlier` read. `None` if the unit will not tell.
-    pub fn look(&self, earlier: &Reading) -> Result<Option<Reading>> {
+    pub fn reread(&self, earlier: &Sample) -> Result<Option<Sample>> {
         const MISSES: u32 = 3;
         let (began, mut misses) = (self.now(), 0);
         while misses < MISSES {
             match self.question(&earlier.form, self.long_wait())?.said {
                 Said::Value(payload) if earlier.form.code(&payload).is_some() => {
-                    return Ok(Some(Reading { payload, ..earlier.clone() }));
+                    return Ok(Some(Sample { payload, ..earlier.clone() }));
                 }
                 Said::Refused(why, _) if self.may_pass(why, began) => {}
                 Said::Nothing => {
@@ -154,16 +187,55 @@ impl<'a> Examiner<'a> {
         Ok(None)
     }
 
-    /// Looks until it reads as wanted, or has had the time for that. It gives the last reading.
-    pub fn await_reading(&self, earlier: &Reading, is_wanted: impl Fn(&Reading) -> bool) -> Result<Option<Reading>> {
-        let end = self.now() + settling_time(&earlier.setting);
-        loop {
-            let is_last = self.now() >= end;
-            match self.look(earlier)? {
-                Some(reading) if !is_wanted(&reading) && !is_last => self.pause()?,
-                last => return Ok(last),
-            }
+    fn patience_for(&self, setting: &Setting) -> Duration {
+        match (setting.role, self.input_pace.get()) {
+            (Role::Input, InputPace::Unknown { waits: ..MOST_LONG_WAITS }) => SLOWEST_INPUT_CHANGE,
+            (Role::Input, InputPace::Measured(took)) => USUAL_INPUT_CHANGE.max(took * 3 / 2),
+            _ => settling_time(setting),
         }
+    }
+
+    fn note_input_change(&self, took: Option<Duration>) {
+        self.input_pace.set(match (self.input_pace.get(), took) {
+            (InputPace::Unknown { waits }, None) => InputPace::Unknown { waits: waits + 1 },
+            (InputPace::Unknown { .. }, Some(took)) => InputPace::Measured(took),
+            (InputPace::Measured(slowest), took) => InputPace::Measured(slowest.max(took.unwrap_or_default())),
+        });
+    }
+
+    /// The slowest change of input, if the driver would not have waited for it.
+    pub fn late_input_change(&self) -> Option<Duration> {
+        match self.input_pace.get() {
+            InputPace::Measured(took) if took > USUAL_INPUT_CHANGE => Some(took),
+            _ => None,
+        }
+    }
+
+    /// Reads until it is as wanted, or has had the time for that and has stopped moving. It gives the last reading.
+    pub fn await_reading(&self, earlier: &Sample, is_wanted: impl Fn(&Sample) -> bool) -> Result<Option<Sample>> {
+        let (began, mut before) = (self.now(), None::<Sample>);
+        let mut moved_after = None;
+        let last = loop {
+            let waited = self.now() - began;
+            let Some(reading) = self.reread(earlier)? else { return Ok(None) };
+            if moved_after.is_none() && !reading.is_same_as(earlier) {
+                moved_after = Some(waited);
+            }
+            let patience = match moved_after {
+                Some(took) => took + settling_time(&earlier.setting),
+                None => self.patience_for(&earlier.setting),
+            };
+            let is_still = before.is_some_and(|before| before.is_same_as(&reading));
+            if is_wanted(&reading) || (is_still && waited >= patience) || waited >= LONGEST_RAMP {
+                break reading;
+            }
+            before = Some(reading);
+            self.pause()?;
+        };
+        if earlier.setting.role == Role::Input && (moved_after.is_some() || !is_wanted(&last)) {
+            self.note_input_change(moved_after);
+        }
+        Ok(Some(last))
     }
 
     /// A refusal counts once it has come twice, and after the last change has settled. Silence does not count as one.

@@ -5,13 +5,15 @@
 //! model file.
 
 mod amend;
+mod candidates;
 mod choices;
 mod examiner;
 mod finding;
+mod ledger;
 mod levels;
-mod means;
 mod model_file;
 mod plan;
+mod slider;
 mod survey;
 mod undo;
 mod verdicts;
@@ -19,18 +21,19 @@ mod verdicts;
 use std::time::Duration;
 
 pub use finding::{Finding, Row, Status};
+pub use ledger::{Doubt, Ledger, Leftover};
 pub use model_file::model_file;
 pub use plan::Plan;
-pub use undo::Outstanding;
 
 use crate::clock::{Cancel, Cancelled};
 use crate::device::Projector;
 use crate::error::{Error, Kind, Result};
+use crate::model::Role;
 use crate::text::span;
 use crate::value::Power;
 use examiner::Examiner;
 use finding::{Edit, Tried};
-use survey::{Doubt, Survey};
+use survey::{Hindrance, Survey};
 use undo::Undo;
 
 /// A reply that takes this long is worth a remark, even if it is in time.
@@ -43,7 +46,7 @@ pub enum Depth {
 }
 
 /// Whoever shows an audit as it goes.
-pub trait Onlooker {
+pub trait Observer {
     fn progress(&self, done: usize, total: usize, doing: &str);
 
     /// Nothing is written before this has returned.
@@ -56,9 +59,9 @@ pub struct Audit {
     pub findings: Vec<Finding>,
     /// What limits the worth of it.
     pub cautions: Vec<String>,
-    /// Settings that were written, and are as they were.
-    pub put_back: Vec<String>,
-    pub not_put_back: Vec<undo::Leftover>,
+    pub has_written: bool,
+    /// What has not been seen to be as it was.
+    pub leftovers: Vec<Leftover>,
     /// Why it ended early.
     pub failure: Option<Error>,
 }
@@ -71,27 +74,21 @@ impl Audit {
     }
 }
 
-/// `stop` ends the asking and the trying, but not the putting back. `outstanding` is kept up to date meanwhile.
-pub fn audit(
-    projector: &Projector,
-    depth: Depth,
-    stop: &Cancel,
-    outstanding: &Outstanding,
-    onlooker: &dyn Onlooker,
-) -> Audit {
+/// `stop` ends the asking and the trying, but not the putting back. `ledger` is kept up to date meanwhile.
+pub fn audit(projector: &Projector, depth: Depth, stop: &Cancel, ledger: &Ledger, observer: &dyn Observer) -> Audit {
     projector.quietly(|| {
         let (examiner, mut audit) = (Examiner::new(projector), Audit::default());
-        let mut undo = Undo::new(&examiner, outstanding);
+        let mut undo = Undo::new(&examiner, ledger);
         let outcome = stop.scope(|| {
-            let survey = survey::ask_all(&examiner, onlooker, &mut audit)?;
+            let survey = survey::ask_all(&examiner, observer, &mut audit)?;
             audit.cautions.extend(survey.caution());
             match depth {
                 Depth::Ask => Ok(()),
-                Depth::Write => try_all(&examiner, &survey, &mut undo, onlooker, &mut audit),
+                Depth::Write => try_all(&examiner, &survey, &mut undo, observer, &mut audit),
             }
         });
         audit.failure = outcome.err().map(|error| error.on(projector.name()));
-        undo.finish(onlooker, &mut audit);
+        undo.finish(observer, &mut audit);
         audit.findings.extend(slowness(&examiner));
         audit
     })
@@ -101,11 +98,11 @@ fn try_all(
     examiner: &Examiner<'_>,
     survey: &Survey,
     undo: &mut Undo<'_>,
-    onlooker: &dyn Onlooker,
+    observer: &dyn Observer,
     audit: &mut Audit,
 ) -> Result<()> {
-    match survey.doubt {
-        Some(Doubt::NotOn(power)) => {
+    match survey.hindrance {
+        Some(Hindrance::NotOn(power)) => {
             let state = if power == Power::Off { "in standby".to_owned() } else { power.name().to_owned() };
             return Err(Kind::Standby
                 .error(format!("nothing can be tried while the projector is {state}"))
@@ -120,11 +117,11 @@ fn try_all(
     }
     let plan = Plan::new(examiner.projector.model(), survey);
     plan.left_alone.iter().for_each(|(setting, why)| audit.note_trial(setting, format!("not tried: {why}")));
-    onlooker.announce(&plan)?;
+    observer.announce(&plan)?;
     undo.watch_over(survey);
     for (done, original) in plan.trials.iter().enumerate() {
         let name = &original.setting.name;
-        onlooker.progress(done, plan.trials.len(), &format!("trying {name}"));
+        observer.progress(done, plan.trials.len(), &format!("trying {name}"));
         let tried = match original.setting.level() {
             Some(_) => levels::try_level(examiner, survey, original, undo),
             None => choices::try_choices(examiner, survey, original, undo),
@@ -141,7 +138,13 @@ fn try_all(
         audit.findings.retain(|finding| finding.setting != *name || !finding.is_provisional);
         audit.findings.extend(tried.findings);
         audit.cautions.extend(tried.caution);
-        undo.settle()?;
+        if let Some(stuck) = undo.settle()? {
+            return Err(Kind::Refused.error(format!("{stuck} did not go back at once, so nothing more was tried")));
+        }
+        // What a preset has changed must not stay so while the inputs are tried, each of which may have its own.
+        if original.setting.role == Role::Preset {
+            undo.check_all(observer)?;
+        }
     }
     Ok(())
 }

@@ -1,17 +1,17 @@
 //! What will be written: the harmless settings that can be read, and so can be put back.
 
-use super::examiner::Reading;
+use super::examiner::Sample;
 use super::survey::Survey;
 use crate::model::{Model, Role, Setting, Shape};
 
 pub struct Plan {
     /// Each as it is now, in the order of trying.
-    pub(super) trials: Vec<Reading>,
+    pub(super) trials: Vec<Sample>,
     /// Settings that could be written, each with the reason why it is not.
     pub left_alone: Vec<(String, &'static str)>,
 }
 
-fn objection(setting: &Setting, reading: Option<&Reading>) -> Option<&'static str> {
+fn objection(setting: &Setting, reading: Option<&Sample>) -> Option<&'static str> {
     let choice = reading.and_then(|reading| reading.form.choice(&reading.value()?));
     let is_selectable = choice.is_some_and(|choice| choice.set.is_some() || setting.toggle.is_some());
     match (reading, &setting.shape) {
@@ -36,10 +36,21 @@ fn objection(setting: &Setting, reading: Option<&Reading>) -> Option<&'static st
 impl Plan {
     pub(super) fn new(model: &Model, survey: &Survey) -> Self {
         let (mut trials, mut left_alone) = (Vec::new(), Vec::new());
+        let is_dormant =
+            |it: &Setting| it.harmless && it.is_readable() && it.level().is_some() && survey.is_out_of_mode(model, it);
         for setting in model.settings.values().filter(|setting| setting.is_writable() && setting.compound.is_none()) {
             let reading = survey.readings.get(&setting.name);
             match (objection(setting, reading), reading) {
                 (None, Some(reading)) => trials.push(reading.clone()),
+                // It is read once its mode has been selected.
+                (_, None) if is_dormant(setting) => {
+                    trials.push(Sample {
+                        setting: setting.clone(),
+                        form: setting.clone(),
+                        depth: 0,
+                        payload: String::new(),
+                    });
+                }
                 (why, _) => left_alone.push((setting.name.clone(), why.unwrap_or_default())),
             }
         }
@@ -50,7 +61,7 @@ impl Plan {
 
     /// For each trial: the setting, what it is now, and what will be done to it.
     pub fn steps(&self) -> Vec<[String; 3]> {
-        let step = |reading: &Reading| {
+        let step = |reading: &Sample| {
             let setting = &reading.setting;
             let deed = match setting.choice_names(true).len() {
                 _ if setting.level().is_some() => "to its lowest and its highest".to_owned(),
@@ -58,8 +69,10 @@ impl Plan {
                 count => format!("through its {count} choices"),
             };
             let risk = match reading.value() {
-                None => "; if no command leads back to that code, you will need the remote",
-                Some(_) => "",
+                None if setting.level().is_none() => {
+                    "; if no command leads back to that code, you will need the remote"
+                }
+                _ => "",
             };
             [setting.name.clone(), reading.shown(), format!("{deed}{risk}")]
         };

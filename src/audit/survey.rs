@@ -5,21 +5,22 @@ use std::time::Duration;
 
 use indexmap::IndexMap;
 
-use super::examiner::{Examiner, Reading};
+use super::examiner::{Examiner, Sample};
 use super::finding::{Edit, Finding, Row, Status};
-use super::{Audit, Onlooker};
+use super::{Audit, Observer};
 use crate::device::{Said, Trial};
 use crate::error::Result;
-use crate::model::{Role, Setting, Shape};
+use crate::model::{Model, Role, Setting, Shape};
 use crate::protocol::Refusal;
 use crate::text::{hex_bytes, quote};
 use crate::value::{Power, Value};
 
 const MOST_TRIES: usize = 4;
+const NOT_SHOWN: &str = "(not shown)";
 
 /// Why a refusal without a reason may say nothing of what the unit has.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Doubt {
+pub enum Hindrance {
     NotOn(Power),
     PowerUnknown,
     NoSignal,
@@ -28,12 +29,12 @@ pub enum Doubt {
 
 pub struct Survey {
     /// By setting. The model may not know a reading's code.
-    pub readings: IndexMap<String, Reading>,
-    pub doubt: Option<Doubt>,
+    pub readings: IndexMap<String, Sample>,
+    pub hindrance: Option<Hindrance>,
 }
 
 impl Survey {
-    pub fn with_role(&self, role: Role) -> Option<&Reading> {
+    pub fn with_role(&self, role: Role) -> Option<&Sample> {
         self.readings.values().find(|reading| reading.setting.role == role)
     }
 
@@ -45,30 +46,36 @@ impl Survey {
         setting.inputs.is_empty() || self.input().is_some_and(|input| setting.inputs.contains(&input))
     }
 
+    /// Whether the unit is, or may be, in another mode than the one in which alone the setting acts.
+    pub fn is_out_of_mode(&self, model: &Model, setting: &Setting) -> bool {
+        let Some((mode, needed)) = model.mode_for(setting) else { return false };
+        self.readings.get(&mode.name).is_some_and(|now| now.value().as_ref() != Some(needed))
+    }
+
     /// Whether such a refusal shows that the unit lacks what was asked.
     pub fn shows_lack(&self, why: Refusal) -> bool {
-        match (why, self.doubt) {
-            (_, Some(Doubt::NotOn(_) | Doubt::PowerUnknown)) => false,
+        match (why, self.hindrance) {
+            (_, Some(Hindrance::NotOn(_) | Hindrance::PowerUnknown)) => false,
             (Refusal::Unknown, _) => true,
-            (Refusal::BadValue | Refusal::Unexplained, doubt) => doubt.is_none(),
+            (Refusal::BadValue | Refusal::Unexplained, hindrance) => hindrance.is_none(),
             _ => false,
         }
     }
 
     pub fn caution(&self) -> Option<String> {
-        let (state, cure) = match self.doubt? {
-            Doubt::NotOn(Power::Off) => ("is in standby".to_owned(), "switch it on"),
-            Doubt::NotOn(power) => (format!("is {}", power.name()), "wait until it is on"),
-            Doubt::PowerUnknown => ("does not say that it is on".to_owned(), "see to that"),
-            Doubt::NoSignal => ("has no signal".to_owned(), "give it one"),
-            Doubt::Covered => ("is blanked, frozen or shows a test pattern".to_owned(), "end that"),
+        let (state, cure) = match self.hindrance? {
+            Hindrance::NotOn(Power::Off) => ("is in standby".to_owned(), "switch it on"),
+            Hindrance::NotOn(power) => (format!("is {}", power.name()), "wait until it is on"),
+            Hindrance::PowerUnknown => ("does not say that it is on".to_owned(), "see to that"),
+            Hindrance::NoSignal => ("has no signal".to_owned(), "give it one"),
+            Hindrance::Covered => ("is blanked, frozen or shows a test pattern".to_owned(), "end that"),
         };
         Some(format!(
             "the projector {state}, so a refusal may not mean that it lacks something; {cure} and audit it again"
         ))
     }
 
-    fn doubt_from_picture(&self) -> Option<Doubt> {
+    fn hindrance_in_picture(&self) -> Option<Hindrance> {
         let values = || self.readings.values().filter_map(|reading| Some((&reading.form, reading.value()?)));
         let lacks_signal = values().any(|(form, value)| match form.role {
             Role::Signal => value == Value::Bool(false),
@@ -76,8 +83,8 @@ impl Survey {
             _ => false,
         });
         match (lacks_signal, values().any(|(form, value)| form.hides_picture(&value))) {
-            (true, _) => Some(Doubt::NoSignal),
-            (false, true) => Some(Doubt::Covered),
+            (true, _) => Some(Hindrance::NoSignal),
+            (false, true) => Some(Hindrance::Covered),
             (false, false) => None,
         }
     }
@@ -102,9 +109,9 @@ impl Asked {
         self.forms.iter().min_by_key(rank).expect("a readable setting has a query")
     }
 
-    fn reading(&self) -> Option<Reading> {
+    fn reading(&self) -> Option<Sample> {
         let (depth, form, Trial { said: Said::Value(payload), .. }) = self.best() else { return None };
-        Some(Reading { setting: self.setting.clone(), form: form.clone(), depth: *depth, payload: payload.clone() })
+        Some(Sample { setting: self.setting.clone(), form: form.clone(), depth: *depth, payload: payload.clone() })
     }
 }
 
@@ -151,34 +158,34 @@ fn ask(examiner: &Examiner<'_>, setting: Arc<Setting>) -> Result<Asked> {
 
 /// Why a setting is not asked for, if it is not.
 fn reason_not_to_ask(setting: &Setting, survey: &Survey) -> Option<String> {
-    match (&setting.compound, survey.doubt) {
+    match (&setting.compound, survey.hindrance) {
         (Some(compound), _) => {
             let parts: Vec<&str> = compound.parts.iter().map(|part| part.name.as_str()).collect();
             Some(format!("it stands for {}", parts.join(" and ")))
         }
         _ if !setting.is_readable() => Some("the protocol has no query for it".to_owned()),
-        (_, Some(Doubt::NotOn(_))) if !setting.standby => Some("the projector is not on".to_owned()),
+        (_, Some(Hindrance::NotOn(_))) if !setting.standby => Some("the projector is not on".to_owned()),
         _ if !survey.suits_input(setting) => Some(format!("it needs one of the inputs {}", setting.inputs.join(", "))),
         _ => None,
     }
 }
 
 /// Rows go into `audit` as they come, so that an audit which is cut short has them.
-pub fn ask_all(examiner: &Examiner<'_>, onlooker: &dyn Onlooker, audit: &mut Audit) -> Result<Survey> {
+pub fn ask_all(examiner: &Examiner<'_>, observer: &dyn Observer, audit: &mut Audit) -> Result<Survey> {
     let projector = examiner.projector;
     let mut settings: Vec<&Arc<Setting>> = projector.model().settings.values().collect();
     // Private ones come last, as a recording leaves out what it cannot explain for a while after them.
     settings.sort_by_key(|setting| (setting.role != Role::Power, setting.role != Role::Input, setting.private));
-    onlooker.progress(0, settings.len(), "asking for power");
+    observer.progress(0, settings.len(), "asking for power");
     let power = examiner.check_there()?;
-    let doubt = match power {
+    let hindrance = match power {
         Some(Power::On) => None,
-        Some(other) => Some(Doubt::NotOn(other)),
-        None => Some(Doubt::PowerUnknown),
+        Some(other) => Some(Hindrance::NotOn(other)),
+        None => Some(Hindrance::PowerUnknown),
     };
-    let (mut survey, mut all_asked) = (Survey { readings: IndexMap::new(), doubt }, Vec::new());
+    let (mut survey, mut all_asked) = (Survey { readings: IndexMap::new(), hindrance }, Vec::new());
     for (done, setting) in settings.iter().enumerate() {
-        onlooker.progress(done, settings.len(), &format!("asking for {}", setting.name));
+        observer.progress(done, settings.len(), &format!("asking for {}", setting.name));
         if let Some(detail) = reason_not_to_ask(setting, &survey) {
             let setting = setting.name.clone();
             audit.rows.push(Row { setting, status: Status::NotAsked, detail, took: None, trial: None });
@@ -195,8 +202,9 @@ pub fn ask_all(examiner: &Examiner<'_>, onlooker: &dyn Onlooker, audit: &mut Aud
     if power == Some(Power::On) {
         examiner.check_still_on()?;
     }
-    survey.doubt = survey.doubt.or(survey.doubt_from_picture());
-    audit.findings.extend(all_asked.iter().filter_map(|asked| conclude(asked, &survey)));
+    survey.hindrance = survey.hindrance.or(survey.hindrance_in_picture());
+    audit.findings.extend(all_asked.iter().filter_map(|asked| conclude(projector.model(), asked, &survey)));
+    hide_serial_numbers(&survey, &mut audit.rows);
     Ok(survey)
 }
 
@@ -218,16 +226,24 @@ fn row(asked: &Asked) -> Row {
     };
     // A report is pasted into messages, as a recording is.
     let is_secret = form.private && matches!(trial.said, Said::Value(_) | Said::Garbled(_));
-    let detail = if is_secret { "(not shown)".to_owned() } else { detail };
+    let detail = if is_secret { NOT_SHOWN.to_owned() } else { detail };
     Row { setting: form.name.clone(), status, detail, took: trial.took, trial: None }
 }
 
-fn conclude(asked: &Asked, survey: &Survey) -> Option<Finding> {
+/// Some units have theirs in other texts too.
+fn hide_serial_numbers(survey: &Survey, rows: &mut [Row]) {
+    for serial in survey.readings.values().filter_map(|reading| reading.form.serial_number_in(&reading.payload)) {
+        rows.iter_mut().for_each(|row| row.detail = row.detail.replace(&serial, NOT_SHOWN));
+    }
+}
+
+fn conclude(model: &Model, asked: &Asked, survey: &Survey) -> Option<Finding> {
     let (setting, name) = (&asked.setting, &asked.setting.name);
     if let Some(reading) = asked.reading() {
         return conclude_from_answer(asked, &reading, survey);
     }
     let shows_lack = |said: &Said| match said {
+        _ if survey.is_out_of_mode(model, setting) => false,
         Said::Refused(why, _) => survey.shows_lack(*why),
         Said::Nothing | Said::Done => survey.shows_lack(Refusal::Unexplained),
         Said::Value(_) | Said::Garbled(_) => false,
@@ -246,7 +262,7 @@ fn conclude(asked: &Asked, survey: &Survey) -> Option<Finding> {
         .then(|| Finding::new(name, "has an answer that is not of this protocol".to_owned()))
 }
 
-fn conclude_from_answer(asked: &Asked, reading: &Reading, survey: &Survey) -> Option<Finding> {
+fn conclude_from_answer(asked: &Asked, reading: &Sample, survey: &Survey) -> Option<Finding> {
     let (form, name) = (&reading.form, &reading.form.name);
     let was_ignored = asked.forms.iter().any(|(depth, _, trial)| *depth < reading.depth && trial.said == Said::Nothing);
     let range = form
@@ -258,7 +274,7 @@ fn conclude_from_answer(asked: &Asked, reading: &Reading, survey: &Survey) -> Op
             Some(Finding::provisional(name, format!("reads as {}, which the model does not list", reading.shown())))
         }
         (None, _) => Some(Finding::new(name, "has an answer of another form than the model's reply".to_owned())),
-        (Some(_), _) if was_ignored && survey.doubt.is_none() => {
+        (Some(_), _) if was_ignored && survey.hindrance.is_none() => {
             let text = "ignores the model's first query, and answers a later one".to_owned();
             Some(Finding::new(name, text).with([Edit::StartAt { depth: reading.depth }]))
         }

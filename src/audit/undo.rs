@@ -1,17 +1,15 @@
 //! Putting back what was tried, and whatever changed along with it.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use parking_lot::Mutex;
-
-use super::examiner::{Examiner, Reading, Taken};
-use super::levels::Slider;
-use super::means::{Means, means_by_own_code, means_for};
+use super::candidates::{Candidate, candidate_by_own_code, candidates_for};
+use super::examiner::{Examiner, Sample, Taken};
+use super::ledger::{Doubt, Ledger};
+use super::slider::Slider;
 use super::survey::Survey;
-use super::{Audit, Onlooker};
+use super::{Audit, Observer};
 use crate::error::{Error, Kind, Result};
-use crate::model::Role;
+use crate::model::{Role, Setting};
 use crate::value::Value;
 
 /// How long a unit that has gone is waited for.
@@ -19,147 +17,190 @@ const PATIENCE: Duration = Duration::from_secs(30);
 /// One setting can change another, so all are gone through until none has had to be set.
 const PASSES: usize = 3;
 
-/// The settings that may not be as they were just now, with what they were. It is for a program that must end at once.
-#[derive(Clone, Default)]
-pub struct Outstanding(Arc<Mutex<Vec<(String, String)>>>);
-
-impl Outstanding {
-    pub fn list(&self) -> Vec<(String, String)> {
-        self.0.lock().clone()
-    }
-}
-
-#[derive(Debug)]
-pub struct Leftover {
-    pub setting: String,
-    pub was: String,
-    /// `None` if the unit will not tell.
-    pub is: Option<String>,
-}
-
 /// A setting as it was, and the commands that have been seen to leave it so.
 #[derive(Clone)]
-struct Debt {
-    original: Reading,
-    ways_back: Vec<(Value, Means)>,
+struct Saved {
+    original: Sample,
+    ways_back: Vec<Candidate>,
+    /// A command that has gone, and whose effect has not been seen.
+    under_way: Option<Candidate>,
+}
+
+impl Saved {
+    fn new(original: &Sample) -> Self {
+        Self { original: original.clone(), ways_back: Vec::new(), under_way: None }
+    }
+
+    fn name(&self) -> &str {
+        &self.original.setting.name
+    }
 }
 
 pub struct Undo<'a> {
     examiner: &'a Examiner<'a>,
-    outstanding: &'a Outstanding,
+    ledger: &'a Ledger,
     /// What is being tried now, the latest last.
-    owed: Vec<Debt>,
+    owed: Vec<Saved>,
     /// Every setting that a trial could change by the way.
-    watched: Vec<Debt>,
-    written: Vec<String>,
+    watched: Vec<Saved>,
+    has_written: bool,
 }
 
 impl<'a> Undo<'a> {
-    pub fn new(examiner: &'a Examiner<'a>, outstanding: &'a Outstanding) -> Self {
-        Self { examiner, outstanding, owed: Vec::new(), watched: Vec::new(), written: Vec::new() }
+    pub fn new(examiner: &'a Examiner<'a>, ledger: &'a Ledger) -> Self {
+        Self { examiner, ledger, owed: Vec::new(), watched: Vec::new(), has_written: false }
     }
 
     pub fn watch_over(&mut self, survey: &Survey) {
         let model = self.examiner.projector.model();
         let can_change =
-            |it: &&Reading| it.setting.is_writable() && it.setting.role != Role::Power && it.code().is_some();
-        let debt = |original: &Reading| Debt { original: original.clone(), ways_back: Vec::new() };
-        self.watched = survey.readings.values().filter(can_change).map(debt).collect();
-        let stage = |it: &Reading| model.stage(&it.setting, &it.value().unwrap_or(Value::Bool(false)));
-        self.watched.sort_by_key(|debt| stage(&debt.original));
+            |it: &&Sample| it.setting.is_writable() && it.setting.role != Role::Power && it.code().is_some();
+        self.watched = survey.readings.values().filter(can_change).map(Saved::new).collect();
+        let stage = |it: &Sample| model.stage(&it.setting, &it.value().unwrap_or(Value::Bool(false)));
+        self.watched.sort_by_key(|saved| stage(&saved.original));
     }
 
     /// Called before the first write.
-    pub fn owe(&mut self, original: &Reading) {
-        self.owed.push(Debt { original: original.clone(), ways_back: Vec::new() });
-        if !self.written.contains(&original.setting.name) {
-            self.written.push(original.setting.name.clone());
+    pub fn owe(&mut self, original: &Sample) {
+        self.has_written = true;
+        self.owed.push(Saved::new(original));
+        self.ledger.mark(original, Doubt::Changed);
+        self.doubt_all();
+    }
+
+    fn doubt_all(&self) {
+        self.watched.iter().for_each(|saved| self.ledger.mark_unchecked(&saved.original));
+    }
+
+    /// For the setting that was last owed, before a command goes.
+    pub fn note_sending(&mut self, candidate: &Candidate) {
+        if let Some(saved) = self.owed.last_mut() {
+            saved.under_way = Some(candidate.clone());
         }
-        self.publish();
     }
 
-    fn publish(&self) {
-        let entry = |debt: &Debt| (debt.original.setting.name.clone(), debt.original.shown());
-        *self.outstanding.0.lock() = self.owed.iter().map(entry).collect();
+    /// What that command has led to, if it was taken and the unit has told.
+    pub fn note_effect(&mut self, found: Option<&Sample>) {
+        let Some(saved) = self.owed.last_mut() else { return };
+        let Some(sent) = saved.under_way.take() else { return };
+        saved.ways_back.retain(|known| known.command != sent.command);
+        if found.is_some_and(|found| found.is_same_as(&saved.original)) {
+            saved.ways_back.push(sent);
+        }
     }
 
-    /// For the setting that was last owed.
-    pub fn add_way_back(&mut self, choice: &Value, means: &Means) {
-        self.drop_way_back(means);
-        self.owed.last_mut().into_iter().for_each(|debt| debt.ways_back.push((choice.clone(), means.clone())));
-    }
-
-    pub fn drop_way_back(&mut self, means: &Means) {
-        self.owed.last_mut().into_iter().for_each(|debt| debt.ways_back.retain(|(_, it)| it.command != means.command));
-    }
-
-    /// Puts back what is owed. If that fails, nothing more must be tried.
-    pub fn settle(&mut self) -> Result<()> {
-        while let Some(debt) = self.owed.last().cloned() {
-            let name = &debt.original.setting.name;
-            let watched = self.watched.iter_mut().filter(|it| it.original.setting.name == *name);
-            watched.filter(|_| !debt.ways_back.is_empty()).for_each(|it| it.ways_back.clone_from(&debt.ways_back));
-            let is_back = self.put_back(&debt)?;
-            self.owed.pop();
-            self.publish();
-            if !is_back {
-                return Err(Kind::Refused.error(format!("{name} did not go back, so nothing more was tried")));
-            }
+    /// Until a command has had its time, a reading that looks right may be an old one.
+    fn see_command_through(&mut self) -> Result<()> {
+        if let Some(Saved { original, under_way: Some(sent), .. }) = self.owed.last() {
+            let has_arrived =
+                |found: &Sample| found.value().as_ref() == Some(&sent.value) && !found.is_same_as(original);
+            let found = self.examiner.await_reading(original, has_arrived)?;
+            self.note_effect(found.as_ref());
         }
         Ok(())
     }
 
-    /// It always sends a command, as one that is still on its way could undo a reading that looks right.
-    fn put_back(&self, debt: &Debt) -> Result<bool> {
-        let (examiner, original) = (self.examiner, &debt.original);
-        if let Some(goal) = original.number().filter(|_| original.setting.level().is_some()) {
-            return match self.put_level_back(original, goal) {
-                Err(error) if error.kind == Kind::Refused => Ok(false),
-                outcome => outcome,
-            };
-        }
-        let now = examiner.look(original)?.unwrap_or_else(|| original.clone());
-        let is_original = |reading: &Reading| reading.is_same_as(original);
-        for means in self.ways_back(debt, &now) {
-            let found = match examiner.command(&means.form, &means.command)? {
-                Taken::Yes => examiner.await_reading(original, is_original)?,
-                Taken::Refused(..) => examiner.look(original)?,
-            };
-            if found.is_some_and(|found| is_original(&found)) {
-                return Ok(true);
+    /// Puts back what is owed. It gives the name of a setting that would not go back.
+    pub fn settle(&mut self) -> Result<Option<String>> {
+        let mut stuck = None;
+        self.see_command_through()?;
+        while let Some(saved) = self.owed.last().cloned() {
+            if let Some(watched) = self.watched.iter_mut().find(|watched| watched.name() == saved.name()) {
+                watched.ways_back.clone_from(&saved.ways_back);
             }
+            if self.put_back(&saved)? {
+                self.ledger.clear(&saved.original);
+                self.doubt_all();
+            } else {
+                stuck = Some(saved.name().to_owned());
+            }
+            self.owed.pop();
         }
-        // The driver also has toggles.
-        match original.value().map(|value| examiner.projector.set(&original.setting.name, &value)) {
-            Some(Err(error)) if error.kind.is_outage() || error.kind == Kind::Cancelled => Err(error),
-            _ => Ok(examiner.look(original)?.is_some_and(|found| is_original(&found))),
+        Ok(stuck)
+    }
+
+    fn put_back(&self, saved: &Saved) -> Result<bool> {
+        let outcome = match (saved.original.setting.level(), saved.original.number()) {
+            (Some(_), Some(goal)) => self.put_level_back(&saved.original, goal),
+            _ => self.put_choice_back(saved),
+        };
+        match outcome {
+            Err(error) if matches!(error.kind, Kind::Refused | Kind::Unsupported | Kind::Invalid) => Ok(false),
+            outcome => outcome,
         }
     }
 
+    /// Whether it has the very code that it had. One name may stand for several, such as two grades of eco.
+    fn is_exactly(&self, found: &Sample, original: &Sample) -> bool {
+        let form = &original.form;
+        let shares_code =
+            |other: &Setting| other.name != form.name && other.get == form.get && other.reply == form.reply;
+        match self.examiner.projector.model().settings.values().any(|other| shares_code(other)) {
+            true => found.is_same_as(original),
+            false => found.is_same_as(original) && (form.level().is_some() || found.code() == original.code()),
+        }
+    }
+
+    fn put_choice_back(&self, saved: &Saved) -> Result<bool> {
+        let (examiner, original) = (self.examiner, &saved.original);
+        let now = examiner.reread(original)?.unwrap_or_else(|| original.clone());
+        // Where several commands lead to that answer, it may be on another choice that only reads the same.
+        if self.is_exactly(&now, original) && saved.ways_back.len() < 2 && original.setting.role == Role::Input {
+            return Ok(true);
+        }
+        let send = |candidate: &Candidate| match examiner.command(&candidate.form, &candidate.command)? {
+            Taken::Yes => examiner.await_reading(&now, |found| found.is_same_as(original)),
+            Taken::Refused(..) => examiner.reread(original),
+        };
+        // It leads to the right name, under another code.
+        let mut nearest: Option<Candidate> = None;
+        for candidate in self.ways_back(saved, &now) {
+            if nearest.is_some() && original.value().as_ref() != Some(&candidate.value) {
+                continue;
+            }
+            match send(&candidate)? {
+                Some(found) if self.is_exactly(&found, original) => return Ok(true),
+                Some(found) if found.is_same_as(original) => nearest = Some(candidate),
+                _ => {}
+            }
+        }
+        match (nearest, original.value()) {
+            (Some(candidate), _) => _ = send(&candidate)?,
+            // The driver also has toggles.
+            (None, Some(value)) => examiner.projector.set(saved.name(), &value)?,
+            (None, None) => {}
+        }
+        Ok(examiner.reread(original)?.is_some_and(|found| found.is_same_as(original)))
+    }
+
     /// The likeliest first.
-    fn ways_back(&self, debt: &Debt, now: &Reading) -> Vec<Means> {
-        let (model, original) = (self.examiner.projector.model(), &debt.original);
+    fn ways_back(&self, saved: &Saved, now: &Sample) -> Vec<Candidate> {
+        let (model, original) = (self.examiner.projector.model(), &saved.original);
         let setting = &original.setting;
-        let mut seen = debt.ways_back.clone();
-        seen.sort_by_key(|(value, _)| setting.choices().iter().position(|choice| choice.value == *value));
-        let by_code = means_by_own_code(original).filter(|_| setting.role == Role::Input);
-        let may_be_misread = setting.role == Role::Input || setting.is_switch();
-        let others = setting.choices().iter().map(|choice| choice.value.clone()).filter(|_| may_be_misread);
-        let listed = original.value().into_iter().chain(others).flat_map(|value| means_for(model, now, &value));
-        let mut ways: Vec<Means> = Vec::new();
-        for means in by_code.into_iter().chain(seen.into_iter().map(|(_, means)| means)).chain(listed) {
-            if ways.iter().all(|earlier| earlier.command != means.command) {
-                ways.push(means);
+        let mut seen = saved.ways_back.clone();
+        seen.sort_by_key(|candidate| setting.choices().iter().position(|choice| choice.value == candidate.value));
+        let mut ways = Vec::new();
+        let mut values: Vec<Value> = original.value().into_iter().collect();
+        if setting.role == Role::Input {
+            ways.extend(candidate_by_own_code(original));
+        }
+        // These are tried although the model may misread them, so any of their choices could be the one.
+        if setting.role == Role::Input || setting.is_switch() {
+            values.extend(setting.choices().iter().map(|choice| choice.value.clone()));
+        }
+        for candidate in seen.into_iter().chain(values.iter().flat_map(|value| candidates_for(model, now, value))) {
+            if ways.iter().all(|earlier: &Candidate| earlier.command != candidate.command) {
+                ways.push(candidate);
             }
         }
         ways
     }
 
-    fn put_level_back(&self, original: &Reading, goal: i64) -> Result<bool> {
+    fn put_level_back(&self, original: &Sample, goal: i64) -> Result<bool> {
         const CORRECTIONS: usize = 4;
         let Some(mut slider) = Slider::new(self.examiner, original)? else {
             // It may take a command though it answers no question.
-            self.examiner.projector.set(&original.setting.name, &Value::Int(goal)).ok();
+            self.examiner.projector.set(&original.setting.name, &Value::Int(goal))?;
             return Ok(false);
         };
         // A unit that rounds, or reads on another scale than it is set on, is aimed off by as much as it missed.
@@ -174,66 +215,81 @@ impl<'a> Undo<'a> {
         Ok(slider.at() == goal)
     }
 
-    /// Runs out of reach of Ctrl-C, and does not give up on a unit at once.
-    pub fn finish(mut self, onlooker: &dyn Onlooker, audit: &mut Audit) {
-        if self.written.is_empty() {
-            return;
-        }
-        onlooker.progress(0, 1, "putting everything back");
-        let end = self.examiner.now() + PATIENCE;
-        let is_worth_waiting = |error: &Error, now| error.kind.is_outage() && error.kind != Kind::Auth && now < end;
-        let leftovers = loop {
-            match self.restore_all(onlooker) {
-                Ok(leftovers) => break leftovers,
-                Err(error) if is_worth_waiting(&error, self.examiner.now()) && self.examiner.pause().is_ok() => {}
-                Err(error) => {
-                    audit.failure.get_or_insert(error);
-                    let leftover = |(setting, was)| Leftover { setting, was, is: None };
-                    break self.outstanding.list().into_iter().map(leftover).collect();
-                }
-            }
-        };
-        self.outstanding.0.lock().clear();
-        self.written.retain(|name| leftovers.iter().all(|leftover| leftover.setting != *name));
-        (audit.put_back, audit.not_put_back) = (self.written, leftovers);
-    }
-
-    fn restore_all(&mut self, onlooker: &dyn Onlooker) -> Result<Vec<Leftover>> {
-        self.examiner.check_still_on()?;
-        while !self.owed.is_empty() {
-            // One that does not go back is found again below.
-            if let Err(error) = self.settle()
-                && error.kind != Kind::Refused
-            {
-                return Err(error);
-            }
-        }
-        let mut leftovers = Vec::new();
+    /// Reads every watched setting, and puts back those that have moved. It gives a caution for each that is back only
+    /// by its name.
+    pub fn check_all(&self, observer: &dyn Observer) -> Result<Vec<String>> {
+        let mut cautions = Vec::new();
         for pass in 0..=PASSES {
-            let mut has_mended = false;
-            leftovers.clear();
-            for (done, debt) in self.watched.iter().enumerate() {
-                let (original, setting) = (&debt.original, &debt.original.setting);
-                onlooker.progress(done, self.watched.len(), &format!("checking that {} is as it was", setting.name));
-                let found = self.examiner.look(original)?;
-                if found.as_ref().is_some_and(|found| found.is_same_as(original)) {
+            let (mut has_mended, mut is_elsewhere) = (false, false);
+            cautions.clear();
+            for (done, saved) in self.watched.iter().enumerate() {
+                let (original, name) = (&saved.original, saved.name());
+                observer.progress(done, self.watched.len(), &format!("checking that {name} is as it was"));
+                // Units keep their levels by input and by preset, and another one's must not be written over.
+                if is_elsewhere && !original.setting.is_switch() {
+                    self.ledger.mark_unchecked(original);
                     continue;
                 }
-                let (name, was) = (setting.name.clone(), original.shown());
-                self.outstanding.0.lock().push((name.clone(), was.clone()));
-                if setting.harmless && pass < PASSES && self.put_back(debt)? {
-                    has_mended = true;
-                    self.outstanding.0.lock().retain(|(other, _)| *other != name);
-                } else {
-                    let is = self.examiner.look(original)?.map(|found| found.shown());
-                    leftovers.push(Leftover { setting: name, was, is });
+                match self.examiner.reread(original)? {
+                    Some(found) if found.is_same_as(original) => {
+                        self.ledger.clear(original);
+                        if let (false, Some(is), Some(was)) =
+                            (self.is_exactly(&found, original), found.code(), original.code())
+                        {
+                            cautions
+                                .push(format!("{name} is {} again, but its code is {is} and was {was}", found.shown()));
+                        }
+                    }
+                    _ if original.setting.harmless && pass < PASSES => has_mended |= self.mend(saved)?,
+                    found => self.mark_stuck(original, found),
                 }
+                is_elsewhere |=
+                    matches!(original.setting.role, Role::Input | Role::Preset) && self.ledger.is_changed(original);
             }
             if !has_mended {
                 break;
             }
-            self.publish();
         }
-        Ok(leftovers)
+        Ok(cautions)
+    }
+
+    fn mend(&self, saved: &Saved) -> Result<bool> {
+        self.ledger.mark(&saved.original, Doubt::Changed);
+        let is_back = self.put_back(saved)?;
+        if is_back {
+            self.ledger.clear(&saved.original);
+            self.doubt_all();
+        } else {
+            self.mark_stuck(&saved.original, self.examiner.reread(&saved.original)?);
+        }
+        Ok(is_back)
+    }
+
+    fn mark_stuck(&self, original: &Sample, found: Option<Sample>) {
+        self.ledger.mark(original, found.map_or(Doubt::Changed, |found| Doubt::Stuck(found.described())));
+    }
+
+    /// Runs out of reach of Ctrl-C, and does not give up on a unit at once.
+    pub fn finish(mut self, observer: &dyn Observer, audit: &mut Audit) {
+        audit.has_written = self.has_written;
+        if !self.has_written {
+            return;
+        }
+        observer.progress(0, 1, "putting everything back");
+        let examiner = self.examiner;
+        let end = examiner.now() + PATIENCE;
+        let is_worth_waiting =
+            |error: &Error| error.kind.is_outage() && error.kind != Kind::Auth && examiner.now() < end;
+        loop {
+            match examiner.check_still_on().and_then(|()| self.settle()).and_then(|_| self.check_all(observer)) {
+                Ok(cautions) => break audit.cautions.extend(cautions),
+                Err(error) if is_worth_waiting(&error) && examiner.pause().is_ok() => {}
+                Err(error) => {
+                    audit.failure.get_or_insert(error);
+                    break;
+                }
+            }
+        }
+        audit.leftovers = self.ledger.leftovers();
     }
 }

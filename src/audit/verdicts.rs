@@ -1,8 +1,8 @@
 //! What the trials of a setting's choices show. There is no I/O here.
 
-use super::examiner::Reading;
+use super::candidates::Candidate;
+use super::examiner::Sample;
 use super::finding::{Edit, Finding, Tried};
-use super::means::Means;
 use super::survey::Survey;
 use crate::model::{Choice, Model, Setting};
 use crate::protocol::Refusal;
@@ -12,11 +12,11 @@ use crate::text::quote;
 #[derive(Clone)]
 pub enum Verdict {
     /// The reading moved, to what the model expects.
-    AsExpected(Means, Reading),
+    AsExpected(Candidate, Sample),
     /// It moved to something else.
-    Otherwise(Means, Reading),
+    Otherwise(Candidate, Sample),
     /// The command was taken, and it read as before.
-    Unmoved(Reading),
+    Unmoved(Sample),
     /// With the unit's words.
     Refused(Refusal, String),
     /// The unit would not tell, or not the same twice.
@@ -42,7 +42,7 @@ fn with_verdict<'a>(verdicts: &Verdicts<'a>, fits: impl Fn(&Verdict) -> bool) ->
 }
 
 /// `verdicts` are in the model's order.
-pub fn conclude(model: &Model, survey: &Survey, original: &Reading, verdicts: &Verdicts<'_>) -> Tried {
+pub fn conclude(model: &Model, survey: &Survey, original: &Sample, verdicts: &Verdicts<'_>) -> Tried {
     let name = &original.setting.name;
     let mut findings = other_commands(&original.setting, verdicts);
     findings.extend((0..verdicts.len()).filter_map(|index| other_answer(original, verdicts, index)));
@@ -100,19 +100,19 @@ fn summary(verdicts: &Verdicts<'_>) -> String {
 /// Choices that worked only with another command than the model's first.
 fn other_commands(setting: &Setting, verdicts: &Verdicts<'_>) -> Vec<Finding> {
     let worked = verdicts.iter().filter_map(|(choice, verdict)| match verdict {
-        Verdict::AsExpected(means, _) | Verdict::Otherwise(means, _) => Some((*choice, means)),
+        Verdict::AsExpected(candidate, _) | Verdict::Otherwise(candidate, _) => Some((*choice, candidate)),
         _ => None,
     });
     let (mut findings, mut template) = (Vec::new(), &setting.set);
     if let Some((_, first)) = worked.clone().next()
         && let Some(other) = first.form.set.as_ref().filter(|_| first.form.set != setting.set)
-        && worked.clone().all(|(_, means)| means.form.set == first.form.set)
+        && worked.clone().all(|(_, candidate)| candidate.form.set == first.form.set)
     {
         template = &first.form.set;
         let text = format!("is set with {}, not the model's first command", quote(&other.to_string()));
         findings.push(Finding::new(&setting.name, text).with([Edit::SetTemplate(other.to_string())]));
     }
-    for (choice, Means { form, code, .. }) in worked {
+    for (choice, Candidate { form, code, .. }) in worked {
         if let Some(usual) = choice.set.as_ref().filter(|usual| *usual != code && form.set == *template) {
             let text = format!("takes {} for {}, not {}", quote(code), label(choice), quote(usual));
             let edit = Edit::SetCode { choice: choice.value.clone(), code: code.clone() };
@@ -123,7 +123,7 @@ fn other_commands(setting: &Setting, verdicts: &Verdicts<'_>) -> Vec<Finding> {
 }
 
 /// A choice that led to another answer than the model's. That is its own code, unless the unit went elsewhere.
-fn other_answer(original: &Reading, verdicts: &Verdicts<'_>, index: usize) -> Option<Finding> {
+fn other_answer(original: &Sample, verdicts: &Verdicts<'_>, index: usize) -> Option<Finding> {
     let (choice, Verdict::Otherwise(_, reading)) = &verdicts[index] else { return None };
     let (name, code, depth) = (&original.setting.name, reading.code()?, reading.depth);
     let said = |more: &str| Finding::new(name, format!("reports {} as {}{more}", label(choice), quote(&code)));

@@ -183,7 +183,7 @@ impl Projector {
                 break;
             }
             let level = from + (goal - from).signum() * (travelled as i64).max(ramp.reached.abs_diff(from) as i64 + 1);
-            self.send_step(setting, level)?;
+            self.site.stepping.scope(|| self.send_step(setting, level))?;
             *ramp = Ramp { reached: level, steps: ramp.steps + 1 };
             cost = (stopwatch.now() - now).max(self.config.gap).min(self.config.gap + Duration::from_millis(500));
         }

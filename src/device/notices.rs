@@ -21,7 +21,7 @@ type Flag = Monitor<bool>;
 
 /// Who waits for notices, by the address that they come from.
 #[derive(Default)]
-pub(super) struct Pigeonholes {
+pub(super) struct Subscribers {
     flags: Arc<Mutex<HashMap<IpAddr, Vec<Weak<Flag>>>>>,
     /// This computer's addresses at which listening has been tried.
     tried: Mutex<HashSet<IpAddr>>,
@@ -30,7 +30,7 @@ pub(super) struct Pigeonholes {
 /// One poller's wait for notices.
 pub struct Notices(Arc<Flag>);
 
-impl Pigeonholes {
+impl Subscribers {
     /// Only the address that faces the projector is listened on, so no other network gets an open port.
     fn listen_at(&self, own: IpAddr) -> std::io::Result<()> {
         if !self.tried.lock().insert(own) {
@@ -50,16 +50,16 @@ impl Projector {
     /// `None` if it sends no datagrams. A host's name is looked up anew each time.
     pub fn await_notices(&self) -> Option<Notices> {
         let host = self.config.address.host().filter(|_| self.protocol().has_datagrams() && !self.is_simulated())?;
-        let (holes, flag) = (&self.site.pigeonholes, Arc::new(Flag::default()));
+        let (subscribers, flag) = (&self.site.subscribers, Arc::new(Flag::default()));
         for peer in (host, search::PORT).to_socket_addrs().into_iter().flatten() {
             let Ok(own) = udp::own_address_towards(peer) else { continue };
-            if let Err(cause) = holes.listen_at(own) {
+            if let Err(cause) = subscribers.listen_at(own) {
                 let port = search::PORT;
                 let note =
                     format!("notices to UDP port {port} of {own} are not heard, so changes wait for a poll: {cause}");
                 self.site.reports.send(Report::Note(note));
             }
-            let mut flags = holes.flags.lock();
+            let mut flags = subscribers.flags.lock();
             let waiting = flags.entry(peer.ip()).or_default();
             waiting.retain(|flag| flag.strong_count() > 0);
             waiting.push(Arc::downgrade(&flag));

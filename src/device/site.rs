@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::notices::Pigeonholes;
+use super::notices::Subscribers;
 use super::{Config, Projector};
-use crate::clock::Clock;
+use crate::clock::{Clock, Marker};
 use crate::error::{Kind, Result};
 use crate::link::{Address, Connector, RealConnector};
 use crate::model::Role;
@@ -64,7 +64,9 @@ pub struct Site {
     pub staging: Staging,
     buses: Mutex<HashMap<Address, Weak<Bus>>>,
     pub(super) recorder: OnceLock<Recorder>,
-    pub(super) pigeonholes: Pigeonholes,
+    pub(super) subscribers: Subscribers,
+    /// The steps of a fade are sent inside this scope, by which a replay knows them.
+    pub(super) stepping: Marker,
 }
 
 impl Site {
@@ -93,7 +95,8 @@ impl Site {
             watching_inputs: AtomicBool::default(),
             buses: Mutex::default(),
             recorder: OnceLock::new(),
-            pigeonholes: Pigeonholes::default(),
+            subscribers: Subscribers::default(),
+            stepping: Marker::default(),
         })
     }
 
@@ -148,7 +151,7 @@ impl Site {
         let (model, address, clock) = (&config.model, config.address.clone(), self.clock.clone());
         let connector: Box<dyn Connector> = match (station, &config.replay) {
             (Some(station), _) => Box::new(MemoryConnector { station: station.clone(), address, clock }),
-            (None, Some(part)) => Box::new(ReplayConnector::new(part, model, &clock)),
+            (None, Some(part)) => Box::new(ReplayConnector::new(part, model, &clock, &self.stepping)),
             (None, None) => Box::new(RealConnector { address, clock }),
         };
         let readable = model.settings.values().filter(|setting| setting.is_readable());

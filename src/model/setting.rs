@@ -1,5 +1,6 @@
 //! One setting of a model, and the translation between its values and its wire text.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -76,13 +77,6 @@ pub enum Shape {
     },
     /// Free text, or text of a known pattern.
     Text(Option<Template>),
-}
-
-impl Shape {
-    /// Whether it is text or a number of which nothing more is known.
-    pub(super) fn is_open_ended(&self) -> bool {
-        matches!(self, Self::Text(_) | Self::Level(Level { range: None, .. }))
-    }
 }
 
 #[derive(Clone, Debug)]
@@ -223,8 +217,11 @@ impl Setting {
         self.choices().iter().find(|choice| choice.value == *value)
     }
 
-    pub fn is_serial_number(&self) -> bool {
-        self.private && synonyms::names_serial_number(&self.name)
+    /// The serial number in a reply, if this is one, and it is not so plain that another answer could equal it.
+    pub fn serial_number_in(&self, payload: &str) -> Option<String> {
+        let serial = self.read(payload)?.to_string();
+        let is_distinctive = serial.len() >= 6 && serial.chars().collect::<HashSet<char>>().len() >= 3;
+        (self.private && synonyms::names_serial_number(&self.name) && is_distinctive).then_some(serial)
     }
 
     pub fn is_switch(&self) -> bool {

@@ -35,7 +35,7 @@ const HARMLESS: [&str; 23] = [
 ];
 
 pub fn is_harmless(setting: &str) -> bool {
-    HARMLESS.contains(&setting) || setting.starts_with("shutter_fade_")
+    HARMLESS.contains(&shared_name(setting, SETTINGS).unwrap_or(setting)) || setting.starts_with("shutter_fade_")
 }
 
 const SERIAL_WORDS: [&str; 5] = ["serial", "serialnumber", "serialno", "sn", "sno"];

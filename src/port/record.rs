@@ -6,23 +6,23 @@ use super::{Endpoint, Failure, Request};
 use crate::clock::Moment;
 use crate::error::Kind;
 use crate::link::OpenError;
-use crate::recording::{Take, Try, Upshot};
+use crate::recording::{Ending, Try, TryBuffer};
 
 /// It sees each request before a digest is put on it, and nothing of a log-in.
 #[derive(Default)]
-pub struct Witness {
-    take: Take,
+pub struct Tap {
+    buffer: TryBuffer,
     sent_at: Option<Moment>,
     heard_at: Option<Moment>,
 }
 
-impl Witness {
+impl Tap {
     pub fn sent(&mut self, endpoint: &Endpoint, bytes: &[u8]) {
         let now = endpoint.clock.now();
         self.sent_at = Some(now);
         self.heard_at = None;
         if endpoint.track.get().is_some() {
-            self.take.sent(now, bytes);
+            self.buffer.sent(now, bytes);
         }
     }
 
@@ -32,15 +32,15 @@ impl Witness {
             self.heard_at = Some(now);
         }
         if endpoint.track.get().is_some() {
-            self.take.heard(now, bytes);
+            self.buffer.heard(now, bytes);
             if outcome.is_err() {
-                self.take.closed_by_unit(now);
+                self.buffer.closed_by_unit(now);
             }
         }
     }
 
     pub fn reconnected(&mut self) {
-        self.take.reconnected();
+        self.buffer.reconnected();
     }
 
     /// From the last request to the last byte that has come since.
@@ -50,27 +50,27 @@ impl Witness {
 
     pub fn listened(&mut self, endpoint: &Endpoint) {
         if let Some(track) = endpoint.track.get() {
-            self.take.end(track, endpoint.clock.now(), None);
+            self.buffer.end(track, endpoint.clock.now(), None);
         }
     }
 
     /// `bytes` are the request's, and `outcome` has those of its answer.
     pub fn tried(&mut self, endpoint: &Endpoint, request: &Request, bytes: &[u8], outcome: Result<&[u8], &Failure>) {
         let Some(track) = endpoint.track.get() else { return };
-        let upshot = match outcome {
-            Ok(frame) => Upshot::Answered(frame),
-            Err(Failure::Refused(..)) => Upshot::Refused,
-            Err(Failure::NoValue(_) | Failure::Unreadable(_)) => Upshot::Unreadable,
-            Err(Failure::Silent { sent: true, .. }) => Upshot::Silent,
-            Err(Failure::Silent { sent: false, .. }) => Upshot::Unsent(Kind::Timeout),
-            Err(Failure::Rejected(_, error)) => Upshot::Unsent(error.kind),
-            Err(Failure::NotOpened(OpenError::NotRecorded(_))) => Upshot::Undecided,
-            Err(Failure::NotOpened(_)) => Upshot::Unsent(Kind::Unreachable),
+        let ending = match outcome {
+            Ok(frame) => Ending::Answered(frame),
+            Err(Failure::Refused(..)) => Ending::Refused,
+            Err(Failure::NoValue(_) | Failure::Unreadable(_)) => Ending::Unreadable,
+            Err(Failure::Silent { sent: true, .. }) => Ending::Silent,
+            Err(Failure::Silent { sent: false, .. }) => Ending::Unsent(Kind::Timeout),
+            Err(Failure::Rejected(_, error)) => Ending::Unsent(error.kind),
+            Err(Failure::NotOpened(OpenError::NotRecorded(_))) => Ending::Undecided,
+            Err(Failure::NotOpened(_)) => Ending::Unsent(Kind::Unreachable),
             Err(Failure::Unsure | Failure::GaveWay { .. } | Failure::Lost { .. } | Failure::Cancelled { .. }) => {
-                Upshot::Undecided
+                Ending::Undecided
             }
         };
-        let ended = Try { command: &request.command, bytes, setting: request.setting.as_deref(), upshot };
-        self.take.end(track, endpoint.clock.now(), Some(&ended));
+        let ended = Try { command: &request.command, bytes, setting: request.setting.as_deref(), ending };
+        self.buffer.end(track, endpoint.clock.now(), Some(&ended));
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::connection::Connection;
 use super::exchange::{Event, Exchange, Transmit};
 use super::framer::LONGEST_REPLY;
-use super::record::Witness;
+use super::record::Tap;
 use super::{Answer, Caller, Codec, Endpoint, Failure, Limits, Port, Request, Standing};
 use crate::clock::{self, Cancelled, Clock, Moment, check_cancelled};
 use crate::error::{Error, Kind};
@@ -32,7 +32,7 @@ pub struct Line {
     refused_password: Option<RefusedPassword>,
     /// The present stretch of use of a link that is closed after each command.
     held: Range<Moment>,
-    witness: Witness,
+    tap: Tap,
 }
 
 struct RefusedPassword {
@@ -48,7 +48,7 @@ impl Line {
             exchange: Exchange::new(codec),
             refused_password: None,
             held: Range::default(),
-            witness: Witness::default(),
+            tap: Tap::default(),
         }
     }
 
@@ -93,7 +93,7 @@ impl<'a> Turn<'a> {
                 }
             })
         });
-        self.line.witness.tried(endpoint, request, &bytes, outcome.as_ref().map(|answer| &answer.frame[..]));
+        self.line.tap.tried(endpoint, request, &bytes, outcome.as_ref().map(|answer| &answer.frame[..]));
         outcome
     }
 
@@ -108,13 +108,13 @@ impl<'a> Turn<'a> {
                 turn.bypass(request, bytes)
             })
         });
-        self.line.witness.tried(self.caller.endpoint, request, bytes, outcome.as_deref());
+        self.line.tap.tried(self.caller.endpoint, request, bytes, outcome.as_deref());
         outcome
     }
 
     /// How long the last reply took, without the gap, a log-in or a wait for copies.
     pub fn round_trip(&self) -> Option<Duration> {
-        self.line.witness.round_trip()
+        self.line.tap.round_trip()
     }
 
     fn check_request(&self, bytes: &[u8]) -> Result<(), Failure> {
@@ -127,7 +127,7 @@ impl<'a> Turn<'a> {
             self.receive(self.now());
         }
         while self.next_outcome().is_some() {}
-        self.line.witness.listened(self.caller.endpoint);
+        self.line.tap.listened(self.caller.endpoint);
     }
 
     /// Submits `request` on a link that suits it, and has `work` see it through.
@@ -209,7 +209,7 @@ impl<'a> Turn<'a> {
         let line = &mut *self.line;
         let written = match line.exchange.poll_transmit(now) {
             Some(Transmit::Command(bytes)) => {
-                line.witness.sent(self.caller.endpoint, &bytes);
+                line.tap.sent(self.caller.endpoint, &bytes);
                 line.connection.write_sealed(self.caller, &bytes)
             }
             Some(Transmit::Reflex(bytes)) => line.connection.write(self.caller, &bytes),
@@ -241,7 +241,7 @@ impl<'a> Turn<'a> {
         let (read_up_to, mut bytes) = (self.now(), Vec::new());
         let outcome = self.line.connection.read(self.caller, &mut bytes, until);
         let now = self.now();
-        self.line.witness.read(self.caller.endpoint, now, &bytes, &outcome);
+        self.line.tap.read(self.caller.endpoint, now, &bytes, &outcome);
         if !bytes.is_empty() {
             self.line.exchange.handle_bytes(now, &bytes);
         }
@@ -328,7 +328,7 @@ impl<'a> Turn<'a> {
             }
         };
         if caller.endpoint.dialect == Dialect::Network {
-            self.line.witness.reconnected();
+            self.line.tap.reconnected();
         }
         match self.line.connection.open(caller, limits.deadline, &wait) {
             Err(Failure::Rejected(Rejection::Password, error)) => Err(self.remember_refused_password(error)),
@@ -362,14 +362,14 @@ impl<'a> Turn<'a> {
 
     fn bypass(&mut self, request: &Request, bytes: &[u8]) -> Result<Vec<u8>, Failure> {
         let (mut reply, end) = (Vec::new(), self.now() + request.timeout);
-        self.line.witness.sent(self.caller.endpoint, bytes);
+        self.line.tap.sent(self.caller.endpoint, bytes);
         let mut outcome = self.line.connection.write(self.caller, bytes);
         let mut until = end;
         while outcome.is_ok() && reply.len() < LONGEST_REPLY && check_cancelled().is_ok() {
             let (read_up_to, before) = (self.now(), reply.len());
             outcome = self.line.connection.read(self.caller, &mut reply, until);
             let now = self.now();
-            self.line.witness.read(self.caller.endpoint, now, &reply[before..], &outcome);
+            self.line.tap.read(self.caller.endpoint, now, &reply[before..], &outcome);
             if reply.len() > before {
                 until = end.min(now + RAW_QUIET);
             }

@@ -4,6 +4,7 @@ use std::fmt::Write;
 use std::path::Path;
 use std::time::Duration;
 
+use super::privacy::{self, HIDDEN};
 use super::{Entry, Event, Identity, Meaning, Origin, Wiring};
 use crate::error::Kind;
 use crate::text::{Diagnostic, Source, hex_bytes, parse_hex, quote};
@@ -37,6 +38,10 @@ fn quoted(bytes: &[u8]) -> String {
     format!("\"{}\"", bytes.escape_ascii().to_string().replace("\\'", "'"))
 }
 
+fn show(bytes: &[u8], is_binary: bool) -> String {
+    if is_binary { format!("[{}]", hex_bytes(bytes)) } else { quoted(bytes) }
+}
+
 /// A name, in quotes if it needs them.
 fn word(text: &str) -> String {
     let is_plain = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-.:".contains(&byte));
@@ -64,7 +69,7 @@ pub(super) fn unit_line(unit: &Identity) -> String {
 }
 
 pub(super) fn entry_lines(unit: &str, entries: &[Entry], is_binary: bool) -> String {
-    let shown = |bytes: &[u8]| if is_binary { format!("[{}]", hex_bytes(bytes)) } else { quoted(bytes) };
+    let shown = |bytes: &[u8]| show(bytes, is_binary);
     let (unit, mut lines) = (word(unit), String::new());
     for Entry { at, event } in entries {
         let rest = match event {
@@ -84,6 +89,31 @@ pub(super) fn entry_lines(unit: &str, entries: &[Entry], is_binary: bool) -> Str
         writeln!(lines, "{:9.3} {unit} {rest}", at.as_secs_f64()).ok();
     }
     lines
+}
+
+/// A recording's text with `secret` hidden in its replies and notes, also where it came in several pieces.
+pub(super) fn with_hidden(text: &str, secret: &str) -> String {
+    let lines: Vec<&str> = text.split_inclusive('\n').collect();
+    let reply = |line: &str| match split(line)?.as_slice() {
+        [_, unit, mark, bytes] if mark == b"<" => Some((unit.clone(), bytes.clone())),
+        _ => None,
+    };
+    let is_one_reply = |one: &&str, next: &&str| reply(one).zip(reply(next)).is_some_and(|(one, next)| one.0 == next.0);
+    let mut hidden = String::with_capacity(text.len());
+    for group in lines.chunk_by(is_one_reply) {
+        let last = group[group.len() - 1];
+        let mut bytes: Vec<u8> = group.iter().filter_map(|line| reply(line)).flat_map(|(_, bytes)| bytes).collect();
+        match (last.split_once(" < "), last.split_once(" = read ")) {
+            (Some((start, shown)), _) if privacy::find(&bytes, secret.as_bytes()).is_some() => {
+                // In a binary frame this spoils the checksum, which is the lesser harm.
+                privacy::hide(&mut bytes, secret);
+                writeln!(hidden, "{start} < {}", show(&bytes, shown.starts_with('['))).ok();
+            }
+            (_, Some((start, note))) => _ = write!(hidden, "{start} = read {}", note.replace(secret, HIDDEN)),
+            _ => hidden.extend(group.iter().copied()),
+        }
+    }
+    hidden
 }
 
 /// The bytes up to the closing quote, and what follows that.

@@ -1,26 +1,27 @@
 //! Recordings: the timed bytes of a run as text that can be shared, and a unit that answers from them.
 //!
-//! A port collects each try in a [`Take`], which `privacy` clears of secrets before the [`Recorder`] writes it in the
+//! A port collects each try in a [`TryBuffer`], which `redact` clears of secrets before the [`Recorder`] writes it in the
 //! form that `format` gives. `replay` reads that back.
 
+mod buffer;
 mod format;
 mod frames;
 mod playlist;
 mod privacy;
 mod recorder;
+mod redact;
 mod replay;
-mod take;
 mod track;
 
 use std::time::Duration;
 
+pub use buffer::{Ending, Try, TryBuffer};
 pub use format::Recording;
 #[cfg(test)]
 pub use frames::frames;
 pub use recorder::Recorder;
 pub use replay::{Part, ReplayConnector};
-pub use take::{Take, Try, Upshot};
-pub use track::Track;
+pub use track::{Track, without_address};
 
 use crate::error::Kind;
 use crate::protocol::Dialect;

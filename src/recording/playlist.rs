@@ -73,6 +73,8 @@ fn exchanges_of(entries: &[Entry]) -> Vec<Exchange> {
             (Event::LeftOut(_), _) | (_, None) => {}
         }
     }
+    // Its answer was a secret. Silence in its place would be untrue.
+    exchanges.retain(|it| !(it.reactions.is_empty() && it.meaning == Some(Meaning::Answered)));
     // The end of the run cut it short, which says nothing of the unit.
     exchanges.pop_if(|last| last.reactions.is_empty() && last.meaning.is_none() && last.unsent.is_none());
     exchanges

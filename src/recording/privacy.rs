@@ -1,12 +1,13 @@
 //! Finding secrets and addresses in bytes, and hiding them.
 
-use std::net::{Ipv4Addr, Ipv6Addr};
+use std::net::Ipv6Addr;
 use std::ops::Range;
 
 /// Letters alone, which no protocol takes for framing.
 pub const HIDDEN: &str = "HIDDEN";
 /// The hex digits of an MD5 digest, which is the shortest.
 const DIGEST: usize = 32;
+const MAC: usize = 12;
 
 fn replace(bytes: &mut Vec<u8>, with: &[u8], find: impl Fn(&[u8]) -> Option<Range<usize>>) {
     let mut from = 0;
@@ -34,11 +35,20 @@ pub fn remove(bytes: &mut Vec<u8>, secret: &str) {
     replace(bytes, b"", |bytes| find(bytes, secret.as_bytes()));
 }
 
-pub fn hide_digests(bytes: &mut Vec<u8>) {
+fn hide_hex_runs(bytes: &mut Vec<u8>, shortest: usize) {
     replace(bytes, HIDDEN.as_bytes(), |bytes| {
-        let start = bytes.windows(DIGEST).position(|window| window.iter().all(u8::is_ascii_hexdigit))?;
+        let start = bytes.windows(shortest).position(|window| window.iter().all(u8::is_ascii_hexdigit))?;
         Some(start..start + bytes[start..].iter().take_while(|byte| byte.is_ascii_hexdigit()).count())
     });
+}
+
+pub fn hide_digests(bytes: &mut Vec<u8>) {
+    hide_hex_runs(bytes, DIGEST);
+}
+
+/// What could be a MAC address without separators. Known answers can look so too, so this is only for unknown ones.
+pub fn hide_bare_addresses(bytes: &mut Vec<u8>) {
+    hide_hex_runs(bytes, MAC);
 }
 
 /// IPv4, IPv6 and MAC addresses, as text.
@@ -52,7 +62,7 @@ pub fn hide_addresses(bytes: &mut Vec<u8>) {
 fn address_at(bytes: &[u8]) -> Option<usize> {
     const SHORTEST: usize = "0.0.0.0".len();
     const LONGEST: usize = 45;
-    let run = bytes.iter().take(LONGEST).take_while(|byte| byte.is_ascii_hexdigit() || b".:-".contains(byte)).count();
+    let run = bytes.iter().take(LONGEST).take_while(|byte| byte.is_ascii_hexdigit() || b".:-_".contains(byte)).count();
     (SHORTEST..=run).rev().find(|length| str::from_utf8(&bytes[..*length]).is_ok_and(is_address))
 }
 
@@ -60,10 +70,10 @@ fn is_address(text: &str) -> bool {
     let has_groups = |marks: &[char], count: usize, fits: fn(&str) -> bool| {
         text.split(marks).count() == count && text.split(marks).all(fits)
     };
-    // Some units pad each number to three digits, which `Ipv4Addr` turns down.
-    let is_padded = has_groups(&['.'], 4, |group| group.len() == 3 && group.parse::<u8>().is_ok());
-    let is_mac = has_groups(&[':', '-', '.'], 6, |group| group.len() == 2);
-    is_padded || is_mac || text.parse::<Ipv4Addr>().is_ok() || text.parse::<Ipv6Addr>().is_ok()
+    // Some units pad each number to three digits, or join them with underscores.
+    let is_ipv4 = has_groups(&['.', '_'], 4, |group| group.len() <= 3 && group.parse::<u8>().is_ok());
+    let is_mac = has_groups(&[':', '-', '.', '_'], 6, |group| group.len() == 2);
+    is_ipv4 || is_mac || text.parse::<Ipv6Addr>().is_ok()
 }
 
 #[cfg(test)]
@@ -78,7 +88,9 @@ mod tests {
 
     #[test]
     fn addresses_are_hidden_in_every_usual_form() {
-        for address in ["192.0.2.17", "192.000.002.017", "2001:db8::7", "00:26:ab:00:00:01", "00-26-AB-00-00-01"] {
+        for address in
+            ["192.0.2.17", "192.000.002.017", "192_0_2_17", "2001:db8::7", "00:26:ab:00:00:01", "00-26-AB-00-00-01"]
+        {
             assert_eq!(without_addresses(&format!("IP={address}\r")), "IP=HIDDEN\r");
         }
     }

@@ -1,10 +1,10 @@
 //! The file of a recording. A thread of its own writes it, so that a slow disk holds up no cue.
 
 use std::fs::{self, File};
-use std::io::{ErrorKind, Write};
+use std::io::{self, ErrorKind, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, SyncSender, TrySendError, sync_channel};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -22,6 +22,8 @@ const FULL: &str = "# The recording ends here, as it has reached its size limit.
 
 enum Job {
     Write(String),
+    /// Takes this out of what has been written.
+    Hide(String),
     /// Closes the file, and says so.
     Finish(SyncSender<()>),
 }
@@ -95,6 +97,22 @@ impl Recorder {
         self.queue(&mut self.0.state.lock(), lines, pace);
     }
 
+    /// For a secret that has only now turned out to be one.
+    pub(super) fn hide_earlier(&self, secret: &str, pace: Pace) {
+        if !self.send(Job::Hide(secret.to_owned()), pace) {
+            (self.0.warn)("the disk does not keep up, and it may hold a serial number");
+            self.0.state.lock().has_ended = true;
+        }
+    }
+
+    /// False if the disk has stalled.
+    fn send(&self, job: Job, pace: Pace) -> bool {
+        match pace {
+            Pace::Live => self.0.jobs.try_send(job).is_ok(),
+            Pace::Virtual => self.0.jobs.send(job).is_ok(),
+        }
+    }
+
     /// A recording with a gap would replay wrongly, so it ends at the first thing that it cannot take.
     fn queue(&self, state: &mut State, lines: String, pace: Pace) {
         if state.has_ended {
@@ -103,10 +121,7 @@ impl Recorder {
         state.bytes += lines.len();
         let is_full = state.bytes + FULL.len() > LARGEST;
         let job = Job::Write(if is_full { FULL.to_owned() } else { lines });
-        let has_stalled = match pace {
-            Pace::Live => matches!(self.0.jobs.try_send(job), Err(TrySendError::Full(_))),
-            Pace::Virtual => self.0.jobs.send(job).is_err(),
-        };
+        let has_stalled = !self.send(job, pace);
         state.has_ended = is_full || has_stalled;
         if is_full {
             (self.0.warn)(&format!("it has reached {} MiB", LARGEST >> 20));
@@ -142,21 +157,35 @@ pub(super) enum Pace {
     Virtual,
 }
 
+fn hide_in_file(file: &mut File, secret: &str) -> io::Result<()> {
+    let mut text = String::new();
+    file.rewind()?;
+    file.read_to_string(&mut text)?;
+    let hidden = format::with_hidden(&text, secret);
+    if hidden != text {
+        file.set_len(0)?;
+        file.rewind()?;
+        file.write_all(hidden.as_bytes())?;
+    }
+    Ok(())
+}
+
 fn write_all(file: File, queue: &Receiver<Job>, warn: &dyn Fn(&str)) {
     let mut file = Some(file);
     for job in queue {
-        match (job, &mut file) {
-            (Job::Write(lines), Some(open)) => {
-                if let Err(cause) = open.write_all(lines.as_bytes()) {
-                    warn(&format!("it cannot be written: {cause}"));
-                    file = None;
-                }
-            }
-            (Job::Write(_), None) => {}
+        let outcome = match (job, &mut file) {
+            (Job::Write(lines), Some(open)) => open.write_all(lines.as_bytes()),
+            (Job::Hide(secret), Some(open)) => hide_in_file(open, &secret),
+            (Job::Write(_) | Job::Hide(_), None) => Ok(()),
             (Job::Finish(done), _) => {
                 file = None;
                 done.send(()).ok();
+                Ok(())
             }
+        };
+        if let Err(cause) = outcome {
+            warn(&format!("it cannot be written: {cause}"));
+            file = None;
         }
     }
 }

@@ -8,9 +8,9 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::playlist::{Playlist, Reaction};
+use super::playlist::{Exchange, Playlist, Reaction};
 use super::{Identity, Meaning, Recording};
-use crate::clock::{Clock, Moment};
+use crate::clock::{Clock, Marker, Moment};
 use crate::error::{Error, Kind, Result};
 use crate::link::{Connector, Link, OpenError};
 use crate::model::{LineSettings, Model};
@@ -76,13 +76,6 @@ impl Part {
     }
 }
 
-/// A level that was faded in the recording. Its steps depend on timing, so no two runs send the same ones.
-struct Fade {
-    lowest: i64,
-    highest: i64,
-    delay: Duration,
-}
-
 struct Player {
     playlist: Playlist,
     /// In the order of their times. On a serial line they outlast a link, as a late reply does.
@@ -93,45 +86,34 @@ struct Unit {
     model: Arc<Model>,
     identity: Identity,
     responder: Box<dyn Responder>,
-    fades: HashMap<String, Fade>,
+    /// The settings that it took in the recording, each with how long its acknowledgement took.
+    settable: HashMap<String, Duration>,
+    /// The scope in which the steps of a fade are sent.
+    stepping: Marker,
     clock: Clock,
     player: Mutex<Player>,
 }
 
 pub struct ReplayConnector(Arc<Unit>);
 
-/// The levels that were written twice in a row, with the span of all their recorded values.
-fn fades_in(playlist: &Playlist) -> HashMap<String, Fade> {
-    let mut fades = HashMap::new();
-    for pair in playlist.exchanges.windows(2) {
-        if let (Some(Meaning::Set { setting, .. }), Some(Meaning::Set { setting: next, .. })) =
-            (&pair[0].meaning, &pair[1].meaning)
-            && setting == next
-        {
-            let delay = pair[0].delay().unwrap_or_default();
-            fades.insert(setting.clone(), Fade { lowest: i64::MAX, highest: i64::MIN, delay });
-        }
-    }
-    for exchange in &playlist.exchanges {
-        if let Some(Meaning::Set { setting, value } | Meaning::Read { setting, value }) = &exchange.meaning
-            && let (Some(fade), Ok(number)) = (fades.get_mut(setting), value.parse())
-        {
-            fade.lowest = fade.lowest.min(number);
-            fade.highest = fade.highest.max(number);
-        }
-    }
-    fades
+fn settable_in(playlist: &Playlist) -> HashMap<String, Duration> {
+    let taken = |exchange: &Exchange| match &exchange.meaning {
+        Some(Meaning::Set { setting, .. }) => Some((setting.clone(), exchange.delay()?)),
+        _ => None,
+    };
+    playlist.exchanges.iter().filter_map(taken).collect()
 }
 
 impl ReplayConnector {
-    pub fn new(part: &Part, model: &Arc<Model>, clock: &Clock) -> Self {
+    pub fn new(part: &Part, model: &Arc<Model>, clock: &Clock, stepping: &Marker) -> Self {
         let (identity, entries) = &part.recording.units[part.index];
         let playlist = Playlist::new(entries);
         Self(Arc::new(Unit {
             model: model.clone(),
             identity: identity.clone(),
             responder: protocol::responder_for(model, identity.wiring.dialect(), &Credentials::default()),
-            fades: fades_in(&playlist),
+            settable: settable_in(&playlist),
+            stepping: stepping.clone(),
             clock: clock.clone(),
             player: Mutex::new(Player { playlist, due: VecDeque::new() }),
         }))
@@ -139,18 +121,17 @@ impl ReplayConnector {
 }
 
 impl Unit {
-    /// The acknowledgement of a step that lies within a recorded fade. It changes no answer.
+    /// The steps of a fade depend on timing, so no two runs send the same ones. A step changes no answer.
     fn acknowledge_step(&self, request: &[u8]) -> Option<(Duration, Reaction)> {
-        let Heard::Command { body, .. } = self.responder.hear(request) else { return None };
-        self.fades.iter().find_map(|(name, fade)| {
-            let form = self.model.settings.get(name).filter(|setting| setting.level().is_some())?;
-            let value = form.ways().find_map(|form| form.written(&body))?;
-            if !(fade.lowest..=fade.highest).contains(&value.as_int()?) {
-                return None;
-            }
+        let (true, Heard::Command { body, .. }) = (self.stepping.is_current(), self.responder.hear(request)) else {
+            return None;
+        };
+        self.settable.iter().find_map(|(name, delay)| {
+            let setting = self.model.settings.get(name).filter(|setting| setting.level().is_some())?;
+            let value = setting.ways().find_map(|form| form.written(&body))?;
             let to = Received { frame: request, body: &body, id: self.identity.id.max(1) };
-            let reply = self.responder.answer(&to, &Outcome::Done(form.replies(&value, '0').into_iter().next()));
-            Some((fade.delay, Reaction::Bytes(reply)))
+            let reply = self.responder.answer(&to, &Outcome::Done(setting.replies(&value, '0').into_iter().next()));
+            Some((*delay, Reaction::Bytes(reply)))
         })
     }
 

@@ -4,12 +4,12 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use super::privacy::{self, HIDDEN};
+use super::privacy;
 use super::recorder::Pace;
 use super::{Entry, Identity, Recorder, format};
 use crate::clock::Clock;
 use crate::link::Address;
-use crate::model::{Model, Setting, Shape};
+use crate::model::{Model, Setting};
 use crate::protocol::{self, Command, Credentials, Outcome, Protocol, Received, Responder, Verb};
 use crate::report::Reports;
 use crate::value::Value;
@@ -40,10 +40,23 @@ pub struct Track {
     secrets: Mutex<Vec<String>>,
 }
 
+/// A name without a dot, such as `epson`, leads nowhere outside its own network, and may be a word of a reply.
+fn full_host(address: &Address) -> Option<&str> {
+    address.host().filter(|host| host.contains(['.', ':']))
+}
+
+/// A projector's name, as it may be shared.
+pub fn without_address(name: &str, address: &Address) -> String {
+    let mut name = name.as_bytes().to_vec();
+    privacy::hide(&mut name, full_host(address).unwrap_or_default());
+    privacy::hide_addresses(&mut name);
+    String::from_utf8_lossy(&name).into_owned()
+}
+
 impl Track {
     pub fn new(
         recorder: &Recorder,
-        mut unit: Identity,
+        unit: Identity,
         model: &Arc<Model>,
         address: &Address,
         credentials: &Credentials,
@@ -56,12 +69,7 @@ impl Track {
             Some(Question { bytes: protocol.encode(&command), command, form: form.clone() })
         };
         let questions = model.settings.values().flat_map(Setting::ways).filter_map(question).collect();
-        // A name without a dot, such as `epson`, leads nowhere outside its own network, and may be a word of a reply.
-        let host = address.host().filter(|host| host.contains(['.', ':'])).map(str::to_owned);
         let password = credentials.password.as_ref().filter(|password| password.len() >= SHORTEST_PASSWORD);
-        let mut name = std::mem::take(&mut unit.name).into_bytes();
-        host.iter().for_each(|host| privacy::hide(&mut name, host));
-        privacy::hide_addresses(&mut name);
         Self {
             recorder: recorder.clone(),
             name: OnceLock::new(),
@@ -71,9 +79,9 @@ impl Track {
             responder: protocol::responder_for(model, unit.wiring.dialect(), &Credentials::default()),
             questions,
             sends_digests: credentials.password.is_some() && protocol.login().is_some(),
-            secrets: Mutex::new(password.cloned().into_iter().chain(host).collect()),
+            secrets: Mutex::new(password.cloned().into_iter().chain(full_host(address).map(str::to_owned)).collect()),
             protocol,
-            unit: Identity { name: String::from_utf8_lossy(&name).into_owned(), ..unit },
+            unit: Identity { name: without_address(&unit.name, address), ..unit },
         }
     }
 
@@ -101,14 +109,12 @@ impl Track {
         self.sends_digests || self.protocol.secret().is_some_and(|it| privacy::find(request, it.as_bytes()).is_some())
     }
 
-    /// From now on it is hidden in other answers too, unless it is so plain that it could be one of them.
-    pub(super) fn keep_serial_number(&self, serial: String) {
-        let mut letters: Vec<char> = serial.chars().collect();
-        letters.sort_unstable();
-        letters.dedup();
+    /// It is hidden in other answers too, earlier ones as well.
+    pub(super) fn keep_secret(&self, secret: String) {
         let secrets = &mut *self.secrets.lock();
-        if serial.len() >= 6 && letters.len() >= 3 && !secrets.contains(&serial) {
-            secrets.push(serial);
+        if !secrets.contains(&secret) {
+            self.recorder.hide_earlier(&secret, self.pace);
+            secrets.push(secret);
         }
     }
 
@@ -131,12 +137,12 @@ impl Track {
         bytes
     }
 
-    /// A reply to `question` that says `text` if it can, and otherwise what the simulator says. It comes with its value.
-    pub(super) fn invent_answer(&self, question: &Question, text: &str) -> (Vec<u8>, Option<Value>) {
-        let form = &question.form;
-        let value = if matches!(form.shape, Shape::Text(None)) { text.into() } else { form.initial.clone() };
-        let payload = form.replies(&value, '0').into_iter().next().unwrap_or_else(|| HIDDEN.to_owned());
+    /// A reply to `question` that says `text`, if the setting can.
+    pub(super) fn invent_answer(&self, question: &Question, text: &str) -> Option<Vec<u8>> {
+        let (form, value) = (&question.form, Value::from(text));
+        let payload =
+            form.replies(&value, '0').into_iter().find(|payload| form.read(payload).as_ref() == Some(&value))?;
         let to = Received { frame: &question.bytes, body: &question.command.body, id: self.unit.id.max(1) };
-        (self.responder.answer(&to, &Outcome::Value(payload.clone())), form.read(&payload))
+        Some(self.responder.answer(&to, &Outcome::Value(payload)))
     }
 }

@@ -106,6 +106,7 @@ fn a_fade_may_take_other_steps_but_only_a_recorded_value_is_confirmed() {
         replayed(model, &recording, move |stage| {
             assert_eq!(stage.run(r#"fade("brightness", "10%", 20); query("brightness")"#), end);
             assert_eq!(stage.outcome(r#"set("brightness", "90%")"#), "unsupported");
+            assert_ne!(stage.outcome(r#"set("brightness", "13%")"#), "()");
         });
     }
 }
@@ -150,7 +151,10 @@ fn no_fault_brings_a_password_a_digest_a_serial_number_or_an_address_into_a_reco
                 let bytes = recording.lines().filter_map(|line| line.split_once(['"', '['])).map(|(_, bytes)| bytes);
                 let joined = bytes.collect::<String>().replace(['"', ' ', ']'], "").to_uppercase();
                 for secret in ["90817", "192.0.2", &SERIAL[..5], &SERIAL[5..], &hex::encode_upper(SERIAL), "00:26:AB"] {
-                    assert!(!joined.contains(secret), "{secret} under {fault:?}\n{recording}");
+                    assert!(
+                        !joined.contains(secret) && !recording.to_uppercase().contains(secret),
+                        "{secret} under {fault:?}\n{recording}"
+                    );
                 }
                 assert!(model == "nec" || !has_digest(&joined), "{fault:?}\n{recording}");
             }
@@ -183,4 +187,30 @@ fn a_reading_that_equals_the_password_is_kept() {
     let (_, recording) = recorded(&rig, |stage| stage.run(r#"power_on(); query("lamp")"#));
     assert!(recording.contains(r#"> "~0000 1\r""#), "{recording}");
     assert_eq!(replayed("optoma", &recording, |stage| stage.run(r#"power_on(); query("lamp")"#)), "1234");
+}
+
+#[test]
+fn a_serial_number_is_also_hidden_in_what_came_before_it_was_asked_for() {
+    for fault in [Fault::Dribble, Fault::Echo] {
+        let (_, recording) = recorded(&rig_of("panasonic", "COM1", ""), move |stage| {
+            stage.unit(|unit| {
+                unit.preset("model", "PT-RZ570 X4RK730219".into());
+                unit.preset("serial_number", "X4RK730219".into());
+            });
+            stage.lit().fault("p", fault, 0.0, None);
+            stage.run(r#"query("model"); query("serial_number")"#)
+        });
+        assert!(!recording.contains("X4RK"), "{recording}");
+        assert_eq!(replayed("panasonic", &recording, |stage| stage.run(r#"query("model")"#)), r#""PT-RZ570 HIDDEN""#);
+        super::recordings::check(&Source::new("run.txt", &recording), &Catalog::new(&[])).unwrap();
+    }
+}
+
+#[test]
+fn an_address_without_separators_is_hidden_in_the_answer_to_a_raw_command() {
+    let (_, recording) = recorded(&rig_of("panasonic", "COM1", ""), |stage| {
+        stage.can(&[("\x02ADZZ;QMA\x03", "\x02080023AB12CD\x03")]);
+        stage.lit().run(r#"raw("QMA")"#)
+    });
+    assert!(recording.contains(r#"< "\x02HIDDEN\x03""#), "{recording}");
 }

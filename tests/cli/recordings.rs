@@ -50,3 +50,15 @@ fn a_recording_replaces_no_file_and_an_empty_one_is_not_left_behind() {
     desk.run(&["--sim", "status", "--record", "new.txt"]).ok();
     assert!(desk.read("new.txt").contains("not from a real projector"));
 }
+
+#[test]
+fn a_private_number_is_neither_recorded_nor_made_up_in_a_replay() {
+    let desk = Desk::default();
+    let pin = "settings.pin = { get = 'QPN', set = 'PIN:{}', range = [0, 9999], initial = 4321, standby = true }";
+    desk.write("models/locked.toml", format!("extends = 'panasonic'\n{pin}"));
+    let script = r#"power_on(); set("pin", 8765); query("pin")"#;
+    desk.run(&["eval", script, "--sim", "--model", "locked", "--speed", "100", "--record", "run.txt"]).ok();
+    let recording = desk.read("run.txt");
+    assert!(!recording.contains("8765") && !recording.contains("4321"), "{recording}");
+    desk.run(&["eval", r#"query("pin")"#, "--port", "replay:run.txt"]).fails(1, "the recording has no answer");
+}

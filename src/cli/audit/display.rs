@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::files::Files;
-use crate::audit::{Audit, Depth, Onlooker, Plan, Row, Status};
+use crate::audit::{Audit, Depth, Doubt, Leftover, Observer, Plan, Row, Status};
 use crate::cli::Flags;
 use crate::clock::Cancelled;
 use crate::device::Projector;
@@ -38,7 +38,7 @@ fn indented(rows: impl IntoIterator<Item = Vec<String>>) -> String {
     lines.lines().map(|line| format!("  {line}")).collect::<Vec<_>>().join("\n")
 }
 
-impl Onlooker for Screen<'_> {
+impl Observer for Screen<'_> {
     fn progress(&self, done: usize, total: usize, doing: &str) {
         if self.is_watched {
             let filled = BAR * done / total.max(1);
@@ -93,15 +93,25 @@ pub fn remarks(projector: &Projector, audit: &Audit, depth: Depth, today: jiff::
     remarks
 }
 
-pub fn leftovers(projector: &Projector, audit: &Audit) -> Vec<Diagnostic> {
-    let problems = audit.not_put_back.iter().map(|leftover| {
-        let (name, setting, was) = (projector.name(), &leftover.setting, &leftover.was);
-        let now =
-            leftover.is.as_ref().map_or("it will not say what it is now".to_owned(), |is| format!("it is {is} now"));
-        Diagnostic::error(format!("{name}: {setting} could not be put back to {was}; {now}"))
-            .hint("set it with the remote or in the projector's menu")
-    });
-    problems.collect()
+pub fn leftovers(projector: &str, leftovers: &[Leftover]) -> Vec<Diagnostic> {
+    let (mut problems, mut unchecked) = (Vec::new(), Vec::new());
+    for Leftover { setting, was, doubt } in leftovers {
+        let problem = match doubt {
+            Doubt::Stuck(is) => format!("{setting} could not be put back to {was}; it is {is} now"),
+            Doubt::Changed => format!("{setting} could not be put back to {was}, or not be seen to be"),
+            Doubt::Unchecked => {
+                unchecked.push(format!("{setting} {was}"));
+                continue;
+            }
+        };
+        problems
+            .push(Diagnostic::error(format!("{projector}: {problem}")).hint("set it with the remote or in the menu"));
+    }
+    if !unchecked.is_empty() {
+        let problem = format!("{projector}: one setting can move another, and the last check of all was not finished");
+        problems.push(Diagnostic::error(problem).hint(format!("see that it still has {}", unchecked.join(", "))));
+    }
+    problems
 }
 
 fn settings_table(audit: &Audit, depth: Depth) -> String {
@@ -129,7 +139,7 @@ fn advice(projector: &Projector, audit: &Audit, files: &Files, flags: &Flags) ->
     };
     let usage = match audit.findings.iter().any(|finding| !finding.edits.is_empty()) {
         true => format!("To use it, move it into a folder called models {choose}."),
-        false => format!("It changes nothing, so keep {}.", projector.model().name),
+        false => "It changes nothing, so there is no need to use it.".to_owned(),
     };
     format!(
         "Model file: {model}\n  {usage}\nRecording: {recording}\n  \
@@ -149,6 +159,7 @@ pub fn to_text(projector: &Projector, audit: &Audit, depth: Depth, files: Option
         vec![format!("{} {}{mark}", it.setting, it.text)]
     };
     parts.push(match audit.findings.len() {
+        0 if audit.failure.is_some() || !audit.cautions.is_empty() => format!("No difference from {model} was proved."),
         0 => format!("No difference from {model} was found."),
         _ => format!("Differences from {model}:\n{}", indented(audit.findings.iter().map(finding))),
     });
@@ -163,14 +174,12 @@ pub fn to_text(projector: &Projector, audit: &Audit, depth: Depth, files: Option
     }
     if depth == Depth::Ask {
         notes.push(
-            "Nothing was changed. --write also tries each harmless setting, to learn its codes and range.".to_owned(),
+            "Nothing was changed, so the names of inputs and other choices are only the model's reading of their codes.\n--write tries each harmless setting, to learn its codes and range.".to_owned(),
         );
-    } else if !audit.put_back.is_empty() {
-        let all =
-            if audit.not_put_back.is_empty() { "Everything that was tried" } else { "All but what follows below" };
-        notes.push(format!("{all} is back as it was."));
-    } else if audit.not_put_back.is_empty() {
+    } else if !audit.has_written {
         notes.push("Nothing was changed.".to_owned());
+    } else if audit.leftovers.is_empty() {
+        notes.push("Everything that was tried is back as it was.".to_owned());
     }
     parts.extend((!notes.is_empty()).then(|| notes.join("\n")));
     parts.extend(files.map(|files| advice(projector, audit, files, flags)));
@@ -190,7 +199,12 @@ pub fn to_json(projector: &Projector, audit: &Audit, files: Option<&Files>) -> s
     let findings = audit.findings.iter().map(
         |it| json!({ "setting": it.setting, "message": format!("{} {}", it.setting, it.text), "in_model_file": !it.edits.is_empty() }),
     );
-    let leftovers = audit.not_put_back.iter().map(|it| json!({ "setting": it.setting, "was": it.was, "is": it.is }));
+    let (unchecked, not_put_back): (Vec<_>, Vec<_>) =
+        audit.leftovers.iter().partition(|it| it.doubt == Doubt::Unchecked);
+    let leftover = |it: &Leftover| {
+        let is = if let Doubt::Stuck(is) = &it.doubt { Some(is) } else { None };
+        json!({ "setting": it.setting, "was": it.was, "is": is })
+    };
     json!({
         "projector": projector.name(),
         "model": projector.model().name,
@@ -199,7 +213,8 @@ pub fn to_json(projector: &Projector, audit: &Audit, files: Option<&Files>) -> s
         "settings": rows.collect::<Vec<_>>(),
         "differences": findings.collect::<Vec<_>>(),
         "notes": audit.cautions,
-        "not_put_back": leftovers.collect::<Vec<_>>(),
+        "not_put_back": not_put_back.into_iter().map(leftover).collect::<Vec<_>>(),
+        "unchecked": unchecked.into_iter().map(leftover).collect::<Vec<_>>(),
         "model_file": files.map(|files| files.model.display().to_string()),
         "recording": files.map(|files| files.recorder.path().display().to_string()),
     })

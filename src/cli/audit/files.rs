@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use crate::device::Projector;
 use crate::model::Catalog;
-use crate::recording::Recorder;
+use crate::recording::{Recorder, without_address};
 use crate::terminal::streams;
 use crate::text::{Diagnostic, same_name};
 
@@ -24,7 +24,8 @@ pub struct Files {
 fn first_name(projector: &Projector) -> String {
     const LONGEST: usize = 60;
     let model = &projector.model().name;
-    let own = if same_name(projector.name(), model) { "audited" } else { projector.name() };
+    let is_private = without_address(projector.name(), &projector.config.address) != projector.name();
+    let own = if is_private || same_name(projector.name(), model) { "audited" } else { projector.name() };
     let letter = |letter: char| if letter.is_alphanumeric() { letter } else { '-' };
     format!("{model}-{own}").to_lowercase().chars().take(LONGEST).map(letter).collect()
 }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use super::setup::Need;
 use super::{Flags, Outcome, Verdict};
-use crate::audit::{self, Depth, Outstanding};
+use crate::audit::{self, Depth, Ledger};
 use crate::clock::Cancel;
 use crate::device::Projector;
 use crate::error::Kind;
@@ -55,18 +55,15 @@ impl Audit {
         projector.record_to(&files.recorder);
         // A simulated unit starts in standby, where there is little to see.
         projector.with_unit(|unit| unit.preset("power", Power::On.into()));
-        let (outstanding, depth) = (Outstanding::default(), if self.write { Depth::Write } else { Depth::Ask });
+        let (ledger, depth) = (Ledger::default(), if self.write { Depth::Write } else { Depth::Ask });
         let (owed, name, as_json, unfinished) =
-            (outstanding.clone(), projector.name().to_owned(), flags.json, files.clone());
+            (ledger.clone(), projector.name().to_owned(), flags.json, files.clone());
         terminal::before_leaving(move || {
-            for (setting, was) in owed.list() {
-                let problem = Diagnostic::error(format!("{name}: {setting} may not have been put back; it was {was}"));
-                complain(&problem, as_json);
-            }
+            display::leftovers(&name, &owed.leftovers()).iter().for_each(|problem| complain(problem, as_json));
             unfinished.abandon();
         });
 
-        let mut audit = audit::audit(projector, depth, stop, &outstanding, &Screen::new(projector, flags));
+        let mut audit = audit::audit(projector, depth, stop, &ledger, &Screen::new(projector, flags));
         streams::set_status(None);
         projector.rest();
         projector.release();
@@ -84,7 +81,7 @@ impl Audit {
             problems.extend(saved.err());
         }
         problems.extend(audit.failure.clone().filter(|error| error.kind != Kind::Cancelled).map(Diagnostic::from));
-        problems.extend(display::leftovers(projector, &audit));
+        problems.extend(display::leftovers(projector.name(), &audit.leftovers));
         problems.iter().for_each(|problem| complain(problem, flags.json));
         Ok(Verdict::of(!problems.is_empty()))
     }

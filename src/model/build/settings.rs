@@ -105,7 +105,7 @@ impl Spot<'_> {
             lens: file.lens,
             harmless: file.harmless.unwrap_or_else(|| synonyms::is_harmless(name))
                 && !(file.lens || file.changes_line || Role::of(name) == Role::Power),
-            private: file.private || (shape.is_open_ended() && synonyms::names_secret(name)),
+            private: file.private || (!matches!(shape, Shape::Choice(_)) && synonyms::names_secret(name)),
             then: command("then", &file.then)?,
             optional: file.optional,
             changes_line: file.changes_line,
