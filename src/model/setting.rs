@@ -220,7 +220,9 @@ impl Setting {
     /// The serial number in a reply, if this is one, and it is not so plain that another answer could equal it.
     pub fn serial_number_in(&self, payload: &str) -> Option<String> {
         let serial = self.read(payload)?.to_string();
-        let is_distinctive = serial.len() >= 6 && serial.chars().collect::<HashSet<char>>().len() >= 3;
+        let is_distinctive = serial.len() >= 6
+            && serial.contains(|letter: char| letter.is_ascii_digit())
+            && serial.chars().collect::<HashSet<char>>().len() >= 3;
         (self.private && synonyms::names_serial_number(&self.name) && is_distinctive).then_some(serial)
     }
 

@@ -38,10 +38,6 @@ fn quoted(bytes: &[u8]) -> String {
     format!("\"{}\"", bytes.escape_ascii().to_string().replace("\\'", "'"))
 }
 
-fn show(bytes: &[u8], is_binary: bool) -> String {
-    if is_binary { format!("[{}]", hex_bytes(bytes)) } else { quoted(bytes) }
-}
-
 /// A name, in quotes if it needs them.
 fn word(text: &str) -> String {
     let is_plain = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-.:".contains(&byte));
@@ -69,7 +65,7 @@ pub(super) fn unit_line(unit: &Identity) -> String {
 }
 
 pub(super) fn entry_lines(unit: &str, entries: &[Entry], is_binary: bool) -> String {
-    let shown = |bytes: &[u8]| show(bytes, is_binary);
+    let shown = |bytes: &[u8]| if is_binary { format!("[{}]", hex_bytes(bytes)) } else { quoted(bytes) };
     let (unit, mut lines) = (word(unit), String::new());
     for Entry { at, event } in entries {
         let rest = match event {
@@ -100,15 +96,23 @@ pub(super) fn with_hidden(text: &str, secret: &str) -> String {
     };
     let is_one_reply = |one: &&str, next: &&str| reply(one).zip(reply(next)).is_some_and(|(one, next)| one.0 == next.0);
     let mut hidden = String::with_capacity(text.len());
+    let mut is_left_out = false;
     for group in lines.chunk_by(is_one_reply) {
         let last = group[group.len() - 1];
         let mut bytes: Vec<u8> = group.iter().filter_map(|line| reply(line)).flat_map(|(_, bytes)| bytes).collect();
+        let holds_secret = privacy::find(&bytes, secret.as_bytes()).is_some();
+        let follows_gap = std::mem::take(&mut is_left_out);
         match (last.split_once(" < "), last.split_once(" = read ")) {
-            (Some((start, shown)), _) if privacy::find(&bytes, secret.as_bytes()).is_some() => {
-                // In a binary frame this spoils the checksum, which is the lesser harm.
-                privacy::hide(&mut bytes, secret);
-                writeln!(hidden, "{start} < {}", show(&bytes, shown.starts_with('['))).ok();
+            // A changed binary frame would have a wrong checksum.
+            (Some((start, shown)), _) if holds_secret && shown.starts_with('[') => {
+                writeln!(hidden, "{start} ! left-out {}", bytes.len()).ok();
+                is_left_out = true;
             }
+            (Some((start, _)), _) if holds_secret => {
+                privacy::hide(&mut bytes, secret);
+                writeln!(hidden, "{start} < {}", quoted(&bytes)).ok();
+            }
+            (_, Some((start, _))) if follows_gap => _ = writeln!(hidden, "{start} = answered"),
             (_, Some((start, note))) => _ = write!(hidden, "{start} = read {}", note.replace(secret, HIDDEN)),
             _ => hidden.extend(group.iter().copied()),
         }

@@ -191,18 +191,20 @@ fn a_reading_that_equals_the_password_is_kept() {
 
 #[test]
 fn a_serial_number_is_also_hidden_in_what_came_before_it_was_asked_for() {
-    for fault in [Fault::Dribble, Fault::Echo] {
-        let (_, recording) = recorded(&rig_of("panasonic", "COM1", ""), move |stage| {
-            stage.unit(|unit| {
-                unit.preset("model", "PT-RZ570 X4RK730219".into());
-                unit.preset("serial_number", "X4RK730219".into());
+    for (model, replayed_name) in [("panasonic", r#""RZ570 HIDDEN""#), ("nec", "unsupported")] {
+        for fault in [Fault::Dribble, Fault::Echo] {
+            let (_, recording) = recorded(&rig_of(model, "COM1", ""), move |stage| {
+                stage.unit(|unit| {
+                    unit.preset("model", "RZ570 X4RK730219".into());
+                    unit.preset("serial_number", "X4RK730219".into());
+                });
+                stage.lit().fault("p", fault, 0.0, None);
+                stage.run(r#"query("model"); query("serial_number")"#)
             });
-            stage.lit().fault("p", fault, 0.0, None);
-            stage.run(r#"query("model"); query("serial_number")"#)
-        });
-        assert!(!recording.contains("X4RK"), "{recording}");
-        assert_eq!(replayed("panasonic", &recording, |stage| stage.run(r#"query("model")"#)), r#""PT-RZ570 HIDDEN""#);
-        super::recordings::check(&Source::new("run.txt", &recording), &Catalog::new(&[])).unwrap();
+            assert!(!recording.contains("X4RK") && !recording.contains("58 34 52 4B"), "{recording}");
+            assert_eq!(replayed(model, &recording, |stage| stage.outcome(r#"query("model")"#)), replayed_name);
+            super::recordings::check(&Source::new("run.txt", &recording), &Catalog::new(&[])).unwrap();
+        }
     }
 }
 
