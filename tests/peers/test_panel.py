@@ -130,7 +130,7 @@ def test_a_projectors_view_has_its_models_settings_and_keys(desk, page, size):
 
 
 def test_a_lens_memory_is_recalled_only_after_a_question(desk, page):
-    _, url = simulated(desk, page, '[projector.left]\nmodel = "panasonic"\nport = "sim"')
+    simulated(desk, page, '[projector.left]\nmodel = "panasonic"\nport = "sim"')
     button(page, "left power", "On").click()
     expect(page.locator("#summary")).to_have_text("1 on")
     page.get_by_role("link", name="left").click()
@@ -140,7 +140,7 @@ def test_a_lens_memory_is_recalled_only_after_a_question(desk, page):
     page.get_by_label("left lens memory").select_option("3")
     page.get_by_role("button", name="Cancel").click()
     page.get_by_label("left lens memory").select_option("4")
-    with page.expect_response(f"{url}/api/projectors/left/lens_memory") as answer:
+    with page.expect_response(lambda response: "/left/lens_memory" in response.url) as answer:
         page.get_by_role("button", name="Set it").click()
     assert answer.value.ok and len(sent) == 1
 
