@@ -5,18 +5,13 @@ use toml::{Table, Value as Toml};
 use super::amend::{apply, own_spelling};
 use super::finding::{Edit, Finding};
 use crate::model::{Catalog, Model, differences};
-use crate::text::printable;
-
-fn key(name: &str) -> String {
-    let is_bare = !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
-    if is_bare { name.to_owned() } else { Toml::from(name).to_string() }
-}
+use crate::text::{printable, toml_key};
 
 /// One dotted key a line, so that each can be deleted by itself.
 fn push_lines(lines: &mut Vec<String>, path: &str, value: &Toml) {
     match value {
         Toml::Table(table) if !table.is_empty() => {
-            table.iter().for_each(|(name, value)| push_lines(lines, &format!("{path}.{}", key(name)), value));
+            table.iter().for_each(|(name, value)| push_lines(lines, &format!("{path}.{}", toml_key(name)), value));
         }
         _ => lines.push(format!("{path} = {value}")),
     }
@@ -59,7 +54,7 @@ pub fn model_file(model: &Model, base: &Table, findings: &mut [Finding], remarks
         }
         if let Some(Toml::Table(settings)) = own.get("settings") {
             let spelt = own_spelling(settings, name);
-            let path = format!("settings.{}", key(&spelt));
+            let path = format!("settings.{}", toml_key(&spelt));
             settings.get(&spelt).into_iter().for_each(|changes| push_lines(&mut lines, &path, changes));
         }
     }

@@ -105,7 +105,8 @@ fn other_commands(setting: &Setting, verdicts: &Verdicts<'_>) -> Vec<Finding> {
     });
     let (mut findings, mut template) = (Vec::new(), &setting.set);
     if let Some((_, first)) = worked.clone().next()
-        && let Some(other) = first.form.set.as_ref().filter(|_| first.form.set != setting.set)
+        && first.form.set != setting.set
+        && let Some(other) = &first.form.set
         && worked.clone().all(|(_, candidate)| candidate.form.set == first.form.set)
     {
         template = &first.form.set;

@@ -49,7 +49,10 @@ impl Subscribers {
 impl Projector {
     /// `None` if it sends no datagrams. A host's name is looked up anew each time.
     pub fn await_notices(&self) -> Option<Notices> {
-        let host = self.config.address.host().filter(|_| self.protocol().has_datagrams() && !self.is_simulated())?;
+        if !self.protocol().has_datagrams() || self.is_simulated() {
+            return None;
+        }
+        let host = self.config.address.host()?;
         let (subscribers, flag) = (&self.site.subscribers, Arc::new(Flag::default()));
         for peer in (host, search::PORT).to_socket_addrs().into_iter().flatten() {
             let Ok(own) = udp::own_address_towards(peer) else { continue };

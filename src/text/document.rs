@@ -8,6 +8,12 @@ use toml::de::{DeTable, DeValue};
 
 use super::{Diagnostic, Source, suggest};
 
+/// A name as a key of a TOML file, in quotes if it needs them.
+pub fn toml_key(name: &str) -> String {
+    let line = toml::Table::from_iter([(name.to_owned(), toml::Value::Integer(0))]).to_string();
+    line.trim_end().trim_end_matches(" = 0").to_owned()
+}
+
 pub struct Document {
     source: Source,
     pub table: toml::Table,

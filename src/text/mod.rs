@@ -10,7 +10,7 @@ mod tokens;
 use std::time::Duration;
 
 pub use diagnostic::{Diagnostic, Place, Severity, mask_passwords};
-pub use document::{Document, read_table};
+pub use document::{Document, read_table, toml_key};
 pub use names::{closest, fold, same_name, suggest};
 pub use source::{LARGEST_FILE, Source, find_file};
 pub use tokens::{Token, code_tokens, end_of_code, tokens};

@@ -70,8 +70,10 @@ impl Observer for Screen<'_> {
             ));
         }
         streams::settle();
-        let is_risky = self.is_watched && !steps.is_empty() && !self.projector.is_simulated();
-        for left in (1..=COUNTDOWN).rev().filter(|_| is_risky) {
+        if !self.is_watched || steps.is_empty() || self.projector.is_simulated() {
+            return Ok(());
+        }
+        for left in (1..=COUNTDOWN).rev() {
             streams::set_status(Some(format!("starting in {left} s; Ctrl-C leaves everything as it is")));
             self.projector.clock().sleep(Duration::from_secs(1))?;
         }
@@ -124,7 +126,7 @@ fn settings_table(audit: &Audit, depth: Depth) -> String {
             None => String::new(),
         };
         // A reason is long, and must not push the last column of the other rows off the screen.
-        let trial = row.trial.clone().filter(|_| row.status != Status::NotAsked);
+        let trial = if row.status == Status::NotAsked { None } else { row.trial.clone() };
         let cells = [row.setting.clone(), row.status.name().to_owned(), took, row.detail.clone()];
         cells.into_iter().chain(trial).collect()
     };

@@ -135,11 +135,9 @@ impl Spot<'_> {
         if setting.get.is_none() && setting.set.is_none() && setting.up.is_none() {
             return Err(self.wrong("get", format!("{name} has neither get nor set")));
         }
-        if let Some(problem) = setting
-            .choices()
-            .iter()
-            .filter(|_| setting.changes_line)
-            .find_map(|choice| choice.value.to_string().parse::<LineSettings>().err())
+        if setting.changes_line
+            && let Some(problem) =
+                setting.choices().iter().find_map(|choice| choice.value.to_string().parse::<LineSettings>().err())
         {
             return Err(self.wrong("values", problem));
         }

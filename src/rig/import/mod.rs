@@ -10,7 +10,7 @@ use toml::{Table, Value};
 use super::roster::Roster;
 use crate::device::Config;
 use crate::model::Catalog;
-use crate::text::{Diagnostic, LARGEST_FILE, quote, read_table};
+use crate::text::{Diagnostic, LARGEST_FILE, quote, read_table, toml_key};
 use columns::{Column, Header};
 use sheet::{Row, Sheet};
 
@@ -149,7 +149,7 @@ impl<'a> Importer<'a> {
             .chain(labels)
             .map(|(key, value)| format!("{key} = {value}\n"))
             .collect();
-        self.projectors.push(format!("[projector.{}]\n{lines}", key(&name)));
+        self.projectors.push(format!("[projector.{}]\n{lines}", toml_key(&name)));
         Ok(())
     }
 
@@ -177,16 +177,10 @@ impl<'a> Importer<'a> {
 
     fn to_text(&self) -> String {
         let line = |Group { name, members }: &Group| {
-            format!("{} = {}\n", key(name), Value::from(members.iter().cloned().collect::<Vec<_>>()))
+            format!("{} = {}\n", toml_key(name), Value::from(members.iter().cloned().collect::<Vec<_>>()))
         };
         let groups: String = self.groups.values().map(line).collect();
         let groups = (!groups.is_empty()).then(|| format!("[group]\n{groups}"));
         self.projectors.iter().cloned().chain(groups).collect::<Vec<_>>().join("\n")
     }
-}
-
-/// In quotes unless it can do without.
-fn key(name: &str) -> String {
-    let line = Table::from_iter([(name.to_owned(), Value::Integer(0))]).to_string();
-    line.trim_end().trim_end_matches(" = 0").to_owned()
 }
