@@ -133,8 +133,9 @@ impl<'a> Undo<'a> {
     /// Whether it has the very code that it had. One name may stand for several, such as two grades of eco.
     fn is_exactly(&self, found: &Sample, original: &Sample) -> bool {
         let form = &original.form;
-        let shares_code =
-            |other: &Setting| other.name != form.name && other.get == form.get && other.reply == form.reply;
+        let shares_code = |other: &Setting| {
+            other.name != form.name && other.get == form.get && other.json == form.json && other.reply == form.reply
+        };
         match self.examiner.projector.model().settings.values().any(|other| shares_code(other)) {
             true => found.is_same_as(original),
             false => found.is_same_as(original) && (form.level().is_some() || found.code() == original.code()),

@@ -43,7 +43,9 @@ impl Setting {
 
     /// Whether `query` could have given `value`, for a choice that the model lacks.
     pub fn could_read_unlisted(&self, value: &Value) -> bool {
-        value.as_text().is_some_and(|code| self.read_unlisted(&self.reply[0].with(code)).as_ref() == Some(value))
+        value
+            .as_text()
+            .is_some_and(|code| self.read_unlisted(&self.outer(self.reply[0].with(code))).as_ref() == Some(value))
     }
 
     /// This setting and its fallbacks with other choices.

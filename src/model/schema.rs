@@ -5,6 +5,7 @@ use std::time::Duration;
 use indexmap::IndexMap;
 use serde::Deserialize;
 
+use super::json::JsonPath;
 use super::number::{Format, Range};
 use super::serial::LineSettings;
 use crate::value::Value;
@@ -221,6 +222,7 @@ pub struct Needs {
 #[serde(default, deny_unknown_fields)]
 pub struct SettingFile {
     pub get: Option<String>,
+    pub json: Option<JsonPath>,
     pub reply: Option<Texts>,
     pub set: Option<String>,
     pub reset: Option<String>,

@@ -1,11 +1,14 @@
 //! One setting of a model, and the translation between its values and its wire text.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use indexmap::IndexMap;
 
+use super::faults::{Flag, decode_faults, decode_words, encode_faults, encode_words};
+use super::json::JsonPath;
 use super::number::{Format, Range};
 use super::schema::Needs;
 use super::template::{Captures, Case, SKIP, Template, VALUE};
@@ -21,7 +24,9 @@ pub struct Setting {
     /// Fields that are written in another format.
     pub formats: IndexMap<String, Format>,
     pub get: Option<String>,
-    /// The forms that the answer to `get` can take.
+    /// Where in the answer the value stands, if that is JSON.
+    pub json: Option<JsonPath>,
+    /// The forms that the answer to `get` can take, or the part of it that `json` leads to.
     pub reply: Vec<Template>,
     /// A `{_}` here keeps what the projector reports in that place.
     pub set: Option<Template>,
@@ -179,13 +184,6 @@ impl Choice {
     }
 }
 
-#[derive(Clone, Debug)]
-pub enum Flag {
-    Patterns(Vec<Template>),
-    /// Numbered from the lowest bit of the first byte.
-    Bits(Vec<u16>),
-}
-
 impl Setting {
     /// This form of the setting, then its fallbacks.
     pub fn ways(self: &Arc<Self>) -> impl Iterator<Item = &Arc<Self>> {
@@ -249,7 +247,9 @@ impl Setting {
 
     /// Whether any text at all would pass for its value.
     pub fn is_free_text(&self) -> bool {
-        matches!(self.shape, Shape::Text(None)) && self.reply.iter().any(|reply| reply.example().is_empty())
+        matches!(self.shape, Shape::Text(None))
+            && self.json.is_none()
+            && self.reply.iter().any(|reply| reply.example().is_empty())
     }
 
     /// Whether reading `found` confirms that `wanted` was set.
@@ -269,34 +269,53 @@ impl Setting {
         self.formats.get(field).copied().unwrap_or(self.format)
     }
 
-    fn captures<'a>(&'a self, payload: &'a str) -> impl Iterator<Item = Captures<'a>> {
-        self.reply.iter().filter_map(|reply| reply.capture(payload.trim(), Case::Any))
+    /// What the forms of `reply` are held against.
+    fn inner<'a>(&self, payload: &'a str) -> Option<Cow<'a, str>> {
+        match &self.json {
+            Some(path) => path.find(payload)?.into_iter().next().map(Cow::Owned),
+            None => Some(Cow::Borrowed(payload)),
+        }
+    }
+
+    fn captures<'a>(&'a self, inner: &'a str) -> impl Iterator<Item = Captures<'a>> {
+        self.reply.iter().filter_map(|reply| reply.capture(inner.trim(), Case::Any))
     }
 
     /// The value in a reply, if the reply has this setting's form.
     pub fn read(&self, payload: &str) -> Option<Value> {
-        self.captures(payload).find_map(|parts| self.decode(&parts))
+        match (&self.json, &self.shape) {
+            (Some(path), Shape::Faults { flags, none }) => Some(decode_words(flags, none, &path.find(payload)?)),
+            _ => self.captures(&self.inner(payload)?).find_map(|parts| self.decode(&parts)),
+        }
     }
 
     /// The part of a reply that holds the value.
     pub fn code(&self, payload: &str) -> Option<String> {
-        self.captures(payload).find_map(|parts| parts.get(VALUE)).map(|code| code.trim().to_owned())
+        self.captures(&self.inner(payload)?).find_map(|parts| parts.get(VALUE)).map(|code| code.trim().to_owned())
     }
 
     /// A choice that the model does not list, named by its code.
     pub fn read_unlisted(&self, payload: &str) -> Option<Value> {
-        let code = self.captures(payload).find_map(|parts| parts.get(VALUE))?;
+        let inner = self.inner(payload)?;
+        let code = self.captures(&inner).find_map(|parts| parts.get(VALUE))?;
         let mut known = self.choices().iter().flat_map(|choice| &choice.read);
         let is_input = self.role == Role::Input;
-        let plausible = code.bytes().all(|byte| byte.is_ascii_alphanumeric() || (is_input && b",:/".contains(&byte)))
+        let looks_like_others = code
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || (is_input && b",:/".contains(&byte)))
             && known.any(|known| {
                 known.example().len() == code.len() || (is_input && (2..known.example().len()).contains(&code.len()))
             });
-        (plausible && self.role != Role::Power && !self.is_switch()).then(|| Value::Text(code.to_lowercase()))
+        // JSON shows where a name ends, so one of any length will do. Among names, a number is another question's answer.
+        let has_json_names = self.json.is_some() && matches!(self.shape, Shape::Choice(_));
+        let is_name = has_json_names && code.contains(char::is_alphabetic) && !code.contains(char::is_control);
+        ((looks_like_others || is_name) && self.role != Role::Power && !self.is_switch())
+            .then(|| Value::Text(code.to_lowercase()))
     }
 
     pub fn read_range(&self, payload: &str) -> Option<Range> {
-        let parts = self.captures(payload).next()?;
+        let inner = self.inner(payload)?;
+        let parts = self.captures(&inner).next()?;
         let end = |name| self.format.read(parts.get(name)?);
         Range::try_from(vec![end("min")?, end("max")?]).ok()
     }
@@ -337,7 +356,8 @@ impl Setting {
             (Value::Record(_), _) => None,
             _ => return None,
         };
-        let parts = current.and_then(|payload| self.captures(payload).next());
+        let current = current.and_then(|payload| self.inner(payload));
+        let parts = current.as_ref().and_then(|inner| self.captures(inner).next());
         let mut kept = parts.iter().flat_map(|parts| parts.all(SKIP));
         Some(self.set.as_ref()?.fill('0', |hole| match (hole, value) {
             (VALUE, _) => code.clone(),
@@ -360,12 +380,32 @@ impl Setting {
 
     /// The replies that would report `value`, the usual one first, with `blank` in skipped places.
     pub fn replies(&self, value: &Value, blank: char) -> Vec<String> {
+        match (&self.json, &self.shape, value) {
+            (Some(path), Shape::Faults { flags, none }, Value::List(names)) => {
+                vec![path.wrap(&encode_words(flags, none, names).into_iter().map(Into::into).collect::<Vec<_>>())]
+            }
+            _ => self.inner_replies(value, blank).into_iter().map(|inner| self.outer(inner)).collect(),
+        }
+    }
+
+    /// The reverse of [`Self::inner`].
+    pub(super) fn outer(&self, inner: String) -> String {
+        let Some(path) = &self.json else { return inner };
+        match serde_json::from_str::<serde_json::Value>(&inner) {
+            Ok(bare) if (bare.is_number() || bare.is_boolean()) && !matches!(self.shape, Shape::Text(_)) => {
+                path.wrap(&[bare])
+            }
+            _ => path.wrap(&[inner.into()]),
+        }
+    }
+
+    fn inner_replies(&self, value: &Value, blank: char) -> Vec<String> {
         let codes: Vec<String> = match (&self.shape, value) {
             (Shape::Level(level), Value::Int(number)) => vec![self.format.write(level.on_wire(*number))],
             (Shape::Faults { flags, none }, Value::List(names)) => vec![encode_faults(flags, none, names)],
             (Shape::Text(_), _) => vec![self.format.write_text(&value.to_string(), self.reply[0].width_of(VALUE))],
             (Shape::Record(_, choices), Value::Record(_)) if choices.is_empty() => vec![String::new()],
-            (Shape::Record(..), Value::Record(_)) => return self.replies(&Value::Bool(true), blank),
+            (Shape::Record(..), Value::Record(_)) => return self.inner_replies(&Value::Bool(true), blank),
             _ => {
                 let shown =
                     self.choice(value).and_then(|choice| self.choice(choice.reads_as.as_ref()?).or(Some(choice)));
@@ -382,46 +422,5 @@ impl Setting {
             })
         };
         codes.into_iter().map(fill).collect()
-    }
-}
-
-fn decode_faults(flags: &[(String, Flag)], none: &[Template], code: &str) -> Option<Value> {
-    if none.iter().any(|pattern| pattern.matches(code)) {
-        return Some(Value::List(Vec::new()));
-    }
-    let as_long_as_usual = none.iter().any(|pattern| pattern.example().len() == code.len());
-    if !flags.is_empty() && (!as_long_as_usual || !code.bytes().all(|byte| byte.is_ascii_alphanumeric())) {
-        return None;
-    }
-    let bytes = hex::decode(code).unwrap_or_default();
-    let raised = |flag: &Flag| match flag {
-        Flag::Patterns(patterns) => patterns.iter().any(|pattern| pattern.matches(code)),
-        Flag::Bits(bits) => {
-            bits.iter().any(|bit| bytes.get(usize::from(bit / 8)).is_some_and(|byte| byte >> (bit % 8) & 1 == 1))
-        }
-    };
-    let mut names: Vec<String> = flags.iter().filter(|(_, flag)| raised(flag)).map(|(name, _)| name.clone()).collect();
-    if names.is_empty() {
-        names.extend(
-            code.split([' ', ',']).filter(|word| !word.is_empty()).map(|word| format!("code_{}", word.to_lowercase())),
-        );
-    }
-    Some(Value::List(names))
-}
-
-/// Reports the first of `names`, which is all that a simulator needs.
-fn encode_faults(flags: &[(String, Flag)], none: &[Template], names: &[String]) -> String {
-    let clear = none.first().map(Template::example).unwrap_or_default();
-    let Some(name) = names.first() else { return clear };
-    match flags.iter().find(|(known, _)| known == name) {
-        Some((_, Flag::Patterns(patterns))) => patterns.first().map(Template::example).unwrap_or(clear),
-        Some((_, Flag::Bits(bits))) => {
-            let mut bytes = vec![0_u8; clear.len() / 2];
-            if let Some((bit, byte)) = bits.first().and_then(|bit| Some((bit, bytes.get_mut(usize::from(bit / 8))?))) {
-                *byte = 1 << (bit % 8);
-            }
-            hex::encode_upper(bytes)
-        }
-        None => name.trim_start_matches("code_").to_uppercase(),
     }
 }

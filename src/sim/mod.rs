@@ -10,6 +10,7 @@ mod memory;
 #[cfg(unix)]
 mod pty;
 mod recognise;
+mod reply;
 mod search;
 mod serve;
 mod station;

@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::agenda::Bell;
 use super::fault::{Fault, Faults};
 use super::recognise::{Action, recognise};
+use super::reply::joint_reply;
 use crate::clock::Moment;
 use crate::model::{Ack, Model, Notice, Role, Setting, Shape};
 use crate::protocol::{Outcome, Refusal, Verb};
@@ -16,8 +17,6 @@ const FAULTY_LOCKOUT: Duration = Duration::from_secs(90);
 const SLOW_ACK: Duration = Duration::from_secs(40);
 const FAILED_STRIKE: Duration = Duration::from_secs(2);
 const HOUR: Duration = Duration::from_secs(3600);
-/// Marks the places in a reply that one setting leaves to others.
-const UNFILLED: char = '\0';
 
 /// A setting that changed.
 pub struct Happening {
@@ -371,24 +370,6 @@ impl Unit {
     fn reading(&self, ways: &[&Arc<Setting>], now: Moment) -> String {
         // After a lamp's hours comes whether it is lit.
         let filler = if ways[0].role == Role::Lamp && self.power == Power::On { '1' } else { '0' };
-        if let [only] = ways {
-            return only.replies(&self.reported(only, now), filler).into_iter().next().unwrap_or_default();
-        }
-        let values: Vec<Value> = ways.iter().map(|way| self.reported(way, now)).collect();
-        let options: Vec<Vec<String>> =
-            ways.iter().zip(&values).map(|(way, value)| way.replies(value, UNFILLED)).collect();
-        let overlay = |one: String, other: String| {
-            one.chars().zip(other.chars()).map(|(one, other)| if one == UNFILLED { other } else { one }).collect()
-        };
-        let merged = options.iter().filter_map(|replies| replies.first().cloned()).reduce(overlay).unwrap_or_default();
-        let fill = |reply: &String| reply.replace(UNFILLED, &filler.to_string());
-        let reads_right =
-            |reply: &String| ways.iter().zip(&values).all(|(way, value)| way.read(reply).as_ref() == Some(value));
-        [&merged]
-            .into_iter()
-            .chain(options.iter().flatten())
-            .map(fill)
-            .find(reads_right)
-            .unwrap_or_else(|| fill(&merged))
+        joint_reply(&ways.iter().map(|way| (&***way, self.reported(way, now))).collect::<Vec<_>>(), filler)
     }
 }

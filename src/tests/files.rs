@@ -51,7 +51,7 @@ fn letter_case_does_not_matter_in_a_rig_file() {
     );
 }
 
-fn with_model_file<T: 'static>(text: &str, test: impl FnOnce(Arc<Rig>) -> T + 'static) -> T {
+pub fn with_model_file<T: 'static>(text: &str, test: impl FnOnce(Arc<Rig>) -> T + 'static) -> T {
     let folder = tempfile::tempdir().unwrap();
     std::fs::create_dir(folder.path().join("models")).unwrap();
     std::fs::write(folder.path().join("models/Mine.toml"), text).unwrap();

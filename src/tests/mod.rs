@@ -3,6 +3,7 @@
 mod abilities;
 mod audits;
 mod checker;
+mod described;
 mod events;
 mod faders;
 mod faults;

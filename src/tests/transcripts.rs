@@ -65,18 +65,19 @@ fn play_row(stage: &mut Stage, row: &str) -> Result<(), String> {
     }
 }
 
+/// Gives what went wrong.
+pub fn play_rows<'a>(stage: &mut Stage, rows: impl Iterator<Item = &'a str>) -> Vec<String> {
+    let rows = rows.filter(|row| !row.is_empty() && !row.starts_with('#'));
+    rows.filter_map(|row| play_row(stage, row).err().map(|problem| format!("{row}\n{problem}"))).collect()
+}
+
 fn play(name: &str) {
     let text = std::fs::read_to_string(in_project(&format!("tests/transcripts/{name}.txt"))).unwrap();
     let mut wrong = Vec::new();
     for conversation in text.split("\n@ ").skip(1).map(str::to_owned) {
         let head: Vec<&str> = conversation.lines().next().unwrap().split(' ').collect();
         let rig = format!("[projector.p]\nmodel = '{}'\nport = '{}'\n{}", head[0], head[1], head[2..].join("\n"));
-        wrong.extend(with_rig(&rig, move |stage| {
-            let rows = conversation.lines().skip(1).filter(|row| !row.is_empty() && !row.starts_with('#'));
-            let stage = stage.lit();
-            rows.filter_map(|row| play_row(stage, row).err().map(|problem| format!("{row}\n{problem}")))
-                .collect::<Vec<_>>()
-        }));
+        wrong.extend(with_rig(&rig, move |stage| play_rows(stage.lit(), conversation.lines().skip(1))));
     }
     assert!(text.contains("\n@ ") && wrong.is_empty(), "{}", wrong.join("\n"));
 }

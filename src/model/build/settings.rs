@@ -88,6 +88,7 @@ impl Spot<'_> {
             format: file.format,
             formats: file.formats.clone(),
             get: command("get", &file.get)?,
+            json: file.json.clone(),
             reply: reply.as_slice().iter().map(|text| valued("reply", text)).collect::<Built<_>>()?,
             set: file.set.as_ref().map(|text| valued("set", text)).transpose()?,
             reset: command("reset", &file.reset)?,
