@@ -40,13 +40,34 @@ enum Trial {
     Closed(Error),
 }
 
+/// What trying a model comes to. Models of one family share theirs.
+struct Question {
+    model: Arc<Model>,
+    query: String,
+    line: LineSettings,
+}
+
+impl Question {
+    /// `None` for a model that can be asked nothing.
+    fn of(model: &Arc<Model>, line: LineSettings) -> Option<Self> {
+        Some(Self { model: model.clone(), query: model.with_role(Role::Power)?.get.clone()?, line })
+    }
+}
+
+impl PartialEq for Question {
+    fn eq(&self, other: &Self) -> bool {
+        self.model.speaks_like(&other.model) && self.query == other.query && self.line == other.line
+    }
+}
+
 fn protocol_of(model: &Model) -> Box<dyn Protocol> {
     protocol::for_model(model, Dialect::Serial, &Credentials::default())
 }
 
 /// Line settings besides its own that a protocol's manuals offer.
 fn other_lines(model: &Model) -> Vec<LineSettings> {
-    let rates = protocol_of(model).other_baud_rates();
+    let protocol = protocol_of(model);
+    let rates = protocol.other_baud_rates();
     let listed =
         model.settings.values().filter(|setting| setting.changes_line).flat_map(|setting| setting.choice_names(true));
     let usual = model.serial.unwrap_or_default();
@@ -81,7 +102,7 @@ pub fn probe(site: &Arc<Site>, models: &[Arc<Model>], address: &Address, options
     for (model, line) in plan(models, address) {
         let line =
             LineSettings { baud: options.baud.unwrap_or(line.baud), framing: options.framing.unwrap_or(line.framing) };
-        let question = (model.protocol, model.with_role(Role::Power).and_then(|power| power.get.clone()), line);
+        let Some(question) = Question::of(&model, line) else { continue };
         let may_have_moved =
             protocol_of(&model).is_upset_by_noise() && model.serial == Some(line) && tried.last() != Some(&question);
         if tried.contains(&question) && !may_have_moved {
@@ -197,7 +218,7 @@ impl Projector {
                 || (is_own_code(relative) && !is_own_code(self.model()))
         };
         let mut relatives =
-            models.iter().filter(|model| model.protocol == self.model().protocol && model.name != self.model().name);
+            models.iter().filter(|model| model.speaks_like(self.model()) && model.name != self.model().name);
         relatives.rfind(fits_better).unwrap_or(self.model()).clone()
     }
 

@@ -12,11 +12,13 @@ mod inherit;
 mod json;
 mod number;
 mod order;
+mod refusal;
 mod role;
 mod schema;
 mod serial;
 mod setting;
 mod synonyms;
+pub mod syntax;
 mod template;
 
 use std::sync::Arc;
@@ -30,8 +32,9 @@ pub use faults::Flag;
 pub use inherit::{differences, merge};
 pub use json::merge_json_replies;
 pub use number::Range;
+pub use refusal::Refusal;
 pub use role::Role;
-pub use schema::{About, Ack, LineSyntax, Network, ProtocolName, Seconds, SimHabits, Timing};
+pub use schema::{About, Ack, Network, ProtocolName, Seconds, SimHabits, Timing};
 pub use serial::{Baud, Framing, LineSettings, Parity};
 pub use setting::{Choice, Level, Setting, Shape};
 pub use synonyms::{input_name, is_shared_input, is_shared_setting};
@@ -57,6 +60,8 @@ pub struct Model {
     pub name: String,
     pub about: About,
     pub protocol: ProtocolName,
+    /// If the protocol is described in data.
+    pub syntax: Option<syntax::Syntax>,
     /// `None` for a protocol that exists only on the network.
     pub serial: Option<LineSettings>,
     pub network: Option<Network>,
@@ -69,7 +74,6 @@ pub struct Model {
     pub silent_standby: bool,
     /// What else to check when the projector is silent.
     pub silence_hint: Option<String>,
-    pub line: LineSyntax,
     pub settings: IndexMap<String, Arc<Setting>>,
     pub keys: IndexMap<String, String>,
     /// Those of the keys that move the lens.
@@ -157,6 +161,21 @@ impl Model {
     pub fn links(&self) -> String {
         let network = self.network.as_ref().map(|network| format!("tcp {}", network.port));
         self.serial.map(|line| line.to_string()).into_iter().chain(network).collect::<Vec<_>>().join(", ")
+    }
+
+    /// Each of its commands, with nothing in place of a number.
+    pub fn commands(&self) -> impl Iterator<Item = String> {
+        let of_settings = self.settings.values().flat_map(Setting::ways).flat_map(|form| {
+            let plain = [&form.get, &form.reset, &form.toggle, &form.up, &form.down, &form.then].into_iter().flatten();
+            let codes = form.choices().iter().filter_map(|choice| form.write(&choice.value, None));
+            plain.cloned().chain(form.set.iter().map(Template::example)).chain(codes)
+        });
+        of_settings.chain(self.keys.values().chain(&self.auto_adjust).cloned())
+    }
+
+    /// Whether a unit of the other model would understand its framing and its replies.
+    pub fn speaks_like(&self, other: &Self) -> bool {
+        self.protocol == other.protocol && self.syntax == other.syntax
     }
 
     pub fn with_role(&self, role: Role) -> Option<&Arc<Setting>> {

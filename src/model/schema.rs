@@ -7,12 +7,13 @@ use serde::Deserialize;
 
 use super::json::JsonPath;
 use super::number::{Format, Range};
-use super::serial::LineSettings;
+use super::serial::{Baud, LineSettings};
 use crate::value::Value;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum ProtocolName {
+    /// A `[line]` table that is built in.
     Tilde,
     Mitsubishi,
     Hitachi,
@@ -161,20 +162,36 @@ impl Texts {
             Self::Many(texts) => texts,
         }
     }
+
+    pub fn iter(&self) -> impl Iterator<Item = &String> {
+        self.as_slice().iter()
+    }
 }
 
-/// The framing of a line-based protocol that a user describes.
-#[derive(Clone, Debug, Default, Deserialize)]
+/// The table that describes a protocol.
+#[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct LineSyntax {
+pub struct SyntaxFile {
     pub prefix: String,
     pub end: Option<String>,
-    pub reply_end: Option<String>,
+    pub reply_end: Texts,
     pub ok: Texts,
+    pub answer: Texts,
     pub error: Texts,
     pub busy: Texts,
     pub standby: Texts,
     pub unsupported: Texts,
+    pub bad_value: Texts,
+    pub not_now: Texts,
+    pub fault: Texts,
+    pub ignore: Texts,
+    other_bauds: Vec<Baud>,
+}
+
+impl SyntaxFile {
+    pub fn bauds(&self) -> Vec<u32> {
+        self.other_bauds.iter().map(|baud| baud.0).collect()
+    }
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -285,7 +302,7 @@ pub struct ModelFile {
     #[serde(default)]
     pub silent_standby: bool,
     pub silence_hint: Option<String>,
-    pub line: Option<LineSyntax>,
+    pub line: Option<toml::Table>,
     pub settings: IndexMap<String, toml::Table>,
     #[serde(default)]
     pub keys: IndexMap<String, String>,

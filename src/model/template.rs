@@ -102,6 +102,15 @@ impl Template {
         filled
     }
 
+    /// The template with text in place of those holes that `known` gives any for, by their name and width.
+    pub fn fix<'a>(&self, known: impl Fn(&str, Option<usize>) -> Option<&'a str>) -> Self {
+        let fix = |part: &Part| match part {
+            Part::Hole { name, width } if let Some(text) = known(name, *width) => Part::Literal(text.to_owned()),
+            _ => part.clone(),
+        };
+        Self(self.0.iter().map(fix).collect())
+    }
+
     /// Some text that the template matches.
     pub fn example(&self) -> String {
         self.fill('0', |_| None)

@@ -60,7 +60,7 @@ impl Protocol for Benq {
         key(&command.body).to_owned()
     }
 
-    fn other_baud_rates(&self) -> &'static [u32] {
+    fn other_baud_rates(&self) -> &[u32] {
         &[9600, 19_200, 38_400, 57_600, 4800, 2400, 14_400]
     }
 

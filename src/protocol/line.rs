@@ -1,134 +1,151 @@
-//! A line-based protocol that a user's model file describes in its `[line]` table.
+//! A line-based protocol that a model file describes in its `[line]` table.
 
-use super::{Command, Cut, Heard, Outcome, Protocol, Received, Refusal, Reply, Responder, Verb, lines};
-use crate::model::{Ack, Case, Model, Template};
+use super::grammar::{Grammar, Speech, Utterance};
+use super::{Command, Cut, Heard, Outcome, Protocol, Received, Reply, Responder, Verb, lines};
+use crate::model::Model;
+use crate::model::syntax::{Lines, Syntax};
 
 pub struct Line {
-    prefix: Template,
-    end: String,
-    reply_end: Option<String>,
-    ok: Vec<Template>,
-    refusals: Vec<(Refusal, Template)>,
-    writes_give_value: bool,
+    lines: Lines,
+    grammar: Grammar,
+    /// The prefix, if it can be told from any part of a command.
+    start_mark: Option<String>,
+    other_bauds: Vec<u32>,
 }
 
 impl Line {
-    pub fn new(model: &Model) -> Self {
-        let syntax = &model.line;
-        // The loader has checked every template.
-        let parse = |text: &String| Template::parse(text).expect("a checked template");
-        let refusals = [
-            (Refusal::Busy, &syntax.busy),
-            (Refusal::Standby, &syntax.standby),
-            (Refusal::Unknown, &syntax.unsupported),
-            (Refusal::Unexplained, &syntax.error),
-        ];
+    pub fn new(model: &Model, syntax: &Syntax, lines: &Lines) -> Self {
+        let prefix = lines.prefix.example();
+        let is_mark = !lines.prefix.has("id")
+            && prefix.ends_with(|last: char| !last.is_alphanumeric())
+            && !model.commands().any(|command| command.contains(&prefix));
         Self {
-            prefix: parse(&syntax.prefix),
-            end: syntax.end.clone().unwrap_or_else(|| "\r".to_owned()),
-            reply_end: syntax.reply_end.clone(),
-            ok: syntax.ok.as_slice().iter().map(parse).collect(),
-            refusals: refusals
-                .iter()
-                .flat_map(|(why, texts)| texts.as_slice().iter().map(|text| (*why, parse(text))))
-                .collect(),
-            writes_give_value: model.ack == Ack::Value,
+            lines: lines.clone(),
+            grammar: Grammar::new(model, &syntax.replies),
+            start_mark: is_mark.then_some(prefix),
+            other_bauds: syntax.other_bauds.clone(),
         }
     }
 
     fn prefix(&self, id: u8) -> String {
-        let width = self.prefix.width_of("id").unwrap_or(0);
-        self.prefix.fill('0', |_| Some(format!("{id:0width$}")))
+        let width = self.lines.prefix.width_of("id").unwrap_or(0);
+        self.lines.prefix.fill('0', |_| Some(format!("{id:0width$}")))
     }
 
     /// A reply without its end mark.
     fn text(&self, frame: &[u8]) -> String {
-        lines::text(self.reply_end.as_ref().and_then(|end| frame.strip_suffix(end.as_bytes())).unwrap_or(frame))
+        lines::text(self.lines.reply_ends.iter().find_map(|end| frame.strip_suffix(end.as_bytes())).unwrap_or(frame))
     }
 
     fn reply(&self, text: &str) -> Vec<u8> {
-        format!("{text}{}", self.reply_end.as_deref().unwrap_or("\r\n")).into_bytes()
+        format!("{text}{}", self.lines.reply_ends.first().map_or("\r\n", String::as_str)).into_bytes()
+    }
+
+    fn cut_line(&self, input: &[u8]) -> Cut {
+        let cut = match &self.lines.reply_ends[..] {
+            [_, ..] if input[0].is_ascii_graphic() => cut_at(input, &self.lines.reply_ends),
+            _ => lines::cut(input, lines::ENDS),
+        };
+        let is_fixed_word = || str::from_utf8(input).is_ok_and(|text| self.grammar.is_fixed_word(text));
+        match cut {
+            // Many units send nothing after it.
+            Cut::More if self.grammar.knows_answers() && is_fixed_word() => Cut::FrameIfQuiet(input.len()),
+            cut => cut,
+        }
+    }
+
+    /// What follows the lead-in, if `text` begins with that.
+    fn after_lead_in<'a>(&self, text: &'a str) -> Option<&'a str> {
+        lines::after(text, self.lines.lead_in.as_ref()?).map(str::trim_start)
     }
 }
 
-fn cut_at(input: &[u8], end: &str) -> Cut {
-    input
-        .windows(end.len())
-        .position(|window| window == end.as_bytes())
-        .map_or(Cut::More, |start| Cut::Frame(start + end.len()))
-}
-
-/// Whether `text` fits a pattern whose `{command}` stands for `body`.
-fn fits(pattern: &Template, text: &str, body: &str) -> bool {
-    pattern
-        .capture(text, Case::Any)
-        .is_some_and(|parts| parts.all("command").all(|command| command.eq_ignore_ascii_case(body)))
+/// At the first of `ends` that comes.
+fn cut_at(input: &[u8], ends: &[String]) -> Cut {
+    let past = |end: &String| Some(input.windows(end.len()).position(|window| window == end.as_bytes())? + end.len());
+    ends.iter().filter_map(past).min().map_or(Cut::More, Cut::Frame)
 }
 
 impl Protocol for Line {
     fn encode(&self, command: &Command) -> Vec<u8> {
-        format!("{}{}{}", self.prefix(command.id), command.body, self.end).into_bytes()
+        format!("{}{}{}", self.prefix(command.id), command.body, self.lines.end).into_bytes()
     }
 
-    fn cut(&self, input: &[u8], _: &[&Command]) -> Cut {
-        match &self.reply_end {
-            Some(end) if input[0].is_ascii_graphic() => cut_at(input, end),
-            _ => lines::cut(input, lines::ENDS),
+    fn cut(&self, input: &[u8], asked: &[&Command]) -> Cut {
+        match self.cut_line(input) {
+            Cut::Frame(length) if self.after_lead_in(&self.text(&input[..length])) == Some("") => {
+                let is_answer = |line: &[u8]| !self.grammar.is_fixed_word(&self.text(line));
+                lines::join_answer(input, length, asked, |rest| self.cut_line(rest), is_answer)
+            }
+            cut => cut,
         }
     }
 
     fn judge(&self, command: &Command, frame: &[u8]) -> Option<Reply> {
-        let whole = self.text(frame);
-        let text = lines::without_echo(&whole, &lines::text(&self.encode(command)));
-        let said = |pattern: &Template| fits(pattern, text, &command.body) || fits(pattern, &whole, &command.body);
-        if let Some((why, _)) = self.refusals.iter().find(|(_, pattern)| said(pattern)) {
-            return Reply::refused(*why, &whole);
-        }
-        match command.verb {
-            Verb::Write if self.writes_give_value && !text.is_empty() => Some(Reply::Value(text.to_owned())),
-            Verb::Write => self.ok.iter().any(said).then_some(Reply::Done),
-            // An answer may itself begin with the query, so only a bare echo is dropped.
-            _ => (!text.is_empty()).then(|| Reply::Value(whole.clone())),
-        }
+        let text = self.text(frame);
+        let echo = lines::text(&self.encode(command));
+        let whole = match (self.after_lead_in(lines::without_echo(&text, &echo)), command.verb) {
+            // Its answer is still to come.
+            (Some(""), Verb::Read) => return None,
+            (Some("") | None, _) => &text,
+            (Some(answer), _) => answer,
+        };
+        self.grammar.judge(command, Utterance { whole, without_echo: lines::without_echo(whole, &echo) })
+    }
+
+    fn tag(&self, command: &Command) -> String {
+        self.grammar.tag(command)
+    }
+
+    fn other_baud_rates(&self) -> &[u32] {
+        &self.other_bauds
     }
 
     fn notices(&self, frame: &[u8]) -> Vec<String> {
         vec![self.text(frame)]
     }
 
+    fn raw_body(&self, text: &str) -> Result<String, &'static str> {
+        Ok(self.start_mark.as_ref().map_or(text, |mark| text.trim_start_matches(mark)).to_owned())
+    }
+
     fn raw_reply(&self, frame: &[u8]) -> String {
-        self.text(frame)
+        let text = self.text(frame);
+        match self.after_lead_in(&text) {
+            Some("") | None => text,
+            Some(answer) => answer.to_owned(),
+        }
     }
 }
 
 impl Responder for Line {
     fn cut_request(&self, input: &[u8]) -> Cut {
-        cut_at(input, &self.end)
+        cut_at(input, std::slice::from_ref(&self.lines.end))
     }
 
     fn hear(&self, frame: &[u8]) -> Heard {
-        let text = String::from_utf8_lossy(frame.strip_suffix(self.end.as_bytes()).unwrap_or(frame));
+        let text = String::from_utf8_lossy(frame.strip_suffix(self.lines.end.as_bytes()).unwrap_or(frame));
+        if let Some(mark) = &self.start_mark {
+            return text.rsplit_once(mark).map_or(Heard::Nothing, |(_, body)| Heard::by_all(body));
+        }
         let addressed = |id: u8| {
-            let body =
-                text.strip_prefix(&self.prefix(id)).or_else(|| text.trim_start().strip_prefix(&self.prefix(id)))?;
+            let prefix = self.prefix(id);
+            // Some clients follow the end mark with a line feed.
+            let spellings = [text.trim_start_matches('\n'), &text, text.trim_start()];
+            let body = spellings.into_iter().find_map(|text| text.strip_prefix(&prefix))?;
             Some(Heard::Command { id: (id != 0).then_some(id), body: body.to_owned() })
         };
         // Highest first, so that 12 is not taken for 1.
-        let highest = if self.prefix.has("id") { u8::MAX } else { 0 };
+        let highest = if self.lines.prefix.has("id") { u8::MAX } else { 0 };
         (0..=highest).rev().find_map(addressed).unwrap_or(Heard::Nothing)
     }
 
     fn answer(&self, to: &Received<'_>, outcome: &Outcome) -> Vec<u8> {
-        let refusal = |why: Refusal| self.refusals.iter().find(|(known, _)| *known == why).map(|(_, pattern)| pattern);
-        let pattern = match outcome {
-            Outcome::Value(text) => return self.reply(text),
-            Outcome::Done(Some(text)) if self.writes_give_value => return self.reply(text),
-            Outcome::Done(_) => self.ok.first(),
-            Outcome::Refused(_, why) => refusal(*why).or_else(|| refusal(Refusal::Unexplained)),
-        };
-        pattern
-            .map(|pattern| self.reply(&pattern.fill('0', |hole| (hole == "command").then(|| to.body.to_owned()))))
-            .unwrap_or_default()
+        match self.grammar.say(to.body, outcome) {
+            Speech::Answer(answer) => self.lines.lead_in.iter().chain(&answer).flat_map(|it| self.reply(it)).collect(),
+            Speech::Verdict(words) => self.reply(&words),
+            Speech::Nothing => Vec::new(),
+        }
     }
 
     fn announce(&self, notice: &str) -> Vec<u8> {

@@ -1,6 +1,6 @@
 //! What the text protocols share: cutting at line ends and reading past noise.
 
-use super::Cut;
+use super::{Command, Cut, Verb};
 
 pub const ENDS: &[u8] = b"\r\n";
 /// Opens a three-byte Telnet negotiation.
@@ -13,6 +13,30 @@ pub fn cut(input: &[u8], ends: &[u8]) -> Cut {
         [TELNET, 0xFB..=0xFE, ..] => Cut::Skip(3),
         [first, ..] if !first.is_ascii_graphic() => Cut::Skip(1),
         _ => input.iter().position(|byte| ends.contains(byte)).map_or(Cut::More, |end| Cut::Frame(end + 1)),
+    }
+}
+
+/// For a unit that acknowledges a query before it answers. The first `length` bytes of `input` are an acknowledgement,
+/// which makes one frame with its answer, so that it cannot pass for a command's.
+pub fn join_answer(
+    input: &[u8],
+    length: usize,
+    asked: &[&Command],
+    cut_one: impl Fn(&[u8]) -> Cut,
+    is_answer: impl Fn(&[u8]) -> bool,
+) -> Cut {
+    let mut start = length;
+    while start < input.len() {
+        match cut_one(&input[start..]) {
+            Cut::Skip(skipped) => start += skipped,
+            Cut::Frame(next) if is_answer(&input[start..start + next]) => return Cut::Frame(start + next),
+            Cut::Frame(_) => return Cut::Frame(length),
+            Cut::More | Cut::FrameIfQuiet(_) => return Cut::FrameIfQuiet(length),
+        }
+    }
+    match asked.iter().all(|command| command.verb == Verb::Write) {
+        true => Cut::Frame(length),
+        false => Cut::FrameIfQuiet(length),
     }
 }
 

@@ -4,6 +4,7 @@
 
 mod benq;
 mod epson;
+mod grammar;
 mod hitachi;
 mod lg;
 mod line;
@@ -18,11 +19,12 @@ mod responder;
 pub mod search;
 #[cfg(test)]
 mod tests;
-mod tilde;
 
 pub use login::{Admission, Credentials, Digest, Gate, Lock, Login, Rejection, Step};
 pub use responder::{Heard, Outcome, Received, Responder};
 
+pub use crate::model::Refusal;
+use crate::model::syntax::Envelope;
 use crate::model::{Model, ProtocolName};
 
 /// The form of a protocol that a link carries.
@@ -46,24 +48,6 @@ pub struct Command {
     pub verb: Verb,
     pub body: String,
     pub id: u8,
-}
-
-/// Why a projector said no.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Refusal {
-    Unknown,
-    BadValue,
-    /// Not possible in the present state.
-    NotNow,
-    Busy,
-    Standby,
-    /// The projector has a fault.
-    Broken,
-    Password,
-    /// It takes no password for now, after too many wrong ones.
-    LockedOut,
-    /// The protocol gives no reason.
-    Unexplained,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -135,7 +119,7 @@ pub trait Protocol: Send + Sync {
     }
 
     /// The baud rates that its manuals offer besides the model's, the likeliest first.
-    fn other_baud_rates(&self) -> &'static [u32] {
+    fn other_baud_rates(&self) -> &[u32] {
         &[]
     }
 
@@ -199,7 +183,6 @@ pub fn responder_for(model: &Model, dialect: Dialect, credentials: &Credentials)
 fn both_ends(model: &Model, dialect: Dialect, credentials: &Credentials) -> Box<dyn BothEnds> {
     let credentials = credentials.clone();
     match model.protocol {
-        ProtocolName::Tilde => Box::new(tilde::Tilde),
         ProtocolName::Mitsubishi => Box::new(mitsubishi::Mitsubishi),
         ProtocolName::Hitachi => Box::new(hitachi::Hitachi),
         ProtocolName::Lg => Box::new(lg::Lg),
@@ -211,7 +194,14 @@ fn both_ends(model: &Model, dialect: Dialect, credentials: &Credentials) -> Box<
             Box::new(panasonic::Panasonic { dialect, credentials, addressed: model.ids.is_some() })
         }
         ProtocolName::Nec => Box::new(nec::Nec),
-        ProtocolName::Line => Box::new(line::Line::new(model)),
+        ProtocolName::Line | ProtocolName::Tilde => described(model),
+    }
+}
+
+fn described(model: &Model) -> Box<dyn BothEnds> {
+    let syntax = model.syntax.as_ref().expect("the loader gives each described protocol its syntax");
+    match &syntax.envelope {
+        Envelope::Lines(lines) => Box::new(line::Line::new(model, syntax, lines)),
     }
 }
 

@@ -132,7 +132,7 @@ impl Protocol for Nec {
         frame.get(2).copied()
     }
 
-    fn other_baud_rates(&self) -> &'static [u32] {
+    fn other_baud_rates(&self) -> &[u32] {
         &[9600, 19_200, 115_200, 4800]
     }
 

@@ -35,7 +35,7 @@ impl Protocol for Optoma {
         }
     }
 
-    fn other_baud_rates(&self) -> &'static [u32] {
+    fn other_baud_rates(&self) -> &[u32] {
         &[115_200, 19_200]
     }
 

@@ -76,7 +76,7 @@ impl Protocol for Panasonic {
         if command.verb == Verb::Write { command.body.clone() } else { String::new() }
     }
 
-    fn other_baud_rates(&self) -> &'static [u32] {
+    fn other_baud_rates(&self) -> &[u32] {
         &[19_200, 38_400]
     }
 

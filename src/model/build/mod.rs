@@ -2,13 +2,18 @@
 
 mod settings;
 mod shape;
+mod syntax;
 
 use indexmap::IndexMap;
 
-use super::schema::{LineSyntax, ModelFile, Texts};
+use super::inherit::merge;
+use super::schema::{ModelFile, Texts};
+use super::syntax::Syntax;
 use super::{Ack, LineSettings, Model, Notice, ProtocolName, SKIP, Template, synonyms};
 use crate::text::{Diagnostic, Document};
 use crate::value::Power;
+
+const TILDE: &str = include_str!("../builtin/protocols/tilde.toml");
 
 type Built<T> = Result<T, Diagnostic>;
 
@@ -26,14 +31,14 @@ pub fn build(name: &str, document: &Document, table: toml::Table) -> Built<Model
         }
     }
     let notices = file.notices.iter().map(|(text, meaning)| root.inside("notices").notice(text, meaning));
-    let line = root.line(file.line)?;
+    let syntax = root.syntax(file.line)?;
     if file.timing.timeout.0.is_zero() {
         return Err(root.inside("timing").wrong("timeout", "timeout must be more than 0"));
     }
     if file.ids.is_some_and(|ids| ids.min < 0 || ids.max > 255 || !ids.contains(file.default_id.into())) {
         return Err(root.wrong("ids", "ids must lie within 0 to 255 and include default_id"));
     }
-    let unacknowledged = file.protocol == ProtocolName::Line && line.ok.as_slice().is_empty();
+    let unacknowledged = syntax.as_ref().is_some_and(|syntax| syntax.replies.ok.is_empty());
     Ok(Model {
         name: name.to_owned(),
         about: file.about,
@@ -46,7 +51,7 @@ pub fn build(name: &str, document: &Document, table: toml::Table) -> Built<Model
         default_id: file.default_id,
         silent_standby: file.silent_standby,
         silence_hint: file.silence_hint,
-        line,
+        syntax,
         settings,
         keys,
         lens_keys,
@@ -120,25 +125,15 @@ impl<'a> Spot<'a> {
         Ok((self.template(text, text, &[])?, notice.ok_or_else(wrong)?))
     }
 
-    fn line(&self, line: Option<LineSyntax>) -> Built<LineSyntax> {
-        if line.is_some() && self.protocol != ProtocolName::Line {
-            return Err(self.wrong("line", "[line] is only for protocol = \"line\""));
-        }
-        let (line, spot) = (line.unwrap_or_default(), self.inside("line"));
-        spot.template("prefix", &line.prefix, &["id"])?;
-        for (key, end) in [("end", &line.end), ("reply_end", &line.reply_end)] {
-            end.as_ref().map(|end| spot.command(key, end)).transpose()?;
-        }
-        let replies = [
-            ("ok", &line.ok),
-            ("error", &line.error),
-            ("busy", &line.busy),
-            ("standby", &line.standby),
-            ("unsupported", &line.unsupported),
-        ];
-        for (key, texts) in replies {
-            texts.as_slice().iter().try_for_each(|text| spot.template(key, text, &["command"]).map(drop))?;
-        }
-        Ok(line)
+    fn syntax(&self, line: Option<toml::Table>) -> Built<Option<Syntax>> {
+        let mut table: toml::Table = match (self.protocol, &line) {
+            (ProtocolName::Line, _) => toml::Table::new(),
+            (ProtocolName::Tilde, _) => TILDE.parse().expect("it is tested with the tilde models"),
+            (_, Some(_)) => return Err(self.wrong("line", "[line] is only for protocol = \"line\"")),
+            (_, None) => return Ok(None),
+        };
+        merge(&mut table, line.unwrap_or_default());
+        let spot = self.inside("line");
+        spot.line_syntax(self.document.read(&spot.path, table)?).map(Some)
     }
 }

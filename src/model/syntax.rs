@@ -1,0 +1,43 @@
+//! A protocol that a model file describes.
+
+use super::{Refusal, Template};
+
+/// In a reply: the command over again, or with a width its first characters.
+pub const COMMAND: &str = "command";
+/// In a reply: the first word of the command.
+pub const NAME: &str = "name";
+
+#[derive(Debug, PartialEq)]
+pub struct Syntax {
+    pub envelope: Envelope,
+    pub replies: Replies,
+    /// The rates that its units offer besides the model's, the likeliest first.
+    pub other_bauds: Vec<u32>,
+}
+
+/// What goes around a command or a reply on the wire.
+#[derive(Debug, PartialEq)]
+pub enum Envelope {
+    Lines(Lines),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Lines {
+    pub prefix: Template,
+    pub end: String,
+    /// Without any, CR or LF ends a reply. The simulator sends the first.
+    pub reply_ends: Vec<String>,
+    /// A line of its own that comes before each answer.
+    pub lead_in: Option<String>,
+}
+
+/// What a unit can say. The simulator uses the first pattern of each kind.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Replies {
+    pub ok: Vec<Template>,
+    /// What stands around the answer to a query. Without any, each line that is no refusal is an answer.
+    pub answers: Vec<Template>,
+    /// The more telling reasons come first.
+    pub refusals: Vec<(Refusal, Template)>,
+    pub ignored: Vec<Template>,
+}
