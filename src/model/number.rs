@@ -30,7 +30,6 @@ pub struct Integer {
 }
 
 impl Integer {
-    #[cfg(test)]
     pub const BYTE: Self = Self { size: 1, is_signed: false, is_big_endian: true };
 
     pub fn named(name: &str) -> Option<Self> {

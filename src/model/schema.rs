@@ -26,6 +26,8 @@ pub enum ProtocolName {
     Nec,
     /// Described by the file's own `[line]` table.
     Line,
+    /// Described by the file's own `[binary]` table.
+    Binary,
 }
 
 impl ProtocolName {
@@ -35,7 +37,7 @@ impl ProtocolName {
     }
 
     pub fn is_binary(self) -> bool {
-        matches!(self, Self::Hitachi | Self::Nec)
+        matches!(self, Self::Hitachi | Self::Nec | Self::Binary)
     }
 }
 
@@ -172,9 +174,14 @@ impl Texts {
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct SyntaxFile {
+    // Only for lines.
     pub prefix: String,
     pub end: Option<String>,
     pub reply_end: Texts,
+    // Only for binary frames.
+    pub request: Option<String>,
+    pub reply: Option<String>,
+
     pub ok: Texts,
     pub answer: Texts,
     pub error: Texts,
@@ -250,7 +257,7 @@ pub struct SettingFile {
     pub kind: Option<Type>,
     pub range: Option<Range>,
     pub range_by_input: IndexMap<String, Range>,
-    pub format: Format,
+    pub format: Option<Format>,
     pub divide: Option<u32>,
     pub steps: Option<u32>,
     pub tolerance: u32,
@@ -303,6 +310,8 @@ pub struct ModelFile {
     pub silent_standby: bool,
     pub silence_hint: Option<String>,
     pub line: Option<toml::Table>,
+    pub binary: Option<toml::Table>,
+    #[serde(default)]
     pub settings: IndexMap<String, toml::Table>,
     #[serde(default)]
     pub keys: IndexMap<String, String>,

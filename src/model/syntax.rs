@@ -1,6 +1,6 @@
 //! A protocol that a model file describes.
 
-use super::{Refusal, Template};
+use super::{Layout, Refusal, Template};
 
 /// In a reply: the command over again, or with a width its first characters.
 pub const COMMAND: &str = "command";
@@ -19,6 +19,13 @@ pub struct Syntax {
 #[derive(Debug, PartialEq)]
 pub enum Envelope {
     Lines(Lines),
+    Frames(Frames),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Frames {
+    pub request: Layout,
+    pub reply: Layout,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -40,4 +47,20 @@ pub struct Replies {
     /// The more telling reasons come first.
     pub refusals: Vec<(Refusal, Template)>,
     pub ignored: Vec<Template>,
+}
+
+impl Syntax {
+    pub fn frames(&self) -> Option<&Frames> {
+        match &self.envelope {
+            Envelope::Frames(frames) => Some(frames),
+            Envelope::Lines(_) => None,
+        }
+    }
+}
+
+impl Replies {
+    pub fn all(&self) -> impl Iterator<Item = &Template> {
+        let refusals = self.refusals.iter().map(|(_, pattern)| pattern);
+        self.ok.iter().chain(&self.answers).chain(refusals).chain(&self.ignored)
+    }
 }

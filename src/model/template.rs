@@ -39,7 +39,26 @@ impl<'a> Captures<'a> {
     }
 }
 
+impl Part {
+    fn width(&self) -> Option<usize> {
+        match self {
+            Self::Literal(literal) => Some(literal.len()),
+            Self::Hole { width, .. } => *width,
+        }
+    }
+}
+
+fn begins(text: &str, literal: &str, case: Case) -> bool {
+    text.get(..literal.len())
+        .is_some_and(|start| start == literal || (case == Case::Any && start.eq_ignore_ascii_case(literal)))
+}
+
 impl Template {
+    /// `{}`.
+    pub fn anything() -> Self {
+        Self(vec![Part::Hole { name: VALUE.to_owned(), width: None }])
+    }
+
     pub fn parse(text: &str) -> Result<Self, String> {
         let (mut parts, mut literal, mut rest) = (Vec::new(), String::new(), text);
         while let Some(letter) = rest.chars().next() {
@@ -125,26 +144,44 @@ impl Template {
         self.capture(text, Case::Any).is_some()
     }
 
+    /// The length of all that it matches, if that is always the same.
+    pub fn width(&self) -> Option<usize> {
+        self.0.iter().map(Part::width).sum()
+    }
+
+    /// Whether `text` is the start of something that it may match.
+    pub fn could_begin(&self, mut text: &str) -> bool {
+        for part in &self.0 {
+            let Some(width) = part.width() else { return true };
+            let Some((start, rest)) = text.split_at_checked(width.min(text.len())) else { return false };
+            if matches!(part, Part::Literal(literal) if !begins(literal, start, Case::Any)) {
+                return false;
+            }
+            text = rest;
+        }
+        text.is_empty()
+    }
+
+    /// Whether it is whole bytes in hex, and holes for such.
+    pub fn is_hex(&self) -> bool {
+        self.0.iter().all(|part| match part {
+            Part::Literal(digits) => digits.bytes().all(|digit| digit.is_ascii_hexdigit()),
+            Part::Hole { .. } => true,
+        }) && self.0.iter().filter_map(Part::width).sum::<usize>() % 2 == 0
+    }
+
     /// Matches the whole of `text`, in one pass. A hole without a width runs to the first
     /// occurrence of the literal after it, or else leaves just enough for what follows.
     pub fn capture<'a>(&'a self, text: &'a str, case: Case) -> Option<Captures<'a>> {
-        let begins = |text: &str, literal: &str| {
-            text.get(..literal.len())
-                .is_some_and(|start| start == literal || (case == Case::Any && start.eq_ignore_ascii_case(literal)))
-        };
-        let fixed_width = |part: &Part| match part {
-            Part::Literal(literal) => Some(literal.len()),
-            Part::Hole { width, .. } => *width,
-        };
         let (mut captures, mut rest) = (Vec::new(), text);
         for (index, part) in self.0.iter().enumerate() {
             let after = &self.0[index + 1..];
-            let length = match (part, after.iter().map(fixed_width).sum::<Option<usize>>(), after.first()) {
-                (Part::Literal(literal), ..) => begins(rest, literal).then_some(literal.len())?,
+            let length = match (part, after.iter().map(Part::width).sum::<Option<usize>>(), after.first()) {
+                (Part::Literal(literal), ..) => begins(rest, literal, case).then_some(literal.len())?,
                 (Part::Hole { width: Some(width), .. }, ..) => *width,
                 (_, Some(tail), _) => rest.len().checked_sub(tail)?,
                 (_, None, Some(Part::Literal(next))) => {
-                    rest.char_indices().map(|(at, _)| at).find(|at| begins(&rest[*at..], next))?
+                    rest.char_indices().map(|(at, _)| at).find(|at| begins(&rest[*at..], next, case))?
                 }
                 (_, None, _) => return None,
             };

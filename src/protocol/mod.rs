@@ -3,6 +3,7 @@
 //! Each protocol has both ends: [`Protocol`], which the drivers use, and [`Responder`], which the simulators use.
 
 mod benq;
+mod binary;
 mod epson;
 mod grammar;
 mod hitachi;
@@ -194,7 +195,7 @@ fn both_ends(model: &Model, dialect: Dialect, credentials: &Credentials) -> Box<
             Box::new(panasonic::Panasonic { dialect, credentials, addressed: model.ids.is_some() })
         }
         ProtocolName::Nec => Box::new(nec::Nec),
-        ProtocolName::Line | ProtocolName::Tilde => described(model),
+        ProtocolName::Line | ProtocolName::Binary | ProtocolName::Tilde => described(model),
     }
 }
 
@@ -202,6 +203,7 @@ fn described(model: &Model) -> Box<dyn BothEnds> {
     let syntax = model.syntax.as_ref().expect("the loader gives each described protocol its syntax");
     match &syntax.envelope {
         Envelope::Lines(lines) => Box::new(line::Line::new(model, syntax, lines)),
+        Envelope::Frames(frames) => Box::new(binary::Binary::new(model, syntax, frames)),
     }
 }
 

@@ -80,3 +80,80 @@ fn each_refusal_has_its_kind_and_no_unit_is_taken_to_lack_power() {
         set("volume", 1) | *volume = 1\r | LATER\r\n | standby"#;
     converse(NAMING, "COM1", rows);
 }
+
+/// Modbus RTU, where the acknowledgement is the request itself, and no frame gives its own length.
+const MODBUS: &str = r#"
+    protocol = "binary"
+    ids = [1, 247]
+    default_id = 1
+    [binary]
+    request = "{id} {:10} {crc16_modbus:u16le}"
+    reply = "{id} {} {crc16_modbus:u16le}"
+    ok = "{command}"
+    answer = "03 02 {:4}"
+    unsupported = "83 02"
+    error = ["86 {_:2}", "83 {_:2}"]
+    [settings]
+    power = { get = "03 00 00 00 01", set = "06 00 00 {}", on = "00 01", off = "00 00" }
+    volume = { get = "03 00 01 00 01", set = "06 00 01 {}", range = [-80, 0], format = "i16be" }"#;
+
+#[test]
+fn a_binary_reply_counts_only_with_the_right_checksum_and_id() {
+    let rows = r#"
+        query("power") | [01 03 00 00 00 01 84 0A] | [01 03 02 00 01 79 84] | "on"
+        set("volume", -1) | [01 06 00 01 FF FF D9 BA] | [01 06 00 01 FF FF D9 BA]
+        query("volume") | [01 03 00 01 00 01 D5 CA] | ![00 FF 01 03 00 01 00 01 D5 CA 01 03 02 FF FF B9 F4] | -1
+        raw("03 00 00 00 01") | [01 03 00 00 00 01 84 0A] | [01 03 02 00 01 79 84] | "01 03 02 00 01 79 84"
+        query("volume") | [01 03 00 01 00 01 D5 CA] | ![01 83 02 C0 F1] | unsupported
+        query("volume") | [01 03 00 01 00 01 D5 CA] | ![01 03 02 FF FE B9 F4] | timeout
+        query("volume") | [01 03 00 01 00 01 D5 CA] | ![02 03 02 00 00 FC 44] | timeout
+        raw("03 00") |  |  | invalid
+         | [01 03 00 00 00 01 84 0B] | -"#;
+    converse(MODBUS, "COM1", rows);
+}
+
+#[test]
+fn a_binary_reply_of_no_known_length_ends_at_a_pause() {
+    let model = r#"
+        protocol = "binary"
+        binary = { ok = "06", answer = "10 {}" }
+        settings.power = { get = "01", set = "02 {}", on = "01", off = "00" }
+        settings.model = { get = "03", type = "text", format = "ascii" }"#;
+    let rows = r#"
+        query("power") | [01] | [10 01] | "on"
+        query("model") | [03] | ![10 41 06 42] | "AB"
+        power_off() | [02 00] | [06]"#;
+    converse(model, "COM1", rows);
+}
+
+#[test]
+fn mistakes_in_a_described_protocol_come_with_their_line() {
+    let binary = |old: &str, new: &str| MODBUS.replacen(old, new, 1);
+    let layouts = [
+        "{id} {:10} {crc16_modbus}",
+        "{id} {:10} {crc_modbus:u16le}",
+        "{id} {:5}",
+        "{id} {length:2} {}",
+        "{id} {} {length}",
+        "{id} {} {}",
+        "{id} 0G {}",
+        "{id} [{}]",
+        "{id} [{} {sum}",
+        "{id} 01",
+        "{:10}",
+        "{id} {:8}",
+    ];
+    let cases = layouts.map(|layout| binary("{id} {:10} {crc16_modbus:u16le}", layout)).into_iter().chain([
+        binary("request", "prefix"),
+        binary("[binary]", "[line]"),
+        binary("\"83 02\"", "\"NAK\""),
+        binary("reply = \"{id} {}", "reply = \"{id} {:8}"),
+        binary("answer = \"03 02 {:4}\"", ""),
+        binary("03 02 {:4}", "03 02"),
+        binary("i16be", "u16be"),
+        NAMING.replace("ACK {name} = {}", "A\\rB\\r{}"),
+        NAMING.replace("{name} = {}", "{nmae} = {}"),
+        NAMING.replace("range =", "json = 'a..b', range ="),
+    ]);
+    insta::assert_snapshot!(cases.map(|text| super::files::mistake_in(&text)).collect::<Vec<_>>().join("\n\n"));
+}

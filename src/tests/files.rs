@@ -58,6 +58,14 @@ pub fn with_model_file<T: 'static>(text: &str, test: impl FnOnce(Arc<Rig>) -> T 
     Clock::simulate(move |clock| test(empty_rig(&clock, &[folder.path().to_owned()])))
 }
 
+pub fn mistake_in(model_file: &str) -> String {
+    with_model_file(model_file, |rig| {
+        let mut problem = rig.catalog.load("mine").unwrap_err();
+        problem.place.as_mut().unwrap().file = "mine.toml".to_owned();
+        plain(&problem)
+    })
+}
+
 #[test]
 fn a_model_file_can_change_add_and_remove() {
     let text = "extends = 'lg-cf3d'\ntiming.gap = 1\n[settings]\nbrightness.range = [0, 50]\nmute = \
@@ -100,14 +108,7 @@ fn mistakes_in_a_model_file_come_with_their_line() {
         "extends = \"tilde\"\n[settings.input.values]\nhdmi = 5",
         "extends = \"nec\"\n[keys]\nmenu = \"02 0G\"",
     ];
-    let load = |text: &str| {
-        with_model_file(text, |rig| {
-            let mut problem = rig.catalog.load("mine").unwrap_err();
-            problem.place.as_mut().unwrap().file = "mine.toml".to_owned();
-            plain(&problem)
-        })
-    };
-    insta::assert_snapshot!(cases.map(load).join("\n\n"));
+    insta::assert_snapshot!(cases.map(mistake_in).join("\n\n"));
 }
 
 #[test]

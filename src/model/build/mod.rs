@@ -6,21 +6,20 @@ mod syntax;
 
 use indexmap::IndexMap;
 
-use super::inherit::merge;
 use super::schema::{ModelFile, Texts};
-use super::syntax::Syntax;
+use super::syntax::{Envelope, Frames, Syntax};
 use super::{Ack, LineSettings, Model, Notice, ProtocolName, SKIP, Template, synonyms};
 use crate::text::{Diagnostic, Document};
 use crate::value::Power;
-
-const TILDE: &str = include_str!("../builtin/protocols/tilde.toml");
 
 type Built<T> = Result<T, Diagnostic>;
 
 /// `table` is the document's own, laid over those that it extends.
 pub fn build(name: &str, document: &Document, table: toml::Table) -> Built<Model> {
     let file: ModelFile = document.read(&[], table)?;
-    let root = Spot { document, protocol: file.protocol, path: Vec::new() };
+    let root = Spot { document, protocol: file.protocol, frames: None, path: Vec::new() };
+    let syntax = root.syntax(file.line, file.binary)?;
+    let root = Spot { frames: syntax.as_ref().and_then(Syntax::frames), ..root };
     let settings = root.inside("settings").settings(file.settings)?;
     let (mut keys, mut lens_keys) = (root.inside("keys").keys(&file.keys)?, Vec::new());
     for (name, command) in root.inside("lens").keys(&file.lens)? {
@@ -31,12 +30,26 @@ pub fn build(name: &str, document: &Document, table: toml::Table) -> Built<Model
         }
     }
     let notices = file.notices.iter().map(|(text, meaning)| root.inside("notices").notice(text, meaning));
-    let syntax = root.syntax(file.line)?;
+    let notices = notices.collect::<Built<_>>()?;
+    let auto_adjust = file.auto_adjust.map(|command| root.command("auto_adjust", &command)).transpose()?;
     if file.timing.timeout.0.is_zero() {
         return Err(root.inside("timing").wrong("timeout", "timeout must be more than 0"));
     }
     if file.ids.is_some_and(|ids| ids.min < 0 || ids.max > 255 || !ids.contains(file.default_id.into())) {
         return Err(root.wrong("ids", "ids must lie within 0 to 255 and include default_id"));
+    }
+    if file.ids.is_some() && root.frames.is_some_and(|frames| !frames.request.has_id()) {
+        return Err(root.wrong("ids", "the model has ids, and its request has no {id} to show where one goes"));
+    }
+    if let (Some(Syntax { envelope: Envelope::Frames(_), replies, .. }), Some(asked)) =
+        (&syntax, settings.values().find(|setting| setting.is_readable()))
+        && replies.answers.is_empty()
+    {
+        return Err(root
+            .inside("settings")
+            .inside(&asked.name)
+            .wrong("get", format!("{} has a query, and [binary] has no answer", asked.name))
+            .hint("say there what an answer looks like, such as answer = \"06 {:2}\""));
     }
     let unacknowledged = syntax.as_ref().is_some_and(|syntax| syntax.replies.ok.is_empty());
     Ok(Model {
@@ -55,8 +68,8 @@ pub fn build(name: &str, document: &Document, table: toml::Table) -> Built<Model
         settings,
         keys,
         lens_keys,
-        auto_adjust: file.auto_adjust.map(|command| root.command("auto_adjust", &command)).transpose()?,
-        notices: notices.collect::<Built<_>>()?,
+        auto_adjust,
+        notices,
         sim: file.sim,
     })
 }
@@ -65,6 +78,8 @@ pub fn build(name: &str, document: &Document, table: toml::Table) -> Built<Model
 struct Spot<'a> {
     document: &'a Document,
     protocol: ProtocolName,
+    /// If the file describes a binary protocol.
+    frames: Option<&'a Frames>,
     path: Vec<&'a str>,
 }
 
@@ -87,9 +102,21 @@ impl<'a> Spot<'a> {
         if !self.protocol.is_binary() {
             return if command.is_empty() { Err(self.wrong(key, format!("{key} is empty"))) } else { Ok(command) };
         }
-        match hex::decode(&command) {
-            Ok(bytes) if bytes.len() >= 2 => Ok(command.to_uppercase()),
-            _ => Err(self.wrong(key, format!("{key} must be two or more hex bytes, such as \"20 11\""))),
+        match (hex::decode(&command), self.frames.map(|frames| frames.request.body_sizes())) {
+            (Ok(bytes), None) if bytes.len() >= 2 => Ok(command.to_uppercase()),
+            (_, None) => Err(self.wrong(key, format!("{key} must be two or more hex bytes, such as \"20 11\""))),
+            (Ok(bytes), Some(sizes)) if !bytes.is_empty() && sizes.contains(&bytes.len()) => Ok(command.to_uppercase()),
+            (Ok(bytes), Some(sizes)) if !bytes.is_empty() => {
+                let room = if sizes.len() == 1 {
+                    sizes.start.to_string()
+                } else {
+                    format!("{} to {}", sizes.start, sizes.end - 1)
+                };
+                Err(self
+                    .wrong(key, format!("{key} has {} bytes, and request has room for {room}", bytes.len()))
+                    .hint("a command is only what goes in the {} of request; a width counts hex digits"))
+            }
+            _ => Err(self.wrong(key, format!("{key} must be hex bytes, such as \"20 11\""))),
         }
     }
 
@@ -104,6 +131,11 @@ impl<'a> Spot<'a> {
             return Err(self
                 .wrong(key, format!("{{{hole}}} means nothing in {key}"))
                 .hint("{} is the value, and {_} any text"));
+        }
+        if self.protocol == ProtocolName::Binary && !template.is_hex() {
+            return Err(self
+                .wrong(key, format!("{key} must be hex bytes, such as \"20 11\""))
+                .hint("a width counts hex digits, so {:2} is one byte"));
         }
         Ok(template)
     }
@@ -123,17 +155,5 @@ impl<'a> Spot<'a> {
                 .hint("write \"power warming\", \"fault NAME\" or \"clear\"")
         };
         Ok((self.template(text, text, &[])?, notice.ok_or_else(wrong)?))
-    }
-
-    fn syntax(&self, line: Option<toml::Table>) -> Built<Option<Syntax>> {
-        let mut table: toml::Table = match (self.protocol, &line) {
-            (ProtocolName::Line, _) => toml::Table::new(),
-            (ProtocolName::Tilde, _) => TILDE.parse().expect("it is tested with the tilde models"),
-            (_, Some(_)) => return Err(self.wrong("line", "[line] is only for protocol = \"line\"")),
-            (_, None) => return Ok(None),
-        };
-        merge(&mut table, line.unwrap_or_default());
-        let spot = self.inside("line");
-        spot.line_syntax(self.document.read(&spot.path, table)?).map(Some)
     }
 }

@@ -8,9 +8,9 @@ use super::shape::initial;
 use super::{Built, Spot};
 use crate::model::inherit::merge;
 use crate::model::schema::{Needs, SettingFile, Texts};
-use crate::model::{Compound, LineSettings, Role, Setting, Shape, VALUE, is_shared_input, synonyms};
+use crate::model::{Compound, LineSettings, ProtocolName, Role, Setting, Shape, VALUE, is_shared_input, synonyms};
 use crate::text::suggest;
-use crate::value::Power;
+use crate::value::{Power, Value};
 
 type Settings = IndexMap<String, Arc<Setting>>;
 
@@ -85,7 +85,7 @@ impl Spot<'_> {
         Ok(Setting {
             name: name.to_owned(),
             role: Role::of(name),
-            format: file.format,
+            format: self.format(file),
             formats: file.formats.clone(),
             get: command("get", &file.get)?,
             json: file.json.clone(),
@@ -142,10 +142,29 @@ impl Spot<'_> {
         {
             return Err(self.wrong("values", problem));
         }
+        self.check_format(setting)?;
         let writable = setting.choices().iter().map(|choice| &choice.value).chain([&setting.initial]);
         writable
             .filter_map(|value| setting.write(value, None))
             .try_for_each(|command| self.command("set", &command).map(drop))
+    }
+
+    /// In binary, a number that does not fit its bytes would be sent as another, and never be read as itself.
+    fn check_format(&self, setting: &Setting) -> Built<()> {
+        let (ProtocolName::Binary, Some(level)) = (self.protocol, setting.level()) else { return Ok(()) };
+        let ends = level.range.iter().flat_map(|range| [range.min, range.max]);
+        for number in ends.chain(setting.initial.as_int()).map(Value::Int) {
+            let is_written = |command: String| setting.written(&command).as_ref() == Some(&number);
+            let is_read = |reply: &String| setting.read(reply).as_ref() == Some(&number);
+            if !setting.write(&number, None).is_none_or(is_written)
+                || !setting.replies(&number, '0').iter().all(is_read)
+            {
+                return Err(self
+                    .wrong("format", format!("{} can be {number}, which its format and widths cannot hold", setting.name))
+                    .hint("the format is u8 unless given, which is 0 to 255 in {:2}; u16be and i16le are two bytes, in {:4}"));
+            }
+        }
+        Ok(())
     }
 
     fn check_settings(&self, settings: &Settings) -> Built<()> {

@@ -1,11 +1,20 @@
 //! What values a setting takes.
 
 use super::{Built, Spot};
+use crate::model::number::{Format, Integer};
 use crate::model::schema::{Code, SettingFile, Texts, Type};
-use crate::model::{Choice, Flag, Level, Role, Shape};
+use crate::model::{Choice, Flag, Level, ProtocolName, Role, Shape};
 use crate::value::Value;
 
 impl Spot<'_> {
+    pub(super) fn format(&self, file: &SettingFile) -> Format {
+        match (file.format, self.protocol) {
+            (Some(format), _) => format,
+            (None, ProtocolName::Binary) => Format::Bytes(Integer::BYTE),
+            (None, _) => Format::default(),
+        }
+    }
+
     fn choice(&self, key: &str, value: Value, code: &Code) -> Built<Choice> {
         Ok(match code {
             Code::Both(texts) => Choice {
@@ -45,7 +54,7 @@ impl Spot<'_> {
             if !(0.0..=1e6).contains(number) {
                 return Err(self.wrong("numbers", "numbers must lie within 0 to 1000000"));
             }
-            let code = file.format.write((number * f64::from(file.divide.unwrap_or(1))).round() as i64);
+            let code = self.format(file).write((number * f64::from(file.divide.unwrap_or(1))).round() as i64);
             // A unit may leave out the tenths of a whole number.
             let codes = [code.as_str()].into_iter().chain(code.strip_suffix(".0")).map(str::to_owned).collect();
             choices.push(self.choice("numbers", Value::from_number(*number), &Code::Both(Texts::Many(codes)))?);

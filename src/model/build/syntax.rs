@@ -1,12 +1,58 @@
 //! The table in which a model file describes its protocol.
 
 use super::{Built, Spot};
+use crate::model::inherit::merge;
 use crate::model::schema::{SyntaxFile, Texts};
-use crate::model::syntax::{COMMAND, Envelope, Lines, NAME, Replies, Syntax};
-use crate::model::{Refusal, Template, VALUE};
+use crate::model::syntax::{COMMAND, Envelope, Frames, Lines, NAME, Replies, Syntax};
+use crate::model::{Layout, ProtocolName, Refusal, Template, VALUE};
+
+const TILDE: &str = include_str!("../builtin/protocols/tilde.toml");
 
 impl Spot<'_> {
-    pub(super) fn line_syntax(&self, mut file: SyntaxFile) -> Built<Syntax> {
+    /// `None` for a protocol that is written in Rust.
+    pub(super) fn syntax(&self, line: Option<toml::Table>, binary: Option<toml::Table>) -> Built<Option<Syntax>> {
+        let misplaced = |table: &str| self.wrong(table, format!("[{table}] is only for protocol = \"{table}\""));
+        match (self.protocol, line, binary) {
+            (ProtocolName::Line, line, None) => self.inside("line").line_syntax(line.unwrap_or_default()).map(Some),
+            (ProtocolName::Tilde, own, None) => {
+                let mut line = TILDE.parse().expect("the tilde models are tested");
+                merge(&mut line, own.unwrap_or_default());
+                self.inside("line").line_syntax(line).map(Some)
+            }
+            (ProtocolName::Binary, None, binary) => {
+                self.inside("binary").binary_syntax(binary.unwrap_or_default()).map(Some)
+            }
+            (ProtocolName::Binary, Some(_), _) | (_, Some(_), None) => Err(misplaced("line")),
+            (.., Some(_)) => Err(misplaced("binary")),
+            (_, None, None) => Ok(None),
+        }
+    }
+
+    /// The two tables share most of their keys. `foreign` are those of the other.
+    fn read_syntax(&self, table: toml::Table, foreign: &[&str], hint: &str) -> Built<SyntaxFile> {
+        match foreign.iter().find(|key| table.contains_key(**key)) {
+            Some(key) => Err(self.wrong(key, format!("unknown key {key}")).hint(hint)),
+            None => self.document.read(&self.path, table),
+        }
+    }
+
+    fn binary_syntax(&self, table: toml::Table) -> Built<Syntax> {
+        let hint = "fixed bytes go in request and reply, as in request = \"02 {} 03\"";
+        let file = self.read_syntax(table, &["prefix", "end", "reply_end"], hint)?;
+        let layout = |key: &str, text: &Option<String>| {
+            text.as_deref().unwrap_or("{}").parse::<Layout>().map_err(|mut problem| {
+                problem.message = format!("{key}: {}", problem.message);
+                self.document.locate(&[&self.path[..], &[key]].concat(), problem)
+            })
+        };
+        let frames = Frames { request: layout("request", &file.request)?, reply: layout("reply", &file.reply)? };
+        let replies = Spot { frames: Some(&frames), path: self.path.clone(), ..*self }.replies(&file)?;
+        Ok(Syntax { envelope: Envelope::Frames(frames), replies, other_bauds: file.bauds() })
+    }
+
+    fn line_syntax(&self, table: toml::Table) -> Built<Syntax> {
+        let hint = "a line has prefix, end and reply_end around it, and answer says what stands around a value";
+        let mut file = self.read_syntax(table, &["request", "reply"], hint)?;
         let lines = Lines {
             prefix: self.template("prefix", &file.prefix, &["id"])?,
             end: self.command("end", file.end.as_deref().unwrap_or("\r"))?,
@@ -39,11 +85,21 @@ impl Spot<'_> {
         Ok(lead_in)
     }
 
+    pub(super) fn reply_pattern(&self, key: &str, text: &str, holes: &[&str]) -> Built<Template> {
+        let pattern = self.template(key, text, holes)?;
+        match (self.frames, pattern.width()) {
+            (Some(frames), Some(digits)) if !frames.reply.body_sizes().contains(&(digits / 2)) => Err(self
+                .wrong(key, format!("{key} has {} bytes, for which reply has no room", digits / 2))
+                .hint("it is only what stands in the {} of reply; a width counts hex digits")),
+            _ => Ok(pattern),
+        }
+    }
+
     fn replies(&self, file: &SyntaxFile) -> Built<Replies> {
         let patterns = |key: &str, texts: &Texts| -> Built<Vec<Template>> {
-            texts.iter().map(|text| self.template(key, text, &[COMMAND, NAME])).collect()
+            texts.iter().map(|text| self.reply_pattern(key, text, &[COMMAND, NAME])).collect()
         };
-        let answer = |text: &String| match self.template("answer", text, &[COMMAND, NAME, VALUE])? {
+        let answer = |text: &String| match self.reply_pattern("answer", text, &[COMMAND, NAME, VALUE])? {
             answer if answer.has(VALUE) => Ok(answer),
             _ => Err(self.wrong("answer", "answer has no {} to show where the value goes")),
         };
