@@ -169,6 +169,7 @@ impl Site {
             connector,
             codec: Arc::new(Codec { protocol, gap: config.gap, notices: model.notices.clone(), markers }),
             protocol: model.protocol,
+            greeting: model.syntax.as_ref().and_then(|syntax| syntax.login.clone()),
             dialect: config.dialect,
             is_socket: if station.is_none() && config.replay.is_some() {
                 config.wiring() != Wiring::Serial

@@ -5,6 +5,7 @@ use std::time::Duration;
 use indexmap::IndexMap;
 use serde::Deserialize;
 
+use super::digest::Digest;
 use super::json::JsonPath;
 use super::number::{Format, Range};
 use super::serial::{Baud, LineSettings};
@@ -195,6 +196,19 @@ pub struct SyntaxFile {
     other_bauds: Vec<Baud>,
 }
 
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct LoginFile {
+    pub greeting: Option<String>,
+    pub open: Texts,
+    pub hash: Option<Digest>,
+    pub hashed: Option<String>,
+    pub send: Option<String>,
+    pub ok: Texts,
+    pub refused: Texts,
+    pub factory_password: Option<String>,
+}
+
 impl SyntaxFile {
     pub fn bauds(&self) -> Vec<u32> {
         self.other_bauds.iter().map(|baud| baud.0).collect()
@@ -311,6 +325,7 @@ pub struct ModelFile {
     pub silence_hint: Option<String>,
     pub line: Option<toml::Table>,
     pub binary: Option<toml::Table>,
+    pub login: Option<LoginFile>,
     #[serde(default)]
     pub settings: IndexMap<String, toml::Table>,
     #[serde(default)]

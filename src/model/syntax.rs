@@ -1,16 +1,26 @@
 //! A protocol that a model file describes.
 
-use super::{Layout, Refusal, Template};
+use std::sync::Arc;
+
+use super::{Digest, Layout, Refusal, Template};
 
 /// In a reply: the command over again, or with a width its first characters.
 pub const COMMAND: &str = "command";
 /// In a reply: the first word of the command.
 pub const NAME: &str = "name";
 
+// The holes of a log-in.
+pub const NONCE: &str = "nonce";
+pub const USER: &str = "user";
+pub const PASSWORD: &str = "password";
+pub const DIGEST: &str = "digest";
+
 #[derive(Debug, PartialEq)]
 pub struct Syntax {
     pub envelope: Envelope,
     pub replies: Replies,
+    /// Only on the unit's own network port.
+    pub login: Option<Arc<Greeting>>,
     /// The rates that its units offer besides the model's, the likeliest first.
     pub other_bauds: Vec<u32>,
 }
@@ -32,7 +42,7 @@ pub struct Frames {
 pub struct Lines {
     pub prefix: Template,
     pub end: String,
-    /// Without any, CR or LF ends a reply. The simulator sends the first.
+    /// Without any, CR or LF ends a reply.
     pub reply_ends: Vec<String>,
     /// A line of its own that comes before each answer.
     pub lead_in: Option<String>,
@@ -47,6 +57,29 @@ pub struct Replies {
     /// The more telling reasons come first.
     pub refusals: Vec<(Refusal, Template)>,
     pub ignored: Vec<Template>,
+}
+
+/// How a connection begins.
+#[derive(Debug, PartialEq)]
+pub struct Greeting {
+    /// What a unit sends that wants a password.
+    pub challenge: Option<Template>,
+    /// What one sends that wants none. Without any, it sends nothing.
+    pub open: Vec<Template>,
+    /// With the text that is hashed.
+    pub hash: Option<(Digest, Template)>,
+    pub send: Template,
+    /// Without any, what is sent is no message of its own, and goes before the first command.
+    pub ok: Vec<Template>,
+    pub refused: Vec<Template>,
+    pub factory_password: Option<String>,
+}
+
+impl Lines {
+    /// What a simulator ends a reply with.
+    pub fn reply_end(&self) -> &str {
+        self.reply_ends.first().map_or("\r\n", String::as_str)
+    }
 }
 
 impl Syntax {

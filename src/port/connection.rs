@@ -1,6 +1,7 @@
 //! The link of a port: opening it, logging in, and judging whether it can still be trusted.
 
 use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::trace::{HIDDEN, Trace};
@@ -8,6 +9,7 @@ use super::{Caller, Failure, Resend};
 use crate::clock::{Moment, check_cancelled};
 use crate::error::Kind;
 use crate::link::Link;
+use crate::model::syntax::Greeting;
 use crate::model::{LineSettings, ProtocolName};
 use crate::protocol::{Credentials, Dialect, Login, Rejection, Step};
 use crate::report::Direction;
@@ -27,6 +29,7 @@ const SHOWN: usize = 48;
 struct Purpose {
     line: LineSettings,
     protocol: ProtocolName,
+    greeting: Option<Arc<Greeting>>,
     credentials: Credentials,
 }
 
@@ -79,6 +82,7 @@ impl Connection {
         self.purpose.as_ref().is_some_and(|purpose| {
             purpose.line == caller.line
                 && purpose.protocol == caller.endpoint.protocol
+                && purpose.greeting == caller.endpoint.greeting
                 && purpose.credentials == caller.endpoint.credentials
         })
     }
@@ -162,8 +166,8 @@ impl Connection {
     ) -> Result<(), Failure> {
         let (endpoint, protocol) = (caller.endpoint, &caller.endpoint.codec.protocol);
         if !self.is_for(caller) {
-            let credentials = endpoint.credentials.clone();
-            self.purpose = Some(Purpose { line: caller.line, protocol: endpoint.protocol, credentials });
+            let (greeting, credentials) = (endpoint.greeting.clone(), endpoint.credentials.clone());
+            self.purpose = Some(Purpose { line: caller.line, protocol: endpoint.protocol, greeting, credentials });
             self.login = protocol.login();
             self.trace.hide_password(protocol.secret());
         }

@@ -25,6 +25,7 @@ pub use turn::Turn;
 
 use crate::clock::{Cancelled, Clock, Moment, Priority, Turnstile, about_to_wait};
 use crate::link::Connector;
+use crate::model::syntax::Greeting;
 use crate::model::{LineSettings, Notice, ProtocolName};
 use crate::protocol::{Credentials, Dialect};
 use crate::recording::Track;
@@ -39,6 +40,8 @@ pub struct Endpoint {
     pub connector: Box<dyn Connector>,
     pub codec: Arc<Codec>,
     pub protocol: ProtocolName,
+    /// Two described protocols may differ in this.
+    pub greeting: Option<Arc<Greeting>>,
     pub dialect: Dialect,
     pub is_socket: bool,
     pub credentials: Credentials,

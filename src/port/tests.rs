@@ -291,6 +291,7 @@ fn bytes_that_have_arrived_are_read_before_a_timeout_is_declared() {
             connector: Box::new(HeldUp(clock, Vec::new())),
             codec: codec.clone(),
             protocol: model.protocol,
+            greeting: None,
             dialect: Dialect::Serial,
             is_socket: false,
             credentials: Credentials::default(),

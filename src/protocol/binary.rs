@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 
 use super::grammar::{Grammar, Speech, Utterance, for_command};
-use super::{Command, Cut, Heard, Outcome, Protocol, Received, Reply, Responder, Verb};
+use super::greeting::Entrance;
+use super::{Command, Cut, Gate, Heard, Lock, Login, Outcome, Protocol, Received, Reply, Responder, Verb};
 use crate::model::syntax::{Frames, Syntax};
 use crate::model::{Contents, Fit, Layout, Model, Template};
 use crate::text::{hex_bytes, parse_hex};
@@ -14,6 +15,7 @@ pub struct Binary {
     notices: Vec<Template>,
     /// Otherwise an `{id}` is any byte, which the unit gives back.
     has_ids: bool,
+    entrance: Option<Entrance>,
     other_bauds: Vec<u32>,
 }
 
@@ -61,12 +63,13 @@ impl Prospects {
 }
 
 impl Binary {
-    pub fn new(model: &Model, syntax: &Syntax, frames: &Frames) -> Self {
+    pub fn new(model: &Model, syntax: &Syntax, frames: &Frames, entrance: Option<Entrance>) -> Self {
         Self {
             frames: frames.clone(),
             grammar: Grammar::new(model, &syntax.replies),
             notices: model.notices.iter().map(|(pattern, _)| pattern.clone()).collect(),
             has_ids: model.ids.is_some(),
+            entrance,
             other_bauds: syntax.other_bauds.clone(),
         }
     }
@@ -178,6 +181,14 @@ impl Protocol for Binary {
     fn raw_reply(&self, frame: &[u8]) -> String {
         hex_bytes(frame)
     }
+
+    fn secret(&self) -> Option<String> {
+        self.entrance.as_ref()?.secret()
+    }
+
+    fn login(&self) -> Option<Box<dyn Login>> {
+        self.entrance.as_ref().map(Entrance::login)
+    }
 }
 
 impl Responder for Binary {
@@ -217,5 +228,9 @@ impl Responder for Binary {
 
     fn chatter(&self) -> Vec<u8> {
         b"TEST".to_vec()
+    }
+
+    fn gate(&self, lock: &Lock) -> Option<Box<dyn Gate>> {
+        self.entrance.as_ref().map(|entrance| entrance.gate(lock))
     }
 }

@@ -1,7 +1,8 @@
 //! A line-based protocol that a model file describes in its `[line]` table.
 
 use super::grammar::{Grammar, Speech, Utterance};
-use super::{Command, Cut, Heard, Outcome, Protocol, Received, Reply, Responder, Verb, lines};
+use super::greeting::Entrance;
+use super::{Command, Cut, Gate, Heard, Lock, Login, Outcome, Protocol, Received, Reply, Responder, Verb, lines};
 use crate::model::Model;
 use crate::model::syntax::{Lines, Syntax};
 
@@ -10,11 +11,12 @@ pub struct Line {
     grammar: Grammar,
     /// The prefix, if it can be told from any part of a command.
     start_mark: Option<String>,
+    entrance: Option<Entrance>,
     other_bauds: Vec<u32>,
 }
 
 impl Line {
-    pub fn new(model: &Model, syntax: &Syntax, lines: &Lines) -> Self {
+    pub fn new(model: &Model, syntax: &Syntax, lines: &Lines, entrance: Option<Entrance>) -> Self {
         let prefix = lines.prefix.example();
         let is_mark = !lines.prefix.has("id")
             && prefix.ends_with(|last: char| !last.is_alphanumeric())
@@ -23,6 +25,7 @@ impl Line {
             lines: lines.clone(),
             grammar: Grammar::new(model, &syntax.replies),
             start_mark: is_mark.then_some(prefix),
+            entrance,
             other_bauds: syntax.other_bauds.clone(),
         }
     }
@@ -38,7 +41,7 @@ impl Line {
     }
 
     fn reply(&self, text: &str) -> Vec<u8> {
-        format!("{text}{}", self.lines.reply_ends.first().map_or("\r\n", String::as_str)).into_bytes()
+        format!("{text}{}", self.lines.reply_end()).into_bytes()
     }
 
     fn cut_line(&self, input: &[u8]) -> Cut {
@@ -116,6 +119,14 @@ impl Protocol for Line {
             Some(answer) => answer.to_owned(),
         }
     }
+
+    fn secret(&self) -> Option<String> {
+        self.entrance.as_ref()?.secret()
+    }
+
+    fn login(&self) -> Option<Box<dyn Login>> {
+        self.entrance.as_ref().map(Entrance::login)
+    }
 }
 
 impl Responder for Line {
@@ -154,5 +165,9 @@ impl Responder for Line {
 
     fn chatter(&self) -> Vec<u8> {
         self.reply("Searching...")
+    }
+
+    fn gate(&self, lock: &Lock) -> Option<Box<dyn Gate>> {
+        self.entrance.as_ref().map(|entrance| entrance.gate(lock))
     }
 }

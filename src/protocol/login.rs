@@ -2,10 +2,8 @@
 
 use std::fmt;
 
-use md5::Md5;
-use sha2::{Digest as _, Sha256};
-
 use crate::error::{Error, Kind};
+use crate::model::Digest;
 
 #[derive(Clone, Default, PartialEq)]
 pub struct Credentials {
@@ -16,22 +14,6 @@ pub struct Credentials {
 impl fmt::Debug for Credentials {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Credentials").field("user", &self.user).finish_non_exhaustive()
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Digest {
-    Md5,
-    Sha256,
-}
-
-impl Digest {
-    /// In lower-case hex.
-    pub(super) fn of(self, text: &str) -> String {
-        match self {
-            Self::Md5 => hex::encode(Md5::digest(text)),
-            Self::Sha256 => hex::encode(Sha256::digest(text)),
-        }
     }
 }
 
@@ -114,6 +96,8 @@ pub enum Admission {
     },
     /// The input now starts with a request, with any digest taken off.
     Pass,
+    /// The input now starts with a request that lacks the right digest. It is refused, and the connection stays.
+    Deny,
 }
 
 impl Admission {

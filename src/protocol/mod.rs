@@ -6,6 +6,7 @@ mod benq;
 mod binary;
 mod epson;
 mod grammar;
+mod greeting;
 mod hitachi;
 mod lg;
 mod line;
@@ -21,10 +22,12 @@ pub mod search;
 #[cfg(test)]
 mod tests;
 
-pub use login::{Admission, Credentials, Digest, Gate, Lock, Login, Rejection, Step};
+pub use login::{Admission, Credentials, Gate, Lock, Login, Rejection, Step};
 pub use responder::{Heard, Outcome, Received, Responder};
 
-pub use crate::model::Refusal;
+pub use crate::model::{Digest, Refusal};
+use greeting::Entrance;
+
 use crate::model::syntax::Envelope;
 use crate::model::{Model, ProtocolName};
 
@@ -195,15 +198,26 @@ fn both_ends(model: &Model, dialect: Dialect, credentials: &Credentials) -> Box<
             Box::new(panasonic::Panasonic { dialect, credentials, addressed: model.ids.is_some() })
         }
         ProtocolName::Nec => Box::new(nec::Nec),
-        ProtocolName::Line | ProtocolName::Binary | ProtocolName::Tilde => described(model),
+        ProtocolName::Line | ProtocolName::Binary | ProtocolName::Tilde => described(model, dialect, credentials),
     }
 }
 
-fn described(model: &Model) -> Box<dyn BothEnds> {
+fn described(model: &Model, dialect: Dialect, credentials: Credentials) -> Box<dyn BothEnds> {
     let syntax = model.syntax.as_ref().expect("the loader gives each described protocol its syntax");
+    let entrance = |end: &str, reply_end: &str| match (&syntax.login, dialect) {
+        (Some(greeting), Dialect::Network) => Some(Entrance {
+            greeting: greeting.clone(),
+            credentials,
+            end: end.to_owned(),
+            reply_end: reply_end.to_owned(),
+        }),
+        _ => None,
+    };
     match &syntax.envelope {
-        Envelope::Lines(lines) => Box::new(line::Line::new(model, syntax, lines)),
-        Envelope::Frames(frames) => Box::new(binary::Binary::new(model, syntax, frames)),
+        Envelope::Lines(lines) => {
+            Box::new(line::Line::new(model, syntax, lines, entrance(&lines.end, lines.reply_end())))
+        }
+        Envelope::Frames(frames) => Box::new(binary::Binary::new(model, syntax, frames, entrance("", ""))),
     }
 }
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::{Fault, SharedStation, Station};
 use crate::clock::Moment;
 use crate::model::Role;
-use crate::protocol::{Admission, Cut, Dialect, Gate, Heard, Received};
+use crate::protocol::{Admission, Cut, Dialect, Gate, Heard, Outcome, Received, Refusal, Verb};
 
 const LONGEST_REQUEST: usize = 4096;
 const MOST_WAITING_REPLIES: usize = 4096;
@@ -171,17 +171,25 @@ impl State {
                     self.queue(now, bytes);
                     self.closes_at = Some(now);
                 }
-                Admission::Pass => match station.protocol.cut_request(&self.input) {
+                admission @ (Admission::Pass | Admission::Deny) => match station.protocol.cut_request(&self.input) {
                     Cut::More | Cut::FrameIfQuiet(_) => return,
                     Cut::Skip(length) => drop(self.input.drain(..length)),
                     Cut::Frame(length) => {
-                        station.note_password(true, now);
+                        station.note_password(admission == Admission::Pass, now);
                         let frame: Vec<u8> = self.input.drain(..length).collect();
-                        self.request(station, &frame, now);
+                        match admission {
+                            Admission::Deny => self.deny(station, &frame, now),
+                            _ => self.request(station, &frame, now),
+                        }
                     }
                 },
             }
         }
+    }
+
+    fn deny(&mut self, station: &Station, frame: &[u8], now: Moment) {
+        let refusal = Outcome::Refused(Verb::Write, Refusal::Password);
+        self.queue(now + station.delay, station.protocol.answer(&Received { frame, body: "", id: 1 }, &refusal));
     }
 
     fn request(&mut self, station: &mut Station, frame: &[u8], now: Moment) {

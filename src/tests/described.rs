@@ -154,6 +154,37 @@ fn mistakes_in_a_described_protocol_come_with_their_line() {
         NAMING.replace("ACK {name} = {}", "A\\rB\\r{}"),
         NAMING.replace("{name} = {}", "{nmae} = {}"),
         NAMING.replace("range =", "json = 'a..b', range ="),
+        format!("{NAMING}\n[login]\nhash = 'md5'"),
+        format!("network.port = 1{NAMING}\n[login]\ngreeting = 'HELLO'\nhash = 'md5'"),
+        format!("network.port = 1{NAMING}\n[login]\nhash = 'sha1'"),
+        format!("network.port = 1{NAMING}\n[login]\nsend = 'KEY {{digest}}'"),
     ]);
     insta::assert_snapshot!(cases.map(|text| super::files::mistake_in(&text)).collect::<Vec<_>>().join("\n\n"));
+}
+
+/// The outcome of a query on a unit with that log-in and the password `sesame`, and all that was traced.
+fn log_in(login: &str, fault: Option<Fault>) -> (String, String) {
+    with_model_file(&format!("network = {{ port = 1, user = 'av' }}{NAMING}\n[login]\n{login}"), move |rig| {
+        let mut stage = Stage::new(rig);
+        stage.run(r#"connect("mine", "tcp://unit", #{ name: "p", password: "sesame" })"#);
+        fault.into_iter().for_each(|fault| stage.fault("p", fault, 0.0, None));
+        (stage.outcome(r#"[query("power"), query("power")]"#), stage.trace())
+    })
+}
+
+#[test]
+fn each_form_of_log_in_admits_the_right_password_alone_and_shows_no_secret() {
+    let logins = [
+        "greeting = 'HI {nonce}'\nhash = 'sha256'\nhashed = '{user}:{password}:{nonce}'\nsend = 'KEY {digest}'\nok = 'IN'",
+        "greeting = '{nonce:8}'\nhash = 'md5'",
+        "greeting = 'Password: '\nok = 'IN'",
+        "send = 'LOGIN {user} {password}'\nok = 'IN'",
+    ];
+    for login in logins.map(|login| format!("{login}\nrefused = 'OUT'")) {
+        let (outcome, trace) = log_in(&login, Some(Fault::Echo));
+        assert_eq!(outcome, r#"["off", "off"]"#, "{login}\n{trace}");
+        assert!(trace.contains("<hidden>") && !trace.contains("sesame"), "{trace}");
+        let (outcome, trace) = log_in(&login, Some(Fault::WrongPassword));
+        assert_eq!((outcome.as_str(), trace.matches("<hidden>").count()), ("auth", 1), "{login}\n{trace}");
+    }
 }

@@ -1,5 +1,6 @@
 //! Turns a model file into a [`Model`], or says on which line it is wrong.
 
+mod login;
 mod settings;
 mod shape;
 mod syntax;
@@ -18,7 +19,17 @@ type Built<T> = Result<T, Diagnostic>;
 pub fn build(name: &str, document: &Document, table: toml::Table) -> Built<Model> {
     let file: ModelFile = document.read(&[], table)?;
     let root = Spot { document, protocol: file.protocol, frames: None, path: Vec::new() };
-    let syntax = root.syntax(file.line, file.binary)?;
+    let mut syntax = root.syntax(file.line, file.binary)?;
+    match (file.login, &mut syntax) {
+        (None, _) => {}
+        (Some(_), None) => return Err(root.wrong("login", "[login] is only for protocol = \"line\" or \"binary\"")),
+        (Some(_), _) if file.network.is_none() => {
+            return Err(root
+                .wrong("login", "a log-in is only for a network port")
+                .hint("add network = { port = ... }"));
+        }
+        (Some(login), Some(syntax)) => root.add_login(syntax, login)?,
+    }
     let root = Spot { frames: syntax.as_ref().and_then(Syntax::frames), ..root };
     let settings = root.inside("settings").settings(file.settings)?;
     let (mut keys, mut lens_keys) = (root.inside("keys").keys(&file.keys)?, Vec::new());

@@ -1,8 +1,10 @@
 //! The table in which a model file describes its protocol.
 
+use std::sync::Arc;
+
 use super::{Built, Spot};
 use crate::model::inherit::merge;
-use crate::model::schema::{SyntaxFile, Texts};
+use crate::model::schema::{LoginFile, SyntaxFile, Texts};
 use crate::model::syntax::{COMMAND, Envelope, Frames, Lines, NAME, Replies, Syntax};
 use crate::model::{Layout, ProtocolName, Refusal, Template, VALUE};
 
@@ -28,6 +30,15 @@ impl Spot<'_> {
         }
     }
 
+    pub(super) fn add_login(&self, syntax: &mut Syntax, file: LoginFile) -> Built<()> {
+        let greeting = Spot { frames: syntax.frames(), ..self.inside("login") }.greeting(file)?;
+        // Where the digest goes with a command, so does its refusal.
+        let refusals = greeting.refused.iter().map(|pattern| (Refusal::Password, pattern.clone()));
+        syntax.replies.refusals.splice(..0, refusals);
+        syntax.login = Some(Arc::new(greeting));
+        Ok(())
+    }
+
     /// The two tables share most of their keys. `foreign` are those of the other.
     fn read_syntax(&self, table: toml::Table, foreign: &[&str], hint: &str) -> Built<SyntaxFile> {
         match foreign.iter().find(|key| table.contains_key(**key)) {
@@ -47,7 +58,7 @@ impl Spot<'_> {
         };
         let frames = Frames { request: layout("request", &file.request)?, reply: layout("reply", &file.reply)? };
         let replies = Spot { frames: Some(&frames), path: self.path.clone(), ..*self }.replies(&file)?;
-        Ok(Syntax { envelope: Envelope::Frames(frames), replies, other_bauds: file.bauds() })
+        Ok(Syntax { envelope: Envelope::Frames(frames), replies, login: None, other_bauds: file.bauds() })
     }
 
     fn line_syntax(&self, table: toml::Table) -> Built<Syntax> {
@@ -59,7 +70,12 @@ impl Spot<'_> {
             reply_ends: file.reply_end.iter().map(|end| self.command("reply_end", end)).collect::<Built<_>>()?,
             lead_in: self.take_lead_in(&mut file.answer)?,
         };
-        Ok(Syntax { envelope: Envelope::Lines(lines), replies: self.replies(&file)?, other_bauds: file.bauds() })
+        Ok(Syntax {
+            envelope: Envelope::Lines(lines),
+            replies: self.replies(&file)?,
+            login: None,
+            other_bauds: file.bauds(),
+        })
     }
 
     /// Leaves only the last line of each answer, and gives the line before that.
