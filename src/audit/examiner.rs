@@ -271,7 +271,7 @@ impl<'a> Examiner<'a> {
     /// Fails if the unit has gone. It gives the power state, if the unit tells that in a way that the model knows.
     pub fn check_there(&self) -> Result<Option<Power>> {
         let Some(power) = self.projector.model().with_role(Role::Power).filter(|power| power.is_readable()) else {
-            return Ok(None);
+            return self.projector.survey(&[]).map(|_| None);
         };
         let mut is_there = false;
         for form in power.ways().filter(|form| form.is_readable()) {

@@ -180,6 +180,7 @@ pub fn ask_all(examiner: &Examiner<'_>, observer: &dyn Observer, audit: &mut Aud
     let power = examiner.check_there()?;
     let hindrance = match power {
         Some(Power::On) => None,
+        None if projector.model().power().is_err() => None,
         Some(other) => Some(Hindrance::NotOn(other)),
         None => Some(Hindrance::PowerUnknown),
     };

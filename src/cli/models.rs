@@ -27,8 +27,7 @@ impl Models {
             rig.catalog.names().into_iter().for_each(|name| {
                 rig.catalog.load(name).map_or_else(|problem| broken.push(problem), |model| models.push(model))
             });
-            let rows =
-                models.iter().map(|model| vec![model.name.clone(), model.links(), model.about.projectors.clone()]);
+            let rows = models.iter().map(|model| vec![model.name.clone(), model.links(), headline(model)]);
             let header = ["MODEL", "LINK", "PROJECTORS"].map(str::to_owned).to_vec();
             say(&if flags.json {
                 models.iter().map(|model| to_json(model)).collect::<serde_json::Value>().to_string()
@@ -46,6 +45,22 @@ impl Models {
             _ => describe(&model),
         });
         Ok(Verdict::Done)
+    }
+}
+
+fn headline(model: &Model) -> String {
+    let remark = if model.never_answers() { "(unconfirmed: it never answers)" } else { "" };
+    format!("{} {remark}", model.about.projectors).trim().to_owned()
+}
+
+/// A device gives no warning of these at each call, so this is where it is said.
+fn unconfirmed(model: &Model) -> String {
+    match model.unconfirmed().join(", ") {
+        _ if model.never_answers() => {
+            "everything; it never answers, so a call returns once it has been sent".to_owned()
+        }
+        names if names.is_empty() => names,
+        names => format!("{names}; no answer shows that these took effect"),
     }
 }
 
@@ -80,6 +95,7 @@ fn describe(model: &Model) -> String {
         ("Cable", about.cable.clone()),
         ("Ids", model.ids.map(|ids| format!("{ids}; {} unless given", model.default_id)).unwrap_or_default()),
         ("Timings", timings(model).map(timing).collect::<Vec<_>>().join(", ")),
+        ("Unconfirmed", unconfirmed(model)),
         ("From its manual", about.documented.clone()),
         ("Inferred", about.inferred.clone()),
     ];
@@ -105,6 +121,7 @@ fn to_json(model: &Model) -> serde_json::Value {
         "timing": serde_json::Map::from_iter(timing),
         "settings": serde_json::Map::from_iter(settings),
         "keys": model.keys.keys().collect::<Vec<_>>(),
+        "unconfirmed": model.unconfirmed(),
     })
 }
 

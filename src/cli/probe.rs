@@ -67,6 +67,7 @@ fn describe(finding: &Finding, as_json: bool) -> String {
     }
     let (state, refusal) = match &finding.told {
         Told::Power(power) => (format!("its power is {power}"), None),
+        Told::Answer => ("has no power setting".to_owned(), None),
         Told::NeedsPassword(error) => {
             ("it wants a password".to_owned(), config.credentials.password.as_ref().and(Some(error)))
         }
@@ -74,8 +75,9 @@ fn describe(finding: &Finding, as_json: bool) -> String {
     };
     let note = refusal.map(|error| format!("# Note: {}\n", printable(&error.to_string()))).unwrap_or_default();
     format!(
-        "{note}# It answers as {} does, and {state}. For rig.toml:\n[projector.main]\n{}",
+        "{note}# It answers as {} does, and {state}. For rig.toml:\n[{}.main]\n{}",
         config.model.name,
+        config.model.class,
         entry.to_string().trim_end()
     )
 }

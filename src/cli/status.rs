@@ -60,7 +60,7 @@ impl Ask {
     fn ask_rig(layout: Layout, flags: &Flags) -> Outcome {
         let rig = flags.rig(flags.clock(), flags.staging(), None, Need::Real)?;
         terminal::Output::attach(&rig, flags.style(Style::Plain), true, || Duty::Results);
-        let target = if flags.projector.is_some() { rig.default_target()? } else { rig.all()? };
+        let target = if flags.projector.is_some() { rig.default_target()? } else { rig.everything()? };
         let verdict = print(&Status::ask(&rig, &target), layout);
         for projector in rig.projectors() {
             projector.rest();

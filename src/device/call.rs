@@ -8,7 +8,7 @@ use super::read::Reading;
 use super::retry::{BUSY_PATIENCE, Effort, Nature, Next, Outlook, Patience, Setback, Tries};
 use crate::clock::{Cancelled, Moment};
 use crate::error::Result;
-use crate::model::{Ack, Notice, Role};
+use crate::model::{Notice, Role};
 use crate::port::{Answer, Caller, Failure, Limits, Request, Standing, Turn};
 use crate::protocol::{Refusal, Verb};
 use crate::value::Power;
@@ -28,7 +28,7 @@ impl Projector {
     /// How long a command may take to find the projector dead.
     fn budget(&self) -> Duration {
         // Where a write may go unanswered, that time has been spent before its read-back begins.
-        let spent = if self.model().ack == Ack::Optional {
+        let spent = if self.model().ack.may_be_silence() {
             self.config.ack_wait + Duration::from_secs(1)
         } else {
             Duration::ZERO

@@ -135,6 +135,8 @@ impl Config {
             ));
         }
         let network = model.network.as_ref().filter(|_| dialect == Dialect::Network);
+        // Only a new connection shows that a unit which never answers is still there.
+        let is_blind = model.never_answers() && address.is_socket();
         let usual_line = model.serial.unwrap_or_default();
         let or_seconds = |given: Option<Seconds>, usual: u64| given.map_or(Duration::from_secs(usual), |given| given.0);
         Ok(Self {
@@ -156,7 +158,7 @@ impl Config {
             ack_wait: network.and_then(|network| network.ack_wait).unwrap_or(model.timing.ack_wait).0,
             idle_close: network.and_then(|network| network.idle_close).map(|idle| idle.0),
             verify: options.verify.unwrap_or(true),
-            keep_open: options.keep_open.or_else(|| network?.keep_open).unwrap_or(true),
+            keep_open: options.keep_open.or_else(|| network?.keep_open).unwrap_or(!is_blind),
             labels: options.labels,
             model,
         })

@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use super::Projector;
 use super::ask::Ask;
-use super::explain::in_standby;
 use super::reached::{Reached, Reason};
 use super::read::Reading;
 use super::retry::Effort;
@@ -88,7 +87,9 @@ impl Projector {
                 Check::Differs(found) => found,
             };
             let is_warming = match self.check_power(Standing::Command, self.deadline())? {
-                Some(power @ (Power::Off | Power::Cooling)) => return Err(in_standby(&write.ask.what, power).into()),
+                Some(power @ (Power::Off | Power::Cooling)) => {
+                    return Err(self.in_standby(&write.ask.what, power).into());
+                }
                 power => power == Some(Power::Warming) && clock.now() < warm_up_ends,
             };
             clock.sleep(pauses.next().unwrap_or(PAUSES[1]))?;
@@ -117,7 +118,7 @@ impl Projector {
         }
         let will_read_back = setting.is_readable() && self.config.verify;
         // The read-back is the proof, so a unit that never acknowledges is given only the time to receive the command.
-        if will_read_back && self.model().ack == Ack::Optional && self.state.lock().abilities.omits_acks() {
+        if will_read_back && self.model().ack.may_be_silence() && self.state.lock().abilities.omits_acks() {
             let bytes = self.protocol().encode(&ask.request.command).len() as u32;
             let on_the_wire =
                 if self.config.dialect == Dialect::Serial { self.line().byte_time() * bytes } else { Duration::ZERO };
@@ -260,7 +261,7 @@ impl Projector {
             return Ok(Nudged { found, may_repeat: true });
         }
         match self.check_power(Standing::Command, self.deadline())? {
-            Some(power @ (Power::Off | Power::Cooling)) => Err(in_standby(what, power).into()),
+            Some(power @ (Power::Off | Power::Cooling)) => Err(self.in_standby(what, power).into()),
             // One that went into a dead connection has been shown not to have acted.
             _ if sent.is_err() && self.config.address.is_socket() => Ok(Nudged { found, may_repeat: true }),
             _ => Ok(Nudged { found, may_repeat: sent?.answer.is_acknowledged() }),

@@ -7,7 +7,7 @@ use super::retry::Setback;
 use crate::clock::Cancelled;
 use crate::error::{Error, Kind};
 use crate::link::{Address, OpenError};
-use crate::model::{Role, Setting};
+use crate::model::{Class, Role, Setting};
 use crate::port::{Failure, Resend};
 use crate::protocol::{Dialect, Refusal, Verb};
 use crate::text::{hex_bytes, printable};
@@ -45,7 +45,7 @@ impl Projector {
     }
 
     pub(super) fn explain(&self, ask: &Ask, failure: Failure, power: Option<Power>) -> Error {
-        let what = &ask.what;
+        let (what, unit) = (&ask.what, self.class());
         let effect = match (ask.verb(), ask.request.resend) {
             _ if !failure.may_have_acted() => "",
             (Verb::Read, _) => "",
@@ -67,17 +67,17 @@ impl Projector {
                 } else {
                     "check that the adapter is plugged in"
                 }),
-            (Failure::Refused(Refusal::Standby, _), _) => in_standby(what, Power::Off),
+            (Failure::Refused(Refusal::Standby, _), _) => self.in_standby(what, Power::Off),
             (_, Some(power @ (Power::Off | Power::Cooling))) if ask.needs_power() || is_refusal => {
-                in_standby(what, power)
+                self.in_standby(what, power)
             }
             (_, Some(Power::Warming)) => Kind::Busy
-                .error(format!("{what}: the projector is still warming up{effect}"))
+                .error(format!("{what}: the {unit} is still warming up{effect}"))
                 .hint("call power_on() first, which waits for that"),
             (Failure::Refused(why, words), _) => self.refusal(ask, why, &printable(&words), power),
             (Failure::NoValue(frame), _) => Kind::Unsupported
                 .error(format!(
-                    "{what}: the projector acknowledged the question and gave no value, only {}",
+                    "{what}: the {unit} acknowledged the question and gave no value, only {}",
                     shown(&frame)
                 ))
                 .hint(self.lack_hint(ask)),
@@ -108,17 +108,17 @@ impl Projector {
     }
 
     fn refusal(&self, ask: &Ask, why: Refusal, words: &str, power: Option<Power>) -> Error {
-        let (what, model) = (&ask.what, &self.model().name);
-        let refused = |reason: &str| Kind::Refused.error(format!("{what}: the projector {reason} (it said {words})"));
+        let (what, model, unit) = (&ask.what, &self.model().name, self.class());
+        let refused = |reason: &str| Kind::Refused.error(format!("{what}: the {unit} {reason} (it said {words})"));
         let was_off = self.state.lock().power.last_seen() == Some(Power::Off);
         if let Some(requirement) = self.unmet_requirement(ask) {
             return Kind::Unsupported
-                .error(format!("{what} needs {requirement}, and the projector says that it lacks that"))
+                .error(format!("{what} needs {requirement}, and the {unit} says that it lacks that"))
                 .hint("if it takes the command all the same, raw sends it");
         }
         match why {
             Refusal::Unknown => Kind::Unsupported
-                .error(format!("{what}: the projector does not know the command (it said {words})"))
+                .error(format!("{what}: the {unit} does not know the command (it said {words})"))
                 .hint(format!("this unit lacks it, or {model} is not the right model")),
             Refusal::BadValue if ask.verb() == Verb::Read => {
                 refused("does not take the question").hint(self.lack_hint(ask))
@@ -130,16 +130,21 @@ impl Projector {
             }
             Refusal::Broken => refused("has a fault").hint("look at its indicators"),
             _ if power.is_none() && was_off && (why != Refusal::Busy || ask.needs_power()) => Kind::Standby
-                .error(format!("{what}: the projector refused (it said {words}), and was last seen in standby"))
+                .error(format!("{what}: the {unit} refused (it said {words}), and was last seen in standby"))
                 .hint("call power_on() first"),
             Refusal::Busy => Kind::Busy
-                .error(format!("{what}: the projector is still busy (it said {words})"))
+                .error(format!("{what}: the {unit} is still busy (it said {words})"))
                 .hint("close its menu, let it finish what it is doing, and try again"),
             _ if power.is_none() && self.power_query().is_some() => {
                 refused("refused").hint("some units refuse everything but power_on() in standby and while cooling")
             }
             _ => refused("refused").hint(self.refusal_hint(ask.setting().map(|setting| &**setting), ask.verb())),
         }
+    }
+
+    pub(super) fn in_standby(&self, what: &str, power: Power) -> Error {
+        let state = if power == Power::Cooling { "cooling down" } else { "in standby" };
+        Kind::Standby.error(format!("{what}: the {} is {state}", self.class())).hint("call power_on() first")
     }
 
     /// Why a unit that is on may turn a command down, or not carry it out.
@@ -204,13 +209,12 @@ impl Projector {
             _ => &model.silence_hint,
         };
         let own = own.as_ref().map(|hint| format!("; {hint}")).unwrap_or_default();
-        format!("{asleep}check {link}{id}, and that eco standby is off in its menu{own}")
+        let power = match self.class() {
+            Class::Projector => "eco standby is off in its menu",
+            Class::Device => "it has power",
+        };
+        format!("{asleep}check {link}{id}, and that {power}{own}")
     }
-}
-
-pub(super) fn in_standby(what: &str, power: Power) -> Error {
-    let state = if power == Power::Cooling { "cooling down" } else { "in standby" };
-    Kind::Standby.error(format!("{what}: the projector is {state}")).hint("call power_on() first")
 }
 
 fn only_on_inputs(setting: &Setting) -> String {

@@ -12,6 +12,8 @@ impl Projector {
         let can_read = |role: Role| model.with_role(role).is_some_and(|setting| setting.is_readable());
         let announces = |is_wanted: fn(&Notice) -> bool| model.notices.iter().any(|(_, notice)| is_wanted(notice));
         let (is_immune, reason) = match fault {
+            _ if fault.is_about_power() && model.with_role(Role::Power).is_none() => (true, "it has no power setting"),
+            _ if fault.is_about_replies() && model.never_answers() => (true, "it never answers"),
             Fault::IdleClose | Fault::CloseAfterReply | Fault::HalfOpen => {
                 (!is_socket, "it is not on a network connection")
             }

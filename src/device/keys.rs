@@ -1,7 +1,6 @@
 //! Commands whose effect cannot be read back: keys and automatic adjustment.
 
 use super::Projector;
-use super::explain::in_standby;
 use super::retry::Effort;
 use crate::error::{Kind, Result};
 use crate::model::{Ack, Role};
@@ -71,7 +70,7 @@ impl Projector {
 
     /// Where an acknowledgement proves nothing, makes sure that a projector is there and switched on.
     pub(super) fn check_awake(&self, what: &str) -> Result<()> {
-        let proves_nothing = matches!(self.model().ack, Ack::Receipt | Ack::Optional);
+        let proves_nothing = matches!(self.model().ack, Ack::Receipt | Ack::Optional | Ack::None);
         let power = match self.power_query() {
             Some(power) if proves_nothing && self.config.verify => power,
             _ => return Ok(()),
@@ -81,7 +80,7 @@ impl Projector {
             return Ok(());
         }
         match Power::of(&self.read(power)?.value) {
-            Some(state @ (Power::Off | Power::Cooling)) => Err(in_standby(what, state)),
+            Some(state @ (Power::Off | Power::Cooling)) => Err(self.in_standby(what, state)),
             _ => Ok(()),
         }
     }

@@ -136,7 +136,8 @@ impl Projector {
     /// Whether it could have shown that it is there, and has neither done so nor been given up.
     pub fn has_yet_to_answer(&self) -> bool {
         let state = self.state.lock();
-        self.power_query().is_some() && !state.was_ever_heard() && state.outage().is_none() && !state.power.is_asleep()
+        let can_show = self.model().presence_query().is_some() || self.model().never_answers();
+        can_show && !state.was_ever_heard() && state.outage().is_none() && !state.power.is_asleep()
     }
 
     /// What the poll of that number reads, so that all settings in use stay known and the line stays free for commands.

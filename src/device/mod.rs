@@ -24,6 +24,7 @@ mod look;
 mod modes;
 mod notices;
 mod power;
+mod presence;
 mod probe;
 mod raw;
 mod reached;
@@ -56,7 +57,7 @@ pub use trial::{Said, Trial};
 
 use crate::clock::{Clock, Marker, Turnstile};
 use crate::error::{Error, Result};
-use crate::model::{Model, Role, Setting};
+use crate::model::{Class, Model, Role, Setting};
 use crate::port::Endpoint;
 use crate::protocol::Protocol;
 use crate::report::{Report, Wait, Waiting};
@@ -108,6 +109,10 @@ impl Projector {
         &self.config.model
     }
 
+    pub fn class(&self) -> Class {
+        self.model().class
+    }
+
     /// Whether its answers come from the simulator or from a recording.
     pub fn is_simulated(&self) -> bool {
         self.sim.is_some() || self.config.replay.is_some()
@@ -124,6 +129,7 @@ impl Projector {
             "name": self.name(),
             "model": self.model().name,
             "port": self.config.address.to_string(),
+            "device": self.class() == Class::Device,
             "simulated": self.is_simulated(),
             "labels": self.config.labels,
             "online": outage.is_none(),

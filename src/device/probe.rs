@@ -23,9 +23,11 @@ pub struct Finding {
     pub told: Told,
 }
 
-/// What the projector said when it was asked for its power state.
+/// What the unit said to its model's question.
 pub enum Told {
     Power(Value),
+    /// The model has no power, and the question was another.
+    Answer,
     NeedsPassword(Error),
     Refusal(Error),
 }
@@ -50,7 +52,7 @@ struct Question {
 impl Question {
     /// `None` for a model that can be asked nothing.
     fn of(model: &Arc<Model>, line: LineSettings) -> Option<Self> {
-        Some(Self { model: model.clone(), query: model.with_role(Role::Power)?.get.clone()?, line })
+        Some(Self { model: model.clone(), query: model.presence_query()?.get.clone()?, line })
     }
 }
 
@@ -164,16 +166,17 @@ fn explain_nothing(address: &Address, mut outcomes: Vec<(Arc<Model>, Trial)>) ->
 
 impl Projector {
     fn identify(&self, models: &[Arc<Model>]) -> Result<Trial> {
-        let Some(power) = self.power_query() else { return Ok(Trial::Nothing) };
+        let Some(query) = self.model().presence_query() else { return Ok(Trial::Nothing) };
         let found = |config: Config, told: Told| Ok(Trial::Found(Box::new(Finding { config, told })));
         // The first try may be spoilt by what other protocols have left in the projector's buffer. On the network, most
         // of the ports that are tried are closed for good.
         let effort = Effort { waits_for_others: !matches!(self.config.address, Address::Tcp { .. }), ..Effort::BRIEF };
-        let (ask, failure) = match self.try_read_within(CallId::fresh(), power, effort, &mut self.deadline()) {
+        let (ask, failure) = match self.try_read_within(CallId::fresh(), query, effort, &mut self.deadline()) {
+            Ok(_) if query.role != Role::Power => return found(self.config.clone(), Told::Answer),
             Ok(reading) => {
                 let config = Config {
                     model: self.closest_relative(models, &reading.value, &reading.payload),
-                    id: self.own_id(power),
+                    id: self.own_id(query),
                     ..self.config.clone()
                 };
                 return found(config, Told::Power(reading.value));

@@ -4,10 +4,11 @@ use super::Projector;
 use super::ask::Ask;
 use super::retry::{Effort, Setback};
 use crate::error::{Kind, Result};
-use crate::model::Ack;
+use crate::model::Role;
 use crate::port::{Failure, Standing};
 use crate::protocol::Verb;
 use crate::text::quote;
+use crate::value::Power;
 
 const LONGEST_RAW: usize = 1024;
 
@@ -57,16 +58,27 @@ impl Projector {
         })
     }
 
+    /// `power` is what it has just said of that.
+    fn is_there(&self, power: Option<Power>) -> bool {
+        match self.model().presence_query() {
+            Some(query) if query.role != Role::Power => self.check_presence(Standing::Command).is_ok(),
+            _ => power.is_some(),
+        }
+    }
+
     /// Silence is an empty reply only where the protocol allows it and the projector proves to be there.
     fn excuse_silence(&self, ask: &Ask, failure: Failure) -> Result<()> {
         let power = match Setback::of(&failure) {
             Some(Setback::Silence | Setback::Refusal) => self.check_power(Standing::Command, self.deadline())?,
             _ => None,
         };
-        if matches!(failure, Failure::Silent { sent: true, .. }) && self.model().ack == Ack::Optional && power.is_some()
-        {
-            self.warn("the raw command got no reply, which this protocol allows".to_owned());
-            return Ok(());
+        match (&failure, self.model()) {
+            (Failure::Silent { sent: true, .. }, model) if model.never_answers() => return Ok(()),
+            (Failure::Silent { sent: true, .. }, model) if model.ack.may_be_silence() && self.is_there(power) => {
+                self.warn("the raw command got no reply, which this protocol allows".to_owned());
+                return Ok(());
+            }
+            _ => {}
         }
         Err(self.give_up(ask, failure, power))
     }

@@ -1,5 +1,7 @@
 //! The two ways in which a call can succeed.
 
+use crate::model::Class;
+
 /// What was only assumed must reach the user as a warning, so this cannot be ignored.
 #[must_use]
 #[derive(Clone, Debug, PartialEq)]
@@ -42,7 +44,7 @@ pub enum Reason {
 
 impl Reason {
     /// `what` names the call, as in "setting input to hdmi".
-    fn warning(&self, what: &str) -> String {
+    fn warning(&self, what: &str, unit: Class) -> String {
         let went = |acknowledged: &bool| if *acknowledged { "acknowledged" } else { "sent" };
         match self {
             Self::NoQuery { acknowledged } => {
@@ -51,27 +53,27 @@ impl Reason {
             Self::QueryLacking => {
                 format!("{what} was acknowledged, but it cannot be read back; verify = false stops the asking")
             }
-            Self::Unacknowledged => format!("{what} was sent, but the projector does not confirm it"),
+            Self::Unacknowledged => format!("{what} was sent, but the {unit} does not confirm it"),
             Self::OnlyEchoed => format!("{what} was only echoed, not confirmed"),
             Self::Inconclusive { acknowledged, answer } => {
-                format!("{what} was {}, but the projector's answer ({answer}) cannot confirm it", went(acknowledged))
+                format!("{what} was {}, but the {unit}'s answer ({answer}) cannot confirm it", went(acknowledged))
             }
             Self::GuessedCode(code) => format!(
                 "{what}: the code {code} is a guess, as units differ and this one does not say what it stands for; \
                  if the picture is right, put the code in a model file"
             ),
             Self::NotSelectable { holds } => {
-                format!("{what} was left out, as the projector reports that value but cannot select it; it is {holds}")
+                format!("{what} was left out, as the {unit} reports that value but cannot select it; it is {holds}")
             }
             Self::FellSilent => {
-                format!("{what} is assumed, not confirmed: the projector fell silent after the command")
+                format!("{what} is assumed, not confirmed: the {unit} fell silent after the command")
             }
             Self::KeepsRefusing => {
-                format!("{what} is assumed, not confirmed: the projector acknowledged it, and will not say its state")
+                format!("{what} is assumed, not confirmed: the {unit} acknowledged it, and will not say its state")
             }
-            Self::WasOffBefore => format!("{what} cannot be confirmed, but the projector was off when it last told"),
+            Self::WasOffBefore => format!("{what} cannot be confirmed, but the {unit} was off when it last told"),
             Self::NotSeenWorking => format!(
-                "{what}: the projector says that it is on, but answers no other question, so it is assumed to be ready"
+                "{what}: the {unit} says that it is on, but answers no other question, so it is assumed to be ready"
             ),
         }
     }
@@ -80,8 +82,11 @@ impl Reason {
 impl super::Projector {
     /// Ends a call that has succeeded.
     pub(super) fn conclude(&self, what: &str, reached: Reached) {
-        if let Reached::Assumed(reason) = reached {
-            self.warn(reason.warning(what));
+        match reached {
+            Reached::Confirmed => {}
+            // It is so at every call, and `beamcue models` says it once.
+            Reached::Assumed(Reason::NoQuery { .. } | Reason::Unacknowledged) if self.class() == Class::Device => {}
+            Reached::Assumed(reason) => self.warn(reason.warning(what, self.class())),
         }
     }
 }

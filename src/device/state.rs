@@ -212,7 +212,8 @@ impl Projector {
             state.quiet_until = now + ask.quiet_after;
         }
         let has_spoken = match &outcome {
-            Ok(answer) => answer.is_acknowledged(),
+            // That a command went is all the sign of life that such a unit gives.
+            Ok(answer) => answer.is_acknowledged() || self.model().never_answers(),
             Err(failure) => matches!(failure, Failure::Refused(..) | Failure::NoValue(_)),
         };
         if has_spoken && outcome.is_ok() {
@@ -246,7 +247,7 @@ impl Projector {
         self.state.lock().contact.used_at = Some(self.clock().now());
     }
 
-    fn note_heard(&self, now: Moment) {
+    pub(super) fn note_heard(&self, now: Moment) {
         let mut state = self.state.lock();
         state.contact.heard_at = Some(now);
         state.power.note_awake();

@@ -96,6 +96,8 @@ impl Projector {
                 Err(error) if error.kind.is_outage() || error.kind == Kind::Cancelled => return Err(error),
                 Err(error) => drop(survey.failures.insert(power.name.clone(), error)),
             }
+        } else {
+            self.check_presence(standing)?;
         }
         survey.is_lit = is_lit;
         let settings = names.into_iter().filter_map(|name| self.model().settings.get(name));

@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::Model;
 use super::build::build;
 use super::inherit::extend;
+use super::{Class, Model, Seconds};
 use crate::error::Kind;
 use crate::text::{Diagnostic, Document, Source, find_file, quote, same_name, suggest};
 
@@ -42,7 +42,8 @@ enum Origin {
 pub struct Catalog {
     /// Users' files come first, so they hide a built-in model of the same name.
     entries: Vec<(String, Origin)>,
-    loaded: Mutex<HashMap<usize, Arc<Model>>>,
+    /// By entry, and by the class that was asked for.
+    loaded: Mutex<HashMap<(usize, Option<Class>), Arc<Model>>>,
 }
 
 impl Catalog {
@@ -77,13 +78,25 @@ impl Catalog {
 
     /// A mistake in a model's file comes with its place; an unknown name has none.
     pub fn load(&self, name: &str) -> Result<Arc<Model>, Diagnostic> {
+        self.load_as(name, None)
+    }
+
+    /// Unless a class is given, a model with power is a projector.
+    pub fn load_as(&self, name: &str, class: Option<Class>) -> Result<Arc<Model>, Diagnostic> {
         let index = self.find(name, &[])?;
-        if let Some(model) = self.loaded.lock().get(&index) {
+        if let Some(model) = self.loaded.lock().get(&(index, class)) {
             return Ok(model.clone());
         }
-        let model = self.resolve(&mut vec![index])?.0;
-        self.loaded.lock().insert(index, model.clone());
-        Ok(model)
+        let (mut model, table) = self.resolve(&mut vec![index])?;
+        match (class, model.class) {
+            (Some(Class::Projector), Class::Device) => {
+                return Err(Diagnostic::error(format!("{} has no power setting, so it is no projector", model.name))
+                    .hint("write [device.NAME] for an amplifier, a relay or a switcher"));
+            }
+            (Some(Class::Device), _) | (_, Class::Device) => make_device(&mut model, &table),
+            (_, Class::Projector) => {}
+        }
+        Ok(self.loaded.lock().entry((index, class)).or_insert(Arc::new(model)).clone())
     }
 
     /// The text of a model's file.
@@ -109,7 +122,7 @@ impl Catalog {
     }
 
     /// Builds the last model of `chain`. Each base is built too, so that its mistakes get its own lines.
-    fn resolve(&self, chain: &mut Vec<usize>) -> Result<(Arc<Model>, toml::Table), Diagnostic> {
+    fn resolve(&self, chain: &mut Vec<usize>) -> Result<(Model, toml::Table), Diagnostic> {
         let index = chain[chain.len() - 1];
         let document = Document::parse(self.read(index)?)?;
         let mut table = document.table.clone();
@@ -125,7 +138,17 @@ impl Catalog {
             let own = std::mem::replace(&mut table, self.resolve(chain)?.1);
             extend(&mut table, own);
         }
-        Ok((Arc::new(build(&self.entries[index].0, &document, table.clone())?), table))
+        Ok((build(&self.entries[index].0, &document, table.clone())?, table))
+    }
+}
+
+/// The usual half minute to warm up and to cool down is a lamp's.
+fn make_device(model: &mut Model, table: &toml::Table) {
+    model.class = Class::Device;
+    for (key, time) in [("warm_up", &mut model.timing.warm_up), ("cool_down", &mut model.timing.cool_down)] {
+        if table.get("timing").and_then(|timing| timing.get(key)).is_none() {
+            *time = Seconds::default();
+        }
     }
 }
 

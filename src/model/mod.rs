@@ -6,6 +6,7 @@ mod accept;
 mod build;
 mod catalog;
 mod checksum;
+mod class;
 mod codes;
 mod compound;
 mod digest;
@@ -30,6 +31,7 @@ use indexmap::IndexMap;
 
 pub use accept::{Amount, Wanted};
 pub use catalog::Catalog;
+pub use class::Class;
 pub use compound::Compound;
 pub use digest::Digest;
 pub use faults::Flag;
@@ -63,6 +65,8 @@ pub enum Notice {
 #[derive(Debug)]
 pub struct Model {
     pub name: String,
+    /// What it has been loaded as.
+    pub class: Class,
     pub about: About,
     pub protocol: ProtocolName,
     /// If the protocol is described in data.
@@ -88,10 +92,10 @@ pub struct Model {
     pub sim: SimHabits,
 }
 
-/// A catalogue has one model of each name.
+/// A catalogue has one model of each name and class.
 impl PartialEq for Model {
     fn eq(&self, other: &Self) -> bool {
-        self.name == other.name
+        self.name == other.name && self.class == other.class
     }
 }
 
@@ -130,6 +134,14 @@ impl Model {
                 Kind::Invalid.error(format!("{} has no {what} {}", self.name, quote(typed))).hint(suggest(typed, names))
             }
         }
+    }
+
+    pub fn power(&self) -> Result<&Arc<Setting>> {
+        self.with_role(Role::Power).ok_or_else(|| {
+            Kind::Unsupported
+                .error(format!("{} has no power setting", self.name))
+                .hint("supports(\"power\") tests for it")
+        })
     }
 
     pub fn auto_adjust(&self) -> Result<&str> {
@@ -183,6 +195,27 @@ impl Model {
         self.protocol == other.protocol && self.syntax == other.syntax
     }
 
+    pub fn never_answers(&self) -> bool {
+        self.ack == Ack::None && !self.settings.values().any(|setting| setting.is_readable())
+    }
+
+    /// The question that shows whether a unit is there: its power, or on a model that has no power its first query.
+    pub fn presence_query(&self) -> Option<&Arc<Setting>> {
+        let is_asked_freely =
+            |it: &&Arc<Setting>| it.get.is_some() && it.list.is_empty() && it.inputs.is_empty() && !it.private;
+        match self.with_role(Role::Power) {
+            Some(power) => power.is_readable().then_some(power),
+            None => self.settings.values().filter(is_asked_freely).min_by_key(|setting| setting.extra),
+        }
+    }
+
+    /// The settings that no answer can show to have taken, and then the keys that need not even be acknowledged.
+    pub fn unconfirmed(&self) -> Vec<&str> {
+        let is_blind = |it: &&Arc<Setting>| !it.is_readable() && (it.is_writable() || it.up.is_some());
+        let settings = self.settings.values().filter(is_blind).map(|setting| setting.name.as_str());
+        settings.chain(if self.ack.may_be_silence() { self.key_names() } else { Vec::new() }).collect()
+    }
+
     pub fn with_role(&self, role: Role) -> Option<&Arc<Setting>> {
         self.settings.values().find(|setting| setting.role == role)
     }
@@ -195,7 +228,10 @@ impl Model {
 
     /// The role of the setting that a key, given by its own name, acts on.
     pub fn key_role(&self, key: &str) -> Role {
-        Role::of(key)
+        match Role::of(key) {
+            Role::Power if self.with_role(Role::Power).is_none() => Role::Plain,
+            role => role,
+        }
     }
 
     /// The setting that a key, given by its own name, changes: `mute` for `mute`, `volume` for `volume_up`.

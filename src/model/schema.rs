@@ -55,6 +55,14 @@ pub enum Ack {
     Receipt,
     /// There may be no answer at all.
     Optional,
+    /// There is none.
+    None,
+}
+
+impl Ack {
+    pub fn may_be_silence(self) -> bool {
+        matches!(self, Self::Optional | Self::None)
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]

@@ -72,6 +72,16 @@ struct Heard {
     at: Moment,
     /// The request that was waiting for it. `None` if it came late, and so tells nothing of the present.
     answered: Option<Arc<Request>>,
+    /// The unit that sent it, and how long that took over it if it is for the request that it was booked to.
+    id: u8,
+    took: Duration,
+}
+
+/// Requests that are open although their unit has answered since. If it stays quiet, their replies were lost.
+pub struct Backlog {
+    pub length: usize,
+    /// The next of those replies would have come by then.
+    pub void_at: Moment,
 }
 
 /// Whose a frame is, as seen by the request in flight.
@@ -215,7 +225,9 @@ impl Matcher {
             (Owner::Earlier(_) | Owner::Contested(..), _) | (_, None) => None,
             (_, Some(ours)) => Some(ours.request.clone()),
         };
-        let heard = Some(Heard { frame: frame.to_vec(), at: now, answered });
+        let booked = &self.open[index];
+        let (id, took) = (booked.request.command.id, since(booked.sent_at));
+        let heard = Some(Heard { frame: frame.to_vec(), at: now, answered, id, took });
         let is_last_reply = self.last_reply.as_ref().is_some_and(|last| last.frame == frame);
         // After an echo, the real reply is still to come.
         if matches!(owner, Owner::Ours(Reply::Echo) | Owner::Earlier(Reply::Echo)) {
@@ -287,6 +299,16 @@ impl Matcher {
             _ => open.request.could_take_answer_to(request) || takes_last_value(open),
         };
         self.open.iter().any(is_in_the_way)
+    }
+
+    /// For where no marker can close it. Each further try would leave one more request open in place of the one that its
+    /// answer closes, so only silence can.
+    pub fn backlog(&self, request: &Request) -> Option<Backlog> {
+        let last = self.last_reply.as_ref()?;
+        let is_before_it = |open: &Open| open.sent_at <= last.at && open.request.command.id == last.id;
+        let longest = self.open.iter().map(|open| open.request.timeout).fold(request.timeout.max(last.took), Ord::max);
+        let length = self.open.iter().filter(|open| open.owed == Owed::Surely).count();
+        self.open.iter().all(is_before_it).then(|| Backlog { length, void_at: last.at + longest * 3 / 2 })
     }
 
     /// The question to ask ahead of a request that is blocked. For a unit that is silent it is always the same, so that

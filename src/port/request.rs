@@ -48,6 +48,8 @@ pub enum Expect {
     Answer,
     /// The protocol may leave this command unanswered.
     AnswerOrSilence,
+    /// It has been sent once it is written, even if the unit hangs up on it.
+    Silence,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -144,7 +144,7 @@ impl Trust {
     fn weigh_misfit(&mut self, arrival: &Arrival<'_>) -> Option<Verdict> {
         let request = arrival.request;
         // These have nothing to gain from an early end, as they are not sent again.
-        if request.resend == Resend::Never || request.expect == Expect::AnswerOrSilence {
+        if request.resend == Resend::Never || request.expect != Expect::Answer {
             return None;
         }
         let wait = MISFIT_WAIT.max(arrival.next_reply_wait());

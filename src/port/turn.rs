@@ -112,6 +112,17 @@ impl<'a> Turn<'a> {
         outcome
     }
 
+    /// Opens the link and logs in, unless that has been done. `request` is not sent.
+    pub fn connect(&mut self, request: &Request, limits: Limits) -> Result<(), Failure> {
+        self.listen();
+        if self.line.connection.suits(self.caller, request.resend) {
+            return Ok(());
+        }
+        self.close("");
+        self.check_password()?;
+        self.open(request, limits)
+    }
+
     /// How long the last reply took, without the gap, a log-in or a wait for copies.
     pub fn round_trip(&self) -> Option<Duration> {
         self.line.tap.round_trip()
@@ -216,11 +227,14 @@ impl<'a> Turn<'a> {
             None => {
                 let until = line.exchange.poll_timeout().unwrap_or(now);
                 let until = latest.map_or(until, |latest| until.min(latest));
-                self.receive(listen_until(&self.caller.endpoint.clock, until, overdue_at));
+                // A poll that is waiting out a backlog can give way at any time.
+                let gives_way_at = if is_unsent_poll { Some(now) } else { overdue_at };
+                self.receive(listen_until(&self.caller.endpoint.clock, until, gives_way_at));
                 Ok(())
             }
         };
         if let Err(cause) = written {
+            self.line.exchange.handle_failed_write(cause.to_string());
             self.close(&cause.to_string());
         }
         self.next_outcome().transpose()

@@ -146,6 +146,7 @@ impl Grammar {
         };
         let pattern = match outcome {
             Outcome::Value(text) => return answer(text),
+            Outcome::Done(_) | Outcome::Refused(Verb::Write, _) if self.ack == Ack::None => None,
             Outcome::Done(Some(text)) if self.ack == Ack::Value => return answer(text),
             Outcome::Done(_) => self.replies.ok.first(),
             Outcome::Refused(_, why) => self.words_for(*why),

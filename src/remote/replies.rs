@@ -89,7 +89,7 @@ impl IntoResponse for Error {
     }
 }
 
-/// A projector or a group. `all` is the whole rig, unless something has that name.
+/// A projector or a group. `all` is every projector, unless something has that name.
 pub fn find(show: &Show, name: &str) -> Result<Target> {
     match show.rig.find(name) {
         Err(_) if same_name(name, "all") => show.rig.all(),

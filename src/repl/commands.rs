@@ -33,7 +33,7 @@ impl Prompt {
             ("help" | "h" | "?", "") => say(&overview()),
             ("help" | "h" | "?", topic) => say(&self.help(topic.trim_end_matches("()"))?),
             ("status", "") => {
-                let all = rig.all()?;
+                let all = rig.everything()?;
                 let status = self.interruptible(|_| Status::ask(&rig, &all));
                 say(&if self.json { status.to_json().to_string() } else { status.to_text() });
             }

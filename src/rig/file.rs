@@ -12,6 +12,7 @@ use crate::calendar::Location;
 use crate::device::{Config, Options};
 use crate::error::{Error, Kind};
 use crate::link::Address;
+use crate::model::Class;
 use crate::text::{Diagnostic, Document, Source, closest, find_file, fold, suggest};
 
 /// The first `rig.toml` in `folders`.
@@ -27,6 +28,8 @@ struct RigFile {
     location: Option<toml::Value>,
     #[serde(default)]
     projector: IndexMap<String, toml::Table>,
+    #[serde(default)]
+    device: IndexMap<String, toml::Table>,
     #[serde(default)]
     group: IndexMap<String, Vec<String>>,
 }
@@ -45,23 +48,28 @@ impl Rig {
     /// Takes in a rig file. `is_script_word` tells which names a script could not use.
     pub fn load(&self, source: Source, is_script_word: fn(&str) -> bool) -> Result<(), Diagnostic> {
         let document = Document::parse(source)?;
-        if let Some(single) =
-            document.table.get("projector").and_then(|table| table.get("model")).filter(|model| model.is_str())
-        {
-            let nameless = Diagnostic::error(format!("the projector with model {single} has no name"))
-                .hint("write [projector.NAME]");
-            return Err(document.locate(&["projector"], nameless));
+        for class in [Class::Projector, Class::Device] {
+            if let Some(single @ toml::Value::String(_)) =
+                document.table.get(class.name()).and_then(|it| it.get("model"))
+            {
+                let nameless = Diagnostic::error(format!("the {class} with model {single} has no name"))
+                    .hint(format!("write [{class}.NAME]"));
+                return Err(document.locate(&[class.name()], nameless));
+            }
         }
         let file: RigFile = document.read(&[], with_lower_case_keys(document.table.clone()))?;
+        // Projectors come first, so that one of them is the default.
+        let projectors = file.projector.into_iter().map(|(name, table)| (Class::Projector, name, table));
+        let devices = file.device.into_iter().map(|(name, table)| (Class::Device, name, table));
+        let units: Vec<(Class, String, toml::Table)> = projectors.chain(devices).collect();
         let mut roster = Roster::new(is_script_word);
-        for (table, name) in
-            file.projector.keys().map(|name| ("projector", name)).chain(file.group.keys().map(|name| ("group", name)))
-        {
+        let unit_names = units.iter().map(|(class, name, _)| (class.name(), name));
+        for (table, name) in unit_names.chain(file.group.keys().map(|name| ("group", name))) {
             roster.add_name(name).map_err(|problem| document.locate(&[table, name], problem))?;
         }
-        for (name, table) in file.projector {
-            let config = self.read_projector(&document, &name, with_lower_case_keys(table))?;
-            roster.add_port(&config).map_err(|(key, problem)| document.locate(&["projector", &name, key], problem))?;
+        for (class, name, table) in units {
+            let config = self.read_unit(&document, class, &name, with_lower_case_keys(table))?;
+            roster.add_port(&config).map_err(|(key, problem)| document.locate(&[class.name(), &name, key], problem))?;
             self.add(config);
         }
         for (name, members) in &file.group {
@@ -89,9 +97,15 @@ impl Rig {
         Ok(())
     }
 
-    fn read_projector(&self, document: &Document, name: &str, table: toml::Table) -> Result<Config, Diagnostic> {
-        let (path, wiring_keys) = (["projector", name], ["model", "port"]);
-        let at = |key: &str, problem: Diagnostic| document.locate(&["projector", name, key], problem);
+    fn read_unit(
+        &self,
+        document: &Document,
+        class: Class,
+        name: &str,
+        table: toml::Table,
+    ) -> Result<Config, Diagnostic> {
+        let (path, wiring_keys) = ([class.name(), name], ["model", "port"]);
+        let at = |key: &str, problem: Diagnostic| document.locate(&[class.name(), name, key], problem);
         let mut options = table.clone();
         options.retain(|key, _| !wiring_keys.contains(&key));
         let cure = |key: &str| match key {
@@ -111,7 +125,7 @@ impl Rig {
         let wiring: Wiring = document.read(&path, table)?;
         let model = self
             .catalog
-            .load(&wiring.model)
+            .load_as(&wiring.model, Some(class))
             .map_err(|problem| if problem.place.is_some() { problem } else { at("model", problem) })?;
         let address = match wiring.port.parse().map_err(|error| at("port", Diagnostic::from(error)))? {
             Address::Replay(file) => Address::Replay(document.folder().join(file)),

@@ -24,7 +24,7 @@ use crate::clock::{Cancel, Clock};
 use crate::device::{Config, Options, Projector, Site};
 use crate::error::{Kind, Result};
 use crate::link::Address;
-use crate::model::Catalog;
+use crate::model::{Catalog, Class};
 use directory::Directory;
 use views::Views;
 
@@ -227,6 +227,7 @@ impl Rig {
         self.names.read().all().cloned().collect()
     }
 
+    /// The other devices too.
     pub fn projectors(&self) -> Vec<Arc<Projector>> {
         let only_one =
             |target: &Target| if let Target::One(projector) = target { Some(projector.clone()) } else { None };
@@ -237,9 +238,18 @@ impl Rig {
         Memberships::in_groups(self.names.read().configured.values().filter(|target| target.is_group()))
     }
 
+    /// What `all()` gives, which leaves out the other devices.
     pub fn all(&self) -> Result<Target> {
+        self.group_of(|unit| unit.class() == Class::Projector)
+    }
+
+    pub fn everything(&self) -> Result<Target> {
+        self.group_of(|_| true)
+    }
+
+    fn group_of(&self, is_member: fn(&Arc<Projector>) -> bool) -> Result<Target> {
         self.default_target()?;
-        Ok(Target::Group { name: "all".to_owned(), members: self.projectors().into() })
+        Ok(Target::Group { name: "all".to_owned(), members: self.projectors().into_iter().filter(is_member).collect() })
     }
 
     fn seek(&self, sought: Sought, name: &str) -> Result<Target> {

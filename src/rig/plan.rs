@@ -7,7 +7,7 @@ use jiff::ZonedDateTime;
 use super::directory::{Directory, Sought};
 use crate::calendar::Place;
 use crate::error::Result;
-use crate::model::{Catalog, Model};
+use crate::model::{Catalog, Class, Model};
 
 #[derive(Clone)]
 pub struct Member {
@@ -25,7 +25,7 @@ pub struct Party {
 
 pub struct Plan {
     pub(super) parties: Directory<Party>,
-    /// Every projector.
+    /// Every projector, and every other device.
     pub members: Arc<[Member]>,
     pub default: Option<Party>,
     /// Whether a `connect` would become the default.
@@ -37,6 +37,11 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// The members of `all()`.
+    pub fn projectors(&self) -> Arc<[Member]> {
+        self.members.iter().filter(|member| member.model.class == Class::Projector).cloned().collect()
+    }
+
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.parties.values().map(|party| party.name.as_str())
     }

@@ -79,6 +79,19 @@ impl Fault {
         spares_polls || matches!(self, Unplugged | FanFailure | NoSignal | LowerCase | Echo | Noise | CloseAfterReply)
     }
 
+    pub fn is_about_power(self) -> bool {
+        use Fault::*;
+        let in_standby = matches!(self, SilentStandby | RefusingStandby | EcoStandby | BlockedStandby);
+        in_standby || matches!(self, Lockout | SlowPower | HiddenWarmup | FailedStrike | SlowQuery)
+    }
+
+    /// Whether it strikes only when there is a reply.
+    pub fn is_about_replies(self) -> bool {
+        use Fault::*;
+        let spoils = matches!(self, Dribble | Duplicate | Echo | Noise | LowerCase | NoEndMark | Unsolicited);
+        spoils || matches!(self, Late | LostReply | HeldReplies | CloseAfterReply | HalfOpen | Replug)
+    }
+
     /// Whether it strikes at its `chance`th chance. One that comes and goes strikes at the first, and later twice running.
     fn strikes_at(self, chance: u32) -> bool {
         match self {

@@ -55,6 +55,7 @@ impl Unit {
     pub fn new(model: Arc<Model>, id: u8) -> Self {
         Self {
             values: model.settings.iter().map(|(name, setting)| (name.clone(), setting.initial.clone())).collect(),
+            power: Self::power_at_rest(&model),
             model,
             id,
             faults: Faults::default(),
@@ -62,7 +63,6 @@ impl Unit {
             bell: None,
             notices: Vec::new(),
             deaf_until: Moment::START,
-            power: Power::Off,
             switched: None,
             lit_before: Duration::ZERO,
             fan_failed: false,
@@ -74,11 +74,17 @@ impl Unit {
         }
     }
 
-    /// Puts a value in place as if it had always been so.
+    /// A unit that cannot be switched works whenever it has mains.
+    fn power_at_rest(model: &Model) -> Power {
+        if model.with_role(Role::Power).is_some() { Power::Off } else { Power::On }
+    }
+
+    /// Puts a value in place as if it had always been so, if the model has such a setting.
     pub fn preset(&mut self, name: &str, value: Value) {
-        match (self.model.settings[name].role, Power::of(&value)) {
-            (Role::Power, Some(power)) => self.power = power,
-            _ => drop(self.values.insert(name.to_owned(), value)),
+        match (self.model.settings.get(name).map(|setting| setting.role), Power::of(&value)) {
+            (None, _) => {}
+            (Some(Role::Power), Some(power)) => self.power = power,
+            (Some(_), _) => drop(self.values.insert(name.to_owned(), value)),
         }
     }
 
@@ -100,7 +106,7 @@ impl Unit {
     }
 
     pub fn time_lit(&self, now: Moment) -> Duration {
-        let lit = self.power.destination() == Power::On;
+        let lit = self.power.destination() == Power::On && self.model.with_role(Role::Power).is_some();
         self.lit_before + if lit { now - self.switched.unwrap_or_default() } else { Duration::ZERO }
     }
 
@@ -138,7 +144,8 @@ impl Unit {
         self.advance(now);
         (self.lit_before, self.switched) = (self.time_lit(now), None);
         (self.is_doomed, self.deaf_until) = (false, Moment::START);
-        if std::mem::replace(&mut self.power, Power::Off) != Power::Off {
+        let at_rest = Self::power_at_rest(&self.model);
+        if std::mem::replace(&mut self.power, at_rest) != at_rest {
             self.record("power", Power::Off.into(), now);
         }
         if let Some(blank) = self.model.clone().with_role(Role::Blank)

@@ -167,12 +167,13 @@ impl Screen {
             held,
             if fades.is_empty() { self.output.awaited(projector.name()) } else { Some(fades.join("  ")) },
         ];
+        let can_tell_power = projector.model().power().is_ok_and(|power| power.is_readable());
         let lamp = known("lamp").map(|hours| format!("lamp {hours} h")).unwrap_or_default();
         (
             faults.is_some() || is_missed,
             vec![
                 name,
-                known("power").unwrap_or_else(|| "?".to_owned()),
+                known("power").unwrap_or_else(|| if can_tell_power { "?" } else { "-" }.to_owned()),
                 known("input").unwrap_or_default(),
                 lamp,
                 remarks.into_iter().flatten().collect::<Vec<_>>().join("  "),

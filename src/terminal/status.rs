@@ -24,6 +24,9 @@ struct Line {
     name: String,
     model: String,
     port: String,
+    /// An earlier release does not say.
+    #[serde(default)]
+    device: bool,
     simulated: bool,
     error: Option<Error>,
     power: Option<Value>,
@@ -57,7 +60,7 @@ impl Line {
         self.node.iter().cloned().chain([self.name.clone(), model]).chain(state).collect()
     }
 
-    fn to_record(&self, labels: &IndexSet<&String>) -> Vec<String> {
+    fn to_record(&self, has_devices: bool, labels: &IndexSet<&String>) -> Vec<String> {
         let mut record: Vec<String> = self.node.iter().chain([&self.name, &self.model]).map(|it| as_name(it)).collect();
         record.extend([self.port.clone(), as_name(&self.groups.join(", "))]);
         let cell = |value: &Option<Value>| match value {
@@ -71,7 +74,9 @@ impl Line {
         });
         record.extend([&self.input, &self.lamp, &self.faults].map(cell));
         let errors: Vec<String> = self.error.iter().chain(self.unread.values()).map(Error::to_string).collect();
-        record.extend([errors.join(". "), if self.simulated { "yes" } else { "no" }.to_owned()]);
+        let yes_or_no = |is_so: bool| if is_so { "yes" } else { "no" }.to_owned();
+        record.extend([errors.join(". "), yes_or_no(self.simulated)]);
+        record.extend(has_devices.then(|| yes_or_no(self.device)));
         record.extend(labels.iter().map(|label| self.labels.0.get(*label).map_or_else(String::new, |it| as_name(it))));
         record
     }
@@ -137,8 +142,10 @@ impl Status {
         let labels: IndexSet<&String> = self.lines.iter().flat_map(|line| line.labels.0.keys()).collect();
         let mut header =
             self.header(&[&["name", "model", "port", "group"], &COLUMNS[..], &["error", "simulated"]].concat());
+        let has_devices = self.lines.iter().any(|line| line.device);
+        header.extend(has_devices.then(|| "is_device".to_owned()));
         header.extend(labels.iter().map(|label| as_name(label)));
-        let records = self.lines.iter().map(|line| line.to_record(&labels));
+        let records = self.lines.iter().map(|line| line.to_record(has_devices, &labels));
         to_csv(&[header].into_iter().chain(records).collect::<Vec<_>>())
     }
 }

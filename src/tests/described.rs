@@ -188,3 +188,27 @@ fn each_form_of_log_in_admits_the_right_password_alone_and_shows_no_secret() {
         assert_eq!((outcome.as_str(), trace.matches("<hidden>").count()), ("auth", 1), "{login}\n{trace}");
     }
 }
+
+#[test]
+fn where_all_answers_look_alike_a_lost_reply_is_got_over_and_a_slow_one_is_not_mistaken() {
+    with_model_file(MODBUS, |rig| {
+        let mut stage = Stage::new(rig);
+        stage.run(r#"connect("mine", "COM1", #{ name: "p" })"#);
+        stage.lit().unit(|unit| unit.preset("volume", Value::Int(0)));
+        stage.fault("p", Fault::Silent, 0.0, Some(25.0));
+        stage.run(r#"for try_number in 0..3 { try { query("volume") } catch {} }"#);
+        assert_eq!(stage.outcome(r#"wait(1); [query("power"), query("volume")]"#), r#"["on", 0]"#, "{}", stage.trace());
+        stage.run("wait(4)");
+        stage.forget();
+        assert_eq!((stage.outcome(r#"query("power")"#).as_str(), stage.sent().len()), (r#""on""#, 1));
+        // A late answer about the volume would read as standby.
+        for delay in [2.5, 3.5, 5.0] {
+            stage.projector().station().lock().delay = secs(delay);
+            for pause in [0.0, 3.1, 4.5, 6.0] {
+                stage.outcome(&format!(r#"try {{ query("volume") }} catch {{}} wait({pause})"#));
+                assert_ne!(stage.outcome(r#"query("power")"#), r#""off""#, "{delay} {pause}\n{}", stage.trace());
+            }
+            stage.run("wait(300)");
+        }
+    });
+}

@@ -97,7 +97,8 @@ fn mistakes_in_a_model_file_come_with_their_line() {
         "extends = \"lg-cf3\"",
         "extends = \"mine\"",
         "protocol = \"lien\"\nsettings = {}",
-        "protocol = \"line\"\n[settings.mute]\nset = \"M{}\"\non = \"1\"\noff = \"0\"",
+        "protocol = \"line\"\n[settings.power]\nget = \"P?\"\ntype = \"text\"",
+        "protocol = \"line\"",
         "extends = \"tilde\"\n[timing]\ngapp = 1",
         "extends = \"tilde\"\n[settings.contrast]\nrnage = [0, 9]",
         "extends = \"tilde\"\n[settings.contrast]\nrange = [9, 0]",
@@ -117,7 +118,7 @@ fn every_setting_of_every_model_takes_every_value_that_it_offers() {
     for name in catalog.names().into_iter().map(str::to_owned) {
         Clock::simulate(move |clock| {
             let mut stage = Stage::new(empty_rig(&clock, &[in_project("docs/example")]));
-            stage.run(&format!("connect({name:?}, \"sim\"); power_on()"));
+            stage.run(&format!(r#"connect({name:?}, "sim"); if supports("power") {{ power_on() }}"#));
             let projector = stage.projector();
             for setting in
                 projector.model().settings.values().filter(|setting| setting.is_writable() && setting.name != "power")
@@ -130,7 +131,7 @@ fn every_setting_of_every_model_takes_every_value_that_it_offers() {
                     assert_eq!(projector.set(&setting.name, &value), Ok(()), "{name}\n{}", stage.trace());
                     assert!(setting.agrees(&value, &stage.holds(&setting.name)), "{name} {} {value}", setting.name);
                 }
-                stage.run(r#"set("input", "video")"#);
+                stage.run(&format!(r#"set("input", "{}")"#, inputs(projector.model())[0]));
             }
         });
     }

@@ -4,6 +4,7 @@ mod abilities;
 mod audits;
 mod checker;
 mod described;
+mod devices;
 mod events;
 mod faders;
 mod faults;
@@ -44,7 +45,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 use crate::clock::{Clock, Moment};
 use crate::device::{Projector, Site, Staging};
-use crate::model::Catalog;
+use crate::model::{Catalog, Choice, Model};
 use crate::report::{Direction, Report, Reports};
 use crate::rig::Rig;
 use crate::script::{Host, Mode, Session, is_script_word};
@@ -74,6 +75,15 @@ pub const DIALECTS: [(&str, &str); 17] = [
     ("nec", "COM1"),
     ("nec", "tcp://unit"),
 ];
+
+/// Two inputs that the model can confirm. The simulator does not start on the first.
+pub fn inputs(model: &Model) -> [String; 2] {
+    let input = &model.settings["input"];
+    let is_plain = |choice: &&Choice| choice.set.is_some() && !choice.unreported && choice.reads_as.is_none();
+    let plain: Vec<&str> = input.choices().iter().filter(is_plain).map(|choice| choice.name.as_str()).collect();
+    let usual = ["video", "rgb"];
+    if usual.iter().all(|name| plain.contains(name)) { usual } else { [plain[1], plain[0]] }.map(str::to_owned)
+}
 
 pub fn secs(count: f64) -> Duration {
     Duration::from_secs_f64(count)

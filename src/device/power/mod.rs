@@ -53,8 +53,7 @@ impl Projector {
     }
 
     fn power_setting(&self) -> Result<&Arc<Setting>> {
-        let none = || Kind::Unsupported.error(format!("{} has no power setting", self.model().name)).on(self.name());
-        self.model().with_role(Role::Power).ok_or_else(none)
+        self.model().power().map_err(|error| error.on(self.name()))
     }
 
     pub(super) fn switch_with(&self, goal: Power, until: Until, persistence: Persistence) -> Result<(), PowerMiss> {
@@ -107,7 +106,7 @@ impl Projector {
         if let (Some(power), false) = (self.power_query(), is_known_on)
             && let Some(state @ (Power::Off | Power::Cooling)) = Power::of(&self.read_for(power, what)?.value)
         {
-            return Err(super::explain::in_standby(what, state));
+            return Err(self.in_standby(what, state));
         }
         self.wait_for_warm_up(what)
     }
@@ -169,7 +168,7 @@ impl<'a> Driver<'a> {
             power_timeout: unit.config.power_timeout,
             // An acknowledgement that names the state in force is nearly proof by itself.
             sleeps_silently: model.silent_standby || model.ack == Ack::Value,
-            ack_is_optional: model.ack == Ack::Optional,
+            ack_is_optional: model.ack.may_be_silence(),
             tells_lockout: model.with_role(Role::PowerUnlocked).is_some_and(|lock| lock.is_readable()),
         };
         let (switch, probes) = (Switch::new(unit.clock().now(), plan), Probes::new(unit));

@@ -9,7 +9,7 @@ use indexmap::IndexMap;
 
 use super::schema::{ModelFile, Texts};
 use super::syntax::{Envelope, Frames, Syntax};
-use super::{Ack, LineSettings, Model, Notice, ProtocolName, SKIP, Template, synonyms};
+use super::{Ack, Class, LineSettings, Model, Notice, ProtocolName, SKIP, Template, synonyms};
 use crate::text::{Diagnostic, Document};
 use crate::value::Power;
 
@@ -62,15 +62,26 @@ pub fn build(name: &str, document: &Document, table: toml::Table) -> Built<Model
             .wrong("get", format!("{} has a query, and [binary] has no answer", asked.name))
             .hint("say there what an answer looks like, such as answer = \"06 {:2}\""));
     }
-    let unacknowledged = syntax.as_ref().is_some_and(|syntax| syntax.replies.ok.is_empty());
+    if settings.is_empty() && keys.is_empty() {
+        return Err(root
+            .wrong("settings", "the model has no settings and no keys")
+            .hint("add [settings.NAME] or [keys]"));
+    }
+    let has_queries = settings.values().any(|setting| setting.is_readable());
+    let usual_ack = match syntax.as_ref().map(|syntax| &syntax.replies) {
+        Some(replies) if replies.all().next().is_none() && !has_queries => Ack::None,
+        Some(replies) if replies.ok.is_empty() => Ack::Optional,
+        _ => Ack::Accepted,
+    };
     Ok(Model {
         name: name.to_owned(),
+        class: if settings.contains_key("power") { Class::Projector } else { Class::Device },
         about: file.about,
         protocol: file.protocol,
         serial: file.serial.or_else(|| file.network.is_none().then(LineSettings::default)),
         network: file.network,
         timing: file.timing,
-        ack: file.ack.unwrap_or(if unacknowledged { Ack::Optional } else { Ack::Accepted }),
+        ack: file.ack.unwrap_or(usual_ack),
         ids: file.ids,
         default_id: file.default_id,
         silent_standby: file.silent_standby,

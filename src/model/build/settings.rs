@@ -172,10 +172,10 @@ impl Spot<'_> {
             power.choices().iter().all(|choice| Power::of(&choice.value).is_some())
                 && [Power::On, Power::Off].iter().all(|state| power.write(&(*state).into(), None).is_some())
         };
-        if !settings.get("power").is_some_and(|power| power.ways().all(switches)) {
+        if settings.get("power").is_some_and(|power| !power.ways().all(switches)) {
             return Err(self
-                .wrong("power", "a model needs a power setting that can be set on and off")
-                .hint("write [settings.power] with set, on and off; its only other values are warming and cooling"));
+                .wrong("power", "power must be a setting that can be set on and off")
+                .hint("give it set, on and off; its only other values are warming and cooling"));
         }
         let inputs = settings.get("input").map(|input| input.choice_names(false)).unwrap_or_default();
         for setting in settings.values() {

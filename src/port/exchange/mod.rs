@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::framer::Framer;
-use super::matcher::{Matcher, copy_window};
+use super::matcher::{Backlog, Matcher, copy_window};
 use super::pace::Pace;
 use super::trust::Trust;
 use super::{Answer, Codec, Expect, Failure, Limits, Request, Resend, Wait};
@@ -30,6 +30,7 @@ const KEY_PAUSE: Duration = Duration::from_millis(100);
 const MOST_MARKERS: u32 = 8;
 /// As many as one call can leave behind.
 const MOST_BACKLOG: u32 = 3;
+const LONG_BACKLOG: usize = 3;
 
 #[derive(Debug, PartialEq)]
 pub enum Event {
@@ -219,7 +220,7 @@ impl Exchange {
         let is_marker = !Arc::ptr_eq(&request, &job.request);
         let wait = match job.limits.wait {
             _ if is_marker => longest.unwrap_or(UNKNOWN_PACE * 2),
-            _ if request.expect == Expect::AnswerOrSilence => request.timeout,
+            _ if request.expect != Expect::Answer => request.timeout,
             Wait::Full => request.timeout.max(longest.unwrap_or_default()),
             Wait::Short(least) => longest.map_or(request.timeout, |longest| longest.max(least)),
             Wait::Share(share) => share.min(request.timeout.max(longest.unwrap_or_default())),
@@ -285,8 +286,18 @@ impl Exchange {
         self.closed_at = Some(now);
         match self.job.take().map(|job| job.stage) {
             Some(Stage::Awaiting(Flight { held: Some(outcome), .. })) => self.finish(outcome),
+            Some(Stage::Awaiting(flight)) if flight.request.expect == Expect::Silence => {
+                self.finish(Ok(Answer::SILENCE))
+            }
             Some(stage) => self.finish(Err(Failure::Lost { sent: matches!(stage, Stage::Awaiting(_)), cause })),
             None => {}
+        }
+    }
+
+    /// What [`Self::poll_transmit`] gave could not be written whole.
+    pub fn handle_failed_write(&mut self, cause: String) {
+        if let Some(Job { stage: Stage::Awaiting(Flight { held: None, .. }), .. }) = self.job {
+            self.finish(Err(Failure::Lost { sent: true, cause }));
         }
     }
 
@@ -342,7 +353,7 @@ impl Exchange {
                 return self.finish(outcome);
             }
             Stage::Awaiting(flight) => {
-                if flight.request.expect == Expect::AnswerOrSilence {
+                if flight.request.expect != Expect::Answer {
                     return self.finish(Ok(Answer::SILENCE));
                 }
                 self.pace.set_silent(id, true);
@@ -356,6 +367,21 @@ impl Exchange {
     /// A marker goes first if late replies are in the way. What must not meet a copy waits for that to pass.
     fn choose_next(&mut self, now: Moment, job: &mut Job, latest: Moment) -> Stage {
         let is_blocked = self.matcher.is_blocked(now, &job.request);
+        if is_blocked && self.matcher.marker_for(&job.request, &self.pace).is_none() {
+            match self.matcher.backlog(&job.request) {
+                Some(Backlog { void_at, .. }) if void_at <= now => {
+                    self.matcher.close_all();
+                    return Stage::Cleared(job.request.clone());
+                }
+                // A short one costs less in tries than in waiting.
+                Some(Backlog { length, void_at })
+                    if length >= LONG_BACKLOG && void_at + LEAST_CHANCE < job.limits.deadline =>
+                {
+                    return Stage::Queued { earliest: void_at, latest };
+                }
+                _ => {}
+            }
+        }
         let marker =
             if is_blocked && job.markers_left > 0 { self.matcher.marker_for(&job.request, &self.pace) } else { None };
         let earliest = match (&marker, job.request.resend) {

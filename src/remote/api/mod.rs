@@ -152,7 +152,7 @@ async fn reload(State(api): State<Api>) -> Result<Reply> {
 async fn status(State(api): State<Api>) -> Result<Json<Value>> {
     let ask = |show: &Show| {
         let refresh = |projector: &Projector| projector.refresh(&SHOWN);
-        show.rig.all().map(|all| all.each(show.clock(), refresh)).ok();
+        show.rig.everything().map(|all| all.each(show.clock(), refresh)).ok();
         Json(state(show))
     };
     api.job(ask).await

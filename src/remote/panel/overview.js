@@ -113,8 +113,10 @@ export function showOverview() {
   document.body.classList.toggle("large", isLarge);
   for (const part of ["#filters", "#table", "#pages"]) find(part).hidden = !isLarge;
   arrange(find("#projectors"), decks.tiles.show(isLarge ? [] : [...rig.projectors.keys()].map(single)));
+  // "All" of one projector would only repeat its tile.
+  const hasSeveral = rig.groups[0]?.members.length > 1;
   if (isLarge) showTable();
-  else arrange(find("#groups"), decks.groups.show(rig.projectors.size > 1 ? rig.groups : []));
+  else arrange(find("#groups"), decks.groups.show(rig.projectors.size > 1 ? rig.groups.slice(hasSeveral ? 0 : 1) : []));
 }
 
 /** @param {number} number */

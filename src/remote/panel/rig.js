@@ -5,9 +5,9 @@
  * @typedef {import("./link.js").Problem} Problem
  * @typedef {{setting: string, to: number, seconds: number, left: number}} Fade
  * @typedef {{settings: Record<string, any>, error: ?Problem}} Hold
- * @typedef {{name: string, model: string, port: string, simulated: boolean, error: ?Problem, power: ?string,
- *            input: ?string, inputs: ?string[], blank: ?boolean, lamp: ?number, faults: ?string[], fades: Fade[],
- *            hold: ?Hold, groups: string[], labels: Record<string, string>}} Projector
+ * @typedef {{name: string, model: string, port: string, device: boolean, simulated: boolean, error: ?Problem,
+ *            power: ?string, input: ?string, inputs: ?string[], blank: ?boolean, lamp: ?number, faults: ?string[],
+ *            fades: Fade[], hold: ?Hold, groups: string[], labels: Record<string, string>}} Projector
  * @typedef {{name: string, type: string, readable: boolean, writable: boolean, adjustable: boolean,
  *            changes_line: boolean, lens: boolean, choices?: string[], min?: number, max?: number,
  *            fields?: Record<string, {min: number, max: number}>}} Setting
@@ -23,7 +23,7 @@ export const rig = {
   projectors: new Map(),
   /** @type {Record<string, Model>} */
   models: {},
-  /** The whole rig comes first. @type {Target[]} */
+  /** That of all projectors comes first. @type {Target[]} */
   groups: [],
 };
 
@@ -38,9 +38,9 @@ export function setProjectors(projectors) {
       groups.get(name)?.members.push(member);
     }
   }
-  const members = [...rig.projectors.keys()];
-  // The show takes "all" for the whole rig only if nothing has that name.
-  const isTaken = [...members, ...groups.keys()].some((name) => name.toLowerCase().replace(/[^a-z0-9]/g, "") === "all");
+  const members = projectors.filter(({ device }) => !device).map(({ name }) => name);
+  // The show takes "all" for every projector only if nothing has that name.
+  const isTaken = [...rig.projectors.keys(), ...groups.keys()].some((name) => name.toLowerCase().replace(/[^a-z0-9]/g, "") === "all");
   const all = isTaken ? selection("All", members) : { name: "all", title: "All", members, kind: "group" };
   rig.groups = [/** @type {Target} */ (all), ...groups.values()];
 }
@@ -57,12 +57,18 @@ export const targetNamed = (name) => (rig.projectors.has(name) ? single(name) : 
 /** @param {Target} target */
 export const membersOf = (target) => target.members.flatMap((name) => rig.projectors.get(name) ?? []);
 
-/** @param {Projector} projector */
-export const stateOf = ({ error, power }) => (error ? "offline" : (power ?? "unknown"));
+/** A device that cannot tell its power has no state to wait for. @param {Projector} projector */
+export function stateOf({ error, power, device, model }) {
+  if (error) return "offline";
+  const cannotTell = device && !rig.models[model]?.settings.some(({ name, readable }) => name === "power" && readable);
+  return power ?? (cannotTell ? "device" : "unknown");
+}
 
 /** "57 on, 2 off, 1 offline" @param {Projector[]} projectors */
 export function summarise(projectors) {
   const counts = STATES.map((state) => ({ state, count: projectors.filter((it) => stateOf(it) === state).length }));
+  const devices = projectors.filter((it) => stateOf(it) === "device").length;
+  counts.push({ state: devices === 1 ? "device" : "devices", count: devices });
   counts.push({ state: "with faults", count: projectors.filter((it) => it.faults?.length).length });
   return counts.flatMap(({ state, count }) => (count > 0 ? `${count} ${state}` : [])).join(", ") || "no projectors";
 }

@@ -50,6 +50,7 @@ pub enum Column {
     Port,
     Host,
     Group,
+    IsDevice,
     Key(&'static str, Form),
     Label(String),
     LeftOut,
@@ -62,6 +63,7 @@ impl Column {
             "model" => Some(Self::Model),
             "port" => Some(Self::Port),
             "host" => Some(Self::Host),
+            "isdevice" => Some(Self::IsDevice),
             "group" | "groups" => Some(Self::Group),
             other => KEYS.iter().find(|(key, _)| fold(key) == other).map(|(key, form)| Self::Key(key, *form)),
         }

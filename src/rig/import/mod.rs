@@ -9,9 +9,9 @@ use toml::{Table, Value};
 
 use super::roster::Roster;
 use crate::device::Config;
-use crate::model::Catalog;
+use crate::model::{Catalog, Class};
 use crate::text::{Diagnostic, LARGEST_FILE, quote, read_table, toml_key};
-use columns::{Column, Header};
+use columns::{Column, Form, Header};
 use sheet::{Row, Sheet};
 
 pub struct Imported {
@@ -29,6 +29,8 @@ struct Entry {
     port: String,
     host: String,
     groups: Vec<String>,
+    /// `None` leaves it to the model.
+    class: Option<Class>,
     options: Table,
     labels: Table,
 }
@@ -49,6 +51,10 @@ impl Entry {
                 Column::Group => {
                     let names = cell.split([',', ';', '|', '\n']).map(on_one_line);
                     entry.groups.extend(names.filter(|name| !name.is_empty()));
+                }
+                Column::IsDevice => {
+                    let is_device = cells::value("is_device", Form::Switch, cell)? == Value::Boolean(true);
+                    entry.class = Some(if is_device { Class::Device } else { Class::Projector });
                 }
                 Column::Key(key, form) => {
                     drop(entry.options.insert((*key).to_owned(), cells::value(key, *form, cell)?))
@@ -128,7 +134,7 @@ impl<'a> Importer<'a> {
         }
         let (name, port) = (self.usable_name(&entry.name), cells::port(&entry.port, &entry.host)?);
         let model = match (entry.model.as_str(), self.usual_model) {
-            ("", Some(model)) | (model, _) if !model.is_empty() => self.catalog.load(model)?,
+            ("", Some(model)) | (model, _) if !model.is_empty() => self.catalog.load_as(model, entry.class)?,
             _ => return Err(Diagnostic::error("it has no model").hint("fill one in; beamcue models lists them")),
         };
         self.roster.add_name(&name)?;
@@ -149,7 +155,7 @@ impl<'a> Importer<'a> {
             .chain(labels)
             .map(|(key, value)| format!("{key} = {value}\n"))
             .collect();
-        self.projectors.push(format!("[projector.{}]\n{lines}", toml_key(&name)));
+        self.projectors.push(format!("[{}.{}]\n{lines}", model.class, toml_key(&name)));
         Ok(())
     }
 

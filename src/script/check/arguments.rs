@@ -270,6 +270,9 @@ fn against_model(function: &Function, model: &Model, args: &[Argument], position
     if function.name == "auto_adjust" {
         return model.auto_adjust().map(drop).map_err(|error| Objection::new(position, error));
     }
+    if let [(_, Role::PowerOptions)] = function.params {
+        return model.power().map(drop).map_err(|error| Objection::new(position, error));
+    }
     let Some((name, at)) = args.first().and_then(|first| Some((first.known.text()?, first.position))) else {
         return Ok(());
     };

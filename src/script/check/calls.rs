@@ -303,7 +303,7 @@ impl Pass<'_> {
                 return first.text().map_or(Known::Unknown, |setting| Known::Reading(handle.clone(), setting));
             }
             ("all", ..) if !self.facts.connects && plan.default.is_some() => {
-                return Known::Handle(Handle { members: plan.members.clone(), plurality: Plurality::Group });
+                return Known::Handle(Handle { members: plan.projectors(), plurality: Plurality::Group });
             }
             ("group", _, Known::Array(items)) => {
                 return Known::gather(&items.iter().map(named).collect::<Vec<_>>(), Plurality::Group);

@@ -8,6 +8,7 @@ use jiff::ZonedDateTime;
 
 use super::summary::{CueLength, Mark, Summary, UnitSummary};
 use crate::clock::Moment;
+use crate::model::Class;
 use crate::report::{Ending, Event, Report, Wait, describe_miss};
 use crate::rig::Rig;
 use crate::show::CueView;
@@ -223,7 +224,7 @@ impl Recorder {
                     first_input,
                     name: projector.name().to_owned(),
                     model: unit.model.name.clone(),
-                    lit: unit.time_lit(now),
+                    lit: (projector.class() == Class::Projector).then(|| unit.time_lit(now)),
                     state,
                 }
             })

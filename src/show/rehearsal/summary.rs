@@ -35,7 +35,8 @@ pub struct CueLength {
 pub struct UnitSummary {
     pub name: String,
     pub model: String,
-    pub lit: Duration,
+    /// `None` for a device, which has no lamp.
+    pub lit: Option<Duration>,
     pub first_input: Option<String>,
     /// Power, input, and whatever else is no longer at its factory value.
     pub state: IndexMap<String, Value>,
@@ -121,7 +122,7 @@ impl Summary {
             json!({
                 "name": unit.name,
                 "model": unit.model,
-                "lamp_hours": unit.lit.as_secs_f64() / 3600.0,
+                "lamp_hours": unit.lit.unwrap_or_default().as_secs_f64() / 3600.0,
                 "state": unit.state,
             })
         };
@@ -162,7 +163,7 @@ impl fmt::Display for Summary {
             vec![
                 unit.name.clone(),
                 unit.model.clone(),
-                format!("{:.2} lamp hours", unit.lit.as_secs_f64() / 3600.0),
+                unit.lit.map(|lit| format!("{:.2} lamp hours", lit.as_secs_f64() / 3600.0)).unwrap_or_default(),
                 state.join(", "),
             ]
         };
