@@ -122,12 +122,14 @@ impl Projector {
         };
         if self.state.lock().abilities.meets(requirement.name).is_none() {
             let question = self.ask(Verb::Read, requirement.question.to_owned(), None, ask.what.clone());
-            let is_met = match self.send(&question, Effort { tries: 2, short_wait: None, ..effort }, deadline) {
+            let tries = if requirement.is_presumed { 2 } else { effort.tries };
+            let is_met = match self.send(&question, Effort { tries, short_wait: None, ..effort }, deadline) {
                 Ok(response) => {
                     // It is alive, and a slow unit needs the whole time for the command itself.
                     *deadline = self.deadline().max(*deadline);
                     (requirement.is_met_by)(response.answer.payload().unwrap_or_default())
                 }
+                Err(failure) if !requirement.is_presumed => return Err(failure),
                 // It will not tell just now. The command meets the same refusal, or shows that it is understood.
                 Err(Failure::Refused(Refusal::Busy | Refusal::Broken, _)) => return Ok(()),
                 Err(Failure::Refused(..) | Failure::Silent { sent: true, .. }) => true,

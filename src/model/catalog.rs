@@ -42,9 +42,11 @@ enum Origin {
 pub struct Catalog {
     /// Users' files come first, so they hide a built-in model of the same name.
     entries: Vec<(String, Origin)>,
-    /// By entry, and by the class that was asked for.
-    loaded: Mutex<HashMap<(usize, Option<Class>), Arc<Model>>>,
+    loaded: Mutex<HashMap<Asked, Arc<Model>>>,
 }
+
+/// An entry, and the class that it was asked for as.
+type Asked = (usize, Option<Class>);
 
 impl Catalog {
     /// The built-in models, and those in a `models` folder inside each of `folders`.

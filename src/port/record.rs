@@ -66,9 +66,8 @@ impl Tap {
             Err(Failure::Rejected(_, error)) => Ending::Unsent(error.kind),
             Err(Failure::NotOpened(OpenError::NotRecorded(_))) => Ending::Undecided,
             Err(Failure::NotOpened(_)) => Ending::Unsent(Kind::Unreachable),
-            Err(Failure::Unsure | Failure::GaveWay { .. } | Failure::Lost { .. } | Failure::Cancelled { .. }) => {
-                Ending::Undecided
-            }
+            Err(Failure::Unsure) => Ending::Unsure,
+            Err(Failure::GaveWay { .. } | Failure::Lost { .. } | Failure::Cancelled { .. }) => Ending::Undecided,
         };
         let ended = Try { command: &request.command, bytes, setting: request.setting.as_deref(), ending };
         self.buffer.end(track, endpoint.clock.now(), Some(&ended));

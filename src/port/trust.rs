@@ -102,7 +102,7 @@ impl Trust {
         let request = arrival.request;
         let is_reading = |reply: &Reply| request.is_read() && matches!(reply, Reply::Value(_));
         Some(match owner {
-            Owner::Earlier(_) => return None,
+            Owner::Earlier(_) | Owner::Stray => return None,
             Owner::Nobody => return self.weigh_misfit(arrival),
             Owner::Contested(_, Owed::Surely) if request.resend == Resend::Never => return None,
             Owner::Contested(_, Owed::Surely) => arrival.ask_again(),

@@ -88,6 +88,15 @@ pub struct Requirement {
     /// A question that every unit answers.
     pub question: &'static str,
     pub is_met_by: fn(answer: &str) -> bool,
+    /// Whether the command is tried all the same on a unit that will not say.
+    pub is_presumed: bool,
+}
+
+/// For a protocol whose requests carry a number that the reply repeats. [`Protocol::encode`] gives each the number 0.
+pub trait Numbering {
+    fn number_of(&self, message: &[u8]) -> Option<u32>;
+
+    fn with_number(&self, message: &[u8], number: u32) -> Vec<u8>;
 }
 
 /// The controller's end.
@@ -101,6 +110,11 @@ pub trait Protocol: Send + Sync {
 
     /// What `frame` says, if it can be an answer to `command`.
     fn judge(&self, command: &Command, frame: &[u8]) -> Option<Reply>;
+
+    /// With this, replies are matched by their number, and [`Self::judge`] need not look at it.
+    fn numbering(&self) -> Option<&dyn Numbering> {
+        None
+    }
 
     /// As much of `command` as its reply repeats: empty if the reply does not name it.
     fn tag(&self, _command: &Command) -> String {

@@ -32,7 +32,9 @@ pub enum Ending<'a> {
     Silent,
     /// The link could not be opened.
     Unsent(Kind),
-    /// It was cut short, or the answer could have been another's.
+    /// The answer could have been another's.
+    Unsure,
+    /// It was cut short.
     Undecided,
 }
 
@@ -92,7 +94,8 @@ impl TryBuffer {
         let mut entries = Vec::new();
         for stretch in std::mem::take(&mut self.stretches) {
             // The others are markers.
-            let own = ended.filter(|it| stretch.request.as_ref().is_some_and(|(_, bytes)| bytes == it.bytes));
+            let own = ended
+                .filter(|it| stretch.request.as_ref().is_some_and(|(_, bytes)| track.is_same_request(bytes, it.bytes)));
             let is_guarded = stretch.heard.first().is_some_and(|(at, _)| *at < self.guarded_until);
             let exposure = Exposure::of(track, own, is_guarded);
             entries.extend(redact(track, now, &stretch, own, &exposure));
@@ -113,6 +116,8 @@ impl TryBuffer {
         let guard = match (exposure, is_settled) {
             (Exposure::PrivateQuestion(_) | Exposure::PrivateCommand, false) => GUARD_AFTER_SILENCE,
             (Exposure::PrivateQuestion(_) | Exposure::PrivateCommand, true) => GUARD_AFTER_ANSWER,
+            // Any echo came before that answer.
+            _ if matches!(own.ending, Ending::Unsure) => return,
             // The rest of an echo could come by itself, and would not be recognised.
             (_, false) if track.carries_secret(own.bytes) => GUARD_AFTER_ANSWER,
             _ => return,

@@ -6,6 +6,7 @@
 mod buffer;
 mod format;
 mod frames;
+mod numbers;
 mod playlist;
 mod privacy;
 mod recorder;
@@ -19,6 +20,8 @@ pub use buffer::{Ending, Try, TryBuffer};
 pub use format::Recording;
 #[cfg(test)]
 pub use frames::frames;
+#[cfg(test)]
+pub use numbers::unnumbered;
 pub use recorder::Recorder;
 pub use replay::{Part, ReplayConnector};
 pub use track::{Track, without_address};
@@ -103,4 +106,11 @@ pub enum Meaning {
     Refused,
     Unreadable,
     Silent,
+}
+
+/// Something that the unit did, some time after a request.
+#[derive(Clone, Debug, PartialEq)]
+enum Reaction {
+    Bytes(Vec<u8>),
+    Close,
 }

@@ -6,20 +6,18 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use super::numbers::unnumbered;
 use super::privacy::{self, HIDDEN};
-use super::{Entry, Event, Meaning};
+use super::{Entry, Event, Meaning, Reaction};
 use crate::error::Kind;
-
-/// Something that the unit did, some time after a request.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Reaction {
-    Bytes(Vec<u8>),
-    Close,
-}
+use crate::protocol::Protocol;
 
 #[derive(Default)]
 pub struct Exchange {
-    pub request: Vec<u8>,
+    /// As it went,...
+    recorded: Vec<u8>,
+    /// ...and without its number.
+    request: Vec<u8>,
     is_question: bool,
     reactions: Vec<(Duration, Reaction)>,
     /// How many of those belong to the try. The rest came later, unasked.
@@ -30,7 +28,8 @@ pub struct Exchange {
 
 /// One exchange, as it is to be played now.
 pub struct Cue<'a> {
-    pub reactions: &'a [(Duration, Reaction)],
+    pub recorded: &'a [u8],
+    pub(super) reactions: &'a [(Duration, Reaction)],
     pub unsent: Option<Kind>,
 }
 
@@ -52,13 +51,14 @@ pub struct Playlist {
     occasions: HashMap<Vec<u8>, Occasions>,
 }
 
-fn exchanges_of(entries: &[Entry]) -> Vec<Exchange> {
+fn exchanges_of(entries: &[Entry], protocol: &dyn Protocol) -> Vec<Exchange> {
     let (mut exchanges, mut began) = (Vec::<Exchange>::new(), Duration::ZERO);
     for Entry { at, event } in entries {
         match (event, exchanges.last_mut()) {
             (Event::Asked(bytes) | Event::Sent(bytes), _) => {
                 let is_question = matches!(event, Event::Asked(_));
-                exchanges.push(Exchange { request: bytes.clone(), is_question, ..Exchange::default() });
+                let (recorded, request) = (bytes.clone(), unnumbered(protocol, bytes));
+                exchanges.push(Exchange { recorded, request, is_question, ..Exchange::default() });
                 began = *at;
             }
             (Event::Heard(bytes), Some(last)) => {
@@ -92,8 +92,8 @@ fn fills_in(recorded: &[u8], request: &[u8]) -> bool {
 }
 
 impl Playlist {
-    pub fn new(entries: &[Entry]) -> Self {
-        let (exchanges, mut occasions) = (exchanges_of(entries), HashMap::<_, Occasions>::new());
+    pub fn new(entries: &[Entry], protocol: &dyn Protocol) -> Self {
+        let (exchanges, mut occasions) = (exchanges_of(entries, protocol), HashMap::<_, Occasions>::new());
         for (place, exchange) in exchanges.iter().enumerate() {
             occasions.entry(exchange.request.clone()).or_default().places.push(place);
         }
@@ -141,7 +141,7 @@ impl Playlist {
             Some(length) if is_repeat => length,
             _ => exchange.reactions.len(),
         };
-        Some(Cue { reactions: &exchange.reactions[..length], unsent: exchange.unsent })
+        Some(Cue { recorded: &exchange.recorded, reactions: &exchange.reactions[..length], unsent: exchange.unsent })
     }
 
     /// The questions from `start` to the next command are answered from there now. Others keep their answers.

@@ -52,12 +52,12 @@ pub fn redact(
     exposure: &Exposure<'_>,
 ) -> Vec<Entry> {
     let request = stretch.request.as_ref().map_or(&[][..], |(_, bytes)| bytes);
-    let question = track.questions.iter().find(|question| question.bytes == request);
+    let question = track.question_in(request);
     let meaning = own.and_then(|own| meaning_of(track, own));
     let (kept, meaning) = match (exposure, own) {
         (Exposure::PrivateQuestion(private), Some(Try { ending: Ending::Answered(frame), .. })) => {
             learn_serial_number(track, private, frame);
-            answer_instead(track, private, HIDDEN)
+            answer_instead(track, private, request, HIDDEN)
         }
         (Exposure::PrivateQuestion(private), _) => {
             (Kept::Only(known_frames(track, &private.command, None, stretch)), meaning)
@@ -66,7 +66,7 @@ pub fn redact(
         (Exposure::PrivateCommand, _) => (Kept::Only(Vec::new()), Some(Meaning::Answered)),
         // A frame may have a checksum or a fixed width, so text that holds a secret gets a new one.
         _ if let (Some(question), Some(text)) = (question, text_without_secret(track, meaning.as_ref())) => {
-            answer_instead(track, question, &text)
+            answer_instead(track, question, request, &text)
         }
         (Exposure::Guarded, Some(own)) => (Kept::Only(known_frames(track, own.command, Some(own), stretch)), meaning),
         (Exposure::Guarded, None) => {
@@ -83,8 +83,8 @@ pub fn redact(
 }
 
 /// A number cannot say that it is hidden, and another number would be a lie, so it gets no answer at all.
-fn answer_instead(track: &Track, question: &Question, text: &str) -> (Kept, Option<Meaning>) {
-    match track.invent_answer(question, text) {
+fn answer_instead(track: &Track, question: &Question, request: &[u8], text: &str) -> (Kept, Option<Meaning>) {
+    match track.invent_answer(question, request, text) {
         Some(reply) => {
             (Kept::Instead(reply), Some(Meaning::Read { setting: question.form.name.clone(), value: text.to_owned() }))
         }
@@ -188,7 +188,7 @@ fn meaning_of(track: &Track, ended: &Try<'_>) -> Option<Meaning> {
         Ending::Answered(frame) => frame,
         Ending::Refused => return Some(Meaning::Refused),
         Ending::Unreadable => return Some(Meaning::Unreadable),
-        Ending::Unsent(_) | Ending::Undecided => return None,
+        Ending::Unsent(_) | Ending::Unsure | Ending::Undecided => return None,
     };
     let Some(known) = ended.setting.and_then(|setting| track.model.settings.get(&setting.name)) else {
         return Some(Meaning::Answered);

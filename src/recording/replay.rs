@@ -8,13 +8,16 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::playlist::{Exchange, Playlist, Reaction};
-use super::{Identity, Meaning, Recording};
+use super::numbers::{Renumbering, unnumbered};
+use super::playlist::{Exchange, Playlist};
+use super::{Identity, Meaning, Reaction, Recording};
 use crate::clock::{Clock, Marker, Moment};
 use crate::error::{Error, Kind, Result};
 use crate::link::{Connector, Link, OpenError};
 use crate::model::{LineSettings, Model};
-use crate::protocol::{self, Admission, Credentials, Dialect, Gate, Heard, Lock, Outcome, Received, Responder};
+use crate::protocol::{
+    self, Admission, Credentials, Dialect, Gate, Heard, Lock, Outcome, Protocol, Received, Responder,
+};
 use crate::text::{hex_bytes, printable, same_name};
 
 /// One unit of a recording.
@@ -53,7 +56,11 @@ impl Part {
     pub fn find(path: &Path, name: &str, model: &Model) -> Result<Self> {
         let recording = Recording::shared(path)?;
         let units = || recording.units.iter().map(|(unit, _)| unit).enumerate();
-        let fitting: Vec<_> = units().filter(|(_, unit)| unit.protocol == model.protocol.name()).collect();
+        let mut fitting: Vec<_> = units().filter(|(_, unit)| unit.protocol == model.protocol.name()).collect();
+        // All that model files describe go by two names.
+        if model.syntax.is_some() && fitting.iter().any(|(_, unit)| unit.model == model.name) {
+            fitting.retain(|(_, unit)| unit.model == model.name || same_name(&unit.name, name));
+        }
         let named = fitting.iter().find(|(_, unit)| same_name(&unit.name, name));
         let index = match (named, &fitting[..]) {
             (Some((index, _)), _) | (None, [(index, _)]) => *index,
@@ -78,6 +85,7 @@ impl Part {
 
 struct Player {
     playlist: Playlist,
+    renumbering: Renumbering,
     /// In the order of their times. On a serial line they outlast a link, as a late reply does.
     due: VecDeque<(Moment, Reaction)>,
 }
@@ -85,6 +93,7 @@ struct Player {
 struct Unit {
     model: Arc<Model>,
     identity: Identity,
+    protocol: Box<dyn Protocol>,
     responder: Box<dyn Responder>,
     /// The settings that it took in the recording, each with how long its acknowledgement took.
     settable: HashMap<String, Duration>,
@@ -107,15 +116,17 @@ fn settable_in(playlist: &Playlist) -> HashMap<String, Duration> {
 impl ReplayConnector {
     pub fn new(part: &Part, model: &Arc<Model>, clock: &Clock, stepping: &Marker) -> Self {
         let (identity, entries) = &part.recording.units[part.index];
-        let playlist = Playlist::new(entries);
+        let protocol = protocol::for_model(model, identity.wiring.dialect(), &Credentials::default());
+        let playlist = Playlist::new(entries, &*protocol);
         Self(Arc::new(Unit {
             model: model.clone(),
             identity: identity.clone(),
+            protocol,
             responder: protocol::responder_for(model, identity.wiring.dialect(), &Credentials::default()),
             settable: settable_in(&playlist),
             stepping: stepping.clone(),
             clock: clock.clone(),
-            player: Mutex::new(Player { playlist, due: VecDeque::new() }),
+            player: Mutex::new(Player { playlist, renumbering: Renumbering::default(), due: VecDeque::new() }),
         }))
     }
 }
@@ -136,10 +147,10 @@ impl Unit {
     }
 
     fn receive(&self, request: &[u8]) {
-        let (now, Player { playlist, due }) = (self.clock.now(), &mut *self.player.lock());
-        let reactions = match playlist.play(request) {
+        let (now, Player { playlist, renumbering, due }) = (self.clock.now(), &mut *self.player.lock());
+        let reactions = match playlist.play(&unnumbered(&*self.protocol, request)) {
             Some(cue) if cue.unsent.is_some() => vec![(Duration::ZERO, Reaction::Close)],
-            Some(cue) => cue.reactions.to_vec(),
+            Some(cue) => renumbering.apply(&*self.protocol, cue.recorded, request, cue.reactions),
             None => self.acknowledge_step(request).into_iter().collect(),
         };
         for (delay, reaction) in reactions {
@@ -161,6 +172,7 @@ impl Connector for ReplayConnector {
 
     fn forestall(&self, request: &[u8]) -> Option<OpenError> {
         let (unit, playlist) = (&self.0, &mut self.0.player.lock().playlist);
+        let request = &unnumbered(&*unit.protocol, request);
         match playlist.peek(request).map(|exchange| exchange.unsent) {
             Some(None) => None,
             Some(Some(kind)) => {

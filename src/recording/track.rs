@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
+use super::numbers::unnumbered;
 use super::privacy;
 use super::recorder::Pace;
 use super::{Entry, Identity, Recorder, format};
@@ -92,6 +93,15 @@ impl Track {
         }
     }
 
+    pub(super) fn is_same_request(&self, one: &[u8], other: &[u8]) -> bool {
+        unnumbered(&*self.protocol, one) == unnumbered(&*self.protocol, other)
+    }
+
+    pub(super) fn question_in(&self, request: &[u8]) -> Option<&Question> {
+        let request = unnumbered(&*self.protocol, request);
+        self.questions.iter().find(|question| question.bytes == request)
+    }
+
     /// The private question that a request is. A user's raw one may hold it among other bytes, or in another spelling.
     pub(super) fn private_question_in(&self, request: &[u8], verb: Verb) -> Option<&Question> {
         let holds = |text: &str| privacy::find(request, text.as_bytes()).is_some();
@@ -100,6 +110,7 @@ impl Track {
             Verb::Raw if self.model.protocol.is_binary() => {
                 request.windows(question.bytes.len()).any(|window| window == question.bytes)
             }
+            Verb::Raw if self.is_same_request(request, &question.bytes) => true,
             Verb::Raw => holds(&question.command.body) || holds(&self.protocol.tag(&question.command)),
         })
     }
@@ -137,12 +148,14 @@ impl Track {
         bytes
     }
 
-    /// A reply to `question` that says `text`, if the setting can.
-    pub(super) fn invent_answer(&self, question: &Question, text: &str) -> Option<Vec<u8>> {
+    /// A reply to `question`, which went as `request`, that says `text`, if the setting can.
+    pub(super) fn invent_answer(&self, question: &Question, request: &[u8], text: &str) -> Option<Vec<u8>> {
         let (form, value) = (&question.form, Value::from(text));
         let payload =
             form.replies(&value, '0').into_iter().find(|payload| form.read(payload).as_ref() == Some(&value))?;
-        let to = Received { frame: &question.bytes, body: &question.command.body, id: self.unit.id.max(1) };
+        // A raw request may only hold the question.
+        let frame = if self.is_same_request(request, &question.bytes) { request } else { &question.bytes };
+        let to = Received { frame, body: &question.command.body, id: self.unit.id.max(1) };
         Some(self.responder.answer(&to, &Outcome::Value(payload)))
     }
 }

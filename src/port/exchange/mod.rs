@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::framer::Framer;
-use super::matcher::{Backlog, Matcher, copy_window};
+use super::matcher::{Matcher, copy_window, matcher_for};
 use super::pace::Pace;
 use super::trust::Trust;
 use super::{Answer, Codec, Expect, Failure, Limits, Request, Resend, Wait};
@@ -30,7 +30,6 @@ const KEY_PAUSE: Duration = Duration::from_millis(100);
 const MOST_MARKERS: u32 = 8;
 /// As many as one call can leave behind.
 const MOST_BACKLOG: u32 = 3;
-const LONG_BACKLOG: usize = 3;
 
 #[derive(Debug, PartialEq)]
 pub enum Event {
@@ -98,7 +97,7 @@ pub struct Exchange {
     /// The last request's, by which the line is read.
     codec: Arc<Codec>,
     framer: Framer,
-    matcher: Matcher,
+    matcher: Box<dyn Matcher>,
     trust: Trust,
     pace: Pace,
     end_marks: EndMarks,
@@ -116,9 +115,9 @@ pub struct Exchange {
 impl Exchange {
     pub fn new(codec: Arc<Codec>) -> Self {
         Self {
+            matcher: matcher_for(&codec),
             codec,
             framer: Framer::default(),
-            matcher: Matcher::default(),
             trust: Trust::default(),
             pace: Pace::default(),
             end_marks: EndMarks::default(),
@@ -134,6 +133,9 @@ impl Exchange {
     /// Starts a try at `request`. It ends with one [`Event::Answered`] or [`Event::Failed`], or by [`Self::abandon`].
     pub fn submit(&mut self, now: Moment, request: &Request, mut limits: Limits) {
         self.codec = request.codec.clone();
+        if self.codec.protocol.numbering().is_some() != self.matcher.is_exact() {
+            self.matcher = matcher_for(&self.codec);
+        }
         if self.free_at > now {
             limits.deadline = limits.deadline.max(self.free_at + LEAST_CHANCE);
         }
@@ -227,9 +229,11 @@ impl Exchange {
         };
         let until = job.limits.deadline.min(now + wait);
         let latest = job.limits.deadline.min(until + LONGEST_BABBLE);
-        let bytes = self.codec.protocol.encode(&request.command);
+        let mut bytes = self.codec.protocol.encode(&request.command);
+        if let (Some(number), Some(numbering)) = (self.matcher.open(now, &request), self.codec.protocol.numbering()) {
+            bytes = numbering.with_number(&bytes, number);
+        }
         self.framer.clear();
-        self.matcher.open(now, &request);
         self.free_at = now + self.codec.gap;
         self.busy_until = Moment::START;
         let flight = Flight { request, sent_at: now, until, latest, held: None };
@@ -367,17 +371,16 @@ impl Exchange {
     /// A marker goes first if late replies are in the way. What must not meet a copy waits for that to pass.
     fn choose_next(&mut self, now: Moment, job: &mut Job, latest: Moment) -> Stage {
         let is_blocked = self.matcher.is_blocked(now, &job.request);
+        // Where all answers look alike, each try would leave its own request open in place of the one that its answer
+        // closes. Only silence can end that.
         if is_blocked && self.matcher.marker_for(&job.request, &self.pace).is_none() {
-            match self.matcher.backlog(&job.request) {
-                Some(Backlog { void_at, .. }) if void_at <= now => {
+            match self.matcher.lost_by(&job.request) {
+                Some(lost_by) if lost_by <= now => {
                     self.matcher.close_all();
                     return Stage::Cleared(job.request.clone());
                 }
-                // A short one costs less in tries than in waiting.
-                Some(Backlog { length, void_at })
-                    if length >= LONG_BACKLOG && void_at + LEAST_CHANCE < job.limits.deadline =>
-                {
-                    return Stage::Queued { earliest: void_at, latest };
+                Some(lost_by) if lost_by + LEAST_CHANCE < job.limits.deadline => {
+                    return Stage::Queued { earliest: lost_by, latest };
                 }
                 _ => {}
             }

@@ -58,7 +58,7 @@ impl Exchange {
             self.pace.suspect(ours.request, round_trip);
         }
         match &assignment.owner {
-            Owner::Nobody => {}
+            Owner::Nobody | Owner::Stray => {}
             // It is about the connection, whichever request drew it.
             Owner::Ours(Reply::Refused(why @ (Refusal::Password | Refusal::LockedOut), words))
             | Owner::Contested(Reply::Refused(why @ (Refusal::Password | Refusal::LockedOut), words), _)
@@ -133,7 +133,8 @@ impl Exchange {
         deadline: Moment,
     ) -> Option<Result<Answer, Failure>> {
         // Our request may be closed, and a second frame can still replace the answer that we hold, or cast doubt on it.
-        let second = if flight.held.is_some() { flight.request.fit(arrival.frame) } else { None };
+        let second =
+            if flight.held.is_some() && !self.matcher.is_exact() { flight.request.fit(arrival.frame) } else { None };
         let owner = match (owner, second) {
             (Owner::Nobody, Some(reply)) => Owner::Ours(reply),
             (Owner::Earlier(theirs), Some(reply)) if theirs != Reply::Echo => Owner::Contested(reply, Owed::Surely),

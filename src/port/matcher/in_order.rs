@@ -11,39 +11,16 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::pace::Pace;
-use super::{Expect, Request, Resend};
+use super::{Assignment, InFlight, LATEST_COPY, LATEST_REPLY, MOST_OPEN, Matcher, Owed, Owner, copy_window};
 use crate::clock::Moment;
+use crate::port::pace::Pace;
+use crate::port::{Expect, Request, Resend};
 use crate::protocol::{Command, Reply};
 
-/// How long after its request a reply can still turn up.
-const LATEST_REPLY: Duration = Duration::from_secs(30);
-/// A request that goes this soon after a reply can meet that reply's copy.
-pub const LATEST_COPY: Duration = Duration::from_millis(300);
 /// How long a reply that is probably not coming is still allowed for.
 const LATEST_UNLIKELY_REPLY: Duration = Duration::from_secs(10);
 /// A question that takes longer than this is a marker only if no other will do.
 const SLOW_MARKER: Duration = Duration::from_secs(1);
-const MOST_OPEN: usize = 64;
-
-/// A request that goes this long after a reply is safe from its copy. The first after a long gap is not.
-pub fn copy_window(request: &Request) -> Duration {
-    LATEST_COPY.max(request.codec.gap + Duration::from_millis(50))
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Owed {
-    /// Its answer is optional, or has probably come.
-    Perhaps,
-    Surely,
-}
-
-/// The request that is being waited for.
-#[derive(Clone, Copy)]
-pub struct InFlight<'a> {
-    pub request: &'a Arc<Request>,
-    pub sent_at: Moment,
-}
 
 struct Open {
     request: Arc<Request>,
@@ -77,34 +54,8 @@ struct Heard {
     took: Duration,
 }
 
-/// Requests that are open although their unit has answered since. If it stays quiet, their replies were lost.
-pub struct Backlog {
-    pub length: usize,
-    /// The next of those replies would have come by then.
-    pub void_at: Moment,
-}
-
-/// Whose a frame is, as seen by the request in flight.
-pub enum Owner {
-    Ours(Reply),
-    /// Ours, unless it is a copy: of the answer that this request was given, or of a late reply.
-    OursOrCopy(Reply, Option<Arc<Request>>),
-    /// It fits ours, but an earlier request has the first claim.
-    Contested(Reply, Owed),
-    Earlier(Reply),
-    Nobody,
-}
-
-pub struct Assignment {
-    pub owner: Owner,
-    /// The newest request that it fits, and the least that the round trip can have been.
-    pub measured: Option<(Arc<Request>, Duration)>,
-    /// If it may be the answer to an earlier try at the request in flight, the round trip of that.
-    pub since_first_try: Option<Duration>,
-}
-
 #[derive(Default)]
-pub struct Matcher {
+pub struct InOrder {
     open: Vec<Open>,
     last_reply: Option<Heard>,
     /// The copy of a reply can bring the echo of its command along.
@@ -113,58 +64,16 @@ pub struct Matcher {
     seen_copies: bool,
 }
 
-impl Matcher {
-    pub fn open(&mut self, now: Moment, request: &Arc<Request>) {
-        self.expire(now);
-        let owed = if request.expect == Expect::Answer { Owed::Surely } else { Owed::Perhaps };
-        self.open.push(Open { request: request.clone(), sent_at: now, owed });
-    }
-
+impl InOrder {
     fn expire(&mut self, now: Moment) {
         self.open.retain(|open| open.expires_at() > now);
         self.open.drain(..self.open.len().saturating_sub(MOST_OPEN));
     }
 
-    /// No reply to anything sent so far can come any more.
-    pub fn close_all(&mut self) {
-        self.open.clear();
-        self.last_reply = None;
-        self.last_echo = None;
-    }
-
-    /// Closes the first try of `request`, whose answer has been accepted although it did not fit.
-    pub fn close_first_try(&mut self, request: &Request) {
-        let is_try = |open: &Open| open.request.call == request.call && open.request.command == request.command;
-        if let Some(index) = self.open.iter().position(is_try) {
-            self.open.drain(..=index);
-        }
-    }
-
-    pub fn commands(&self) -> Vec<&Command> {
-        self.open.iter().map(|open| &open.request.command).collect()
-    }
-
-    pub fn has_open_request(&self, now: Moment) -> bool {
-        self.open.iter().any(|open| open.expires_at() > now)
-    }
-
-    pub fn is_owed_a_reply(&self) -> bool {
-        self.open.iter().any(|open| open.owed == Owed::Surely)
-    }
-
-    /// Whether no other command is owed a reply.
-    pub fn is_alone(&self, request: &Request) -> bool {
-        self.open.iter().all(|open| open.owed == Owed::Perhaps || open.request.command == request.command)
-    }
-
-    pub fn has_seen_copies(&self) -> bool {
-        self.seen_copies
-    }
-
-    /// When the last reply came, if its copy would pass for the answer to `request`.
-    pub fn lookalike_at(&self, request: &Request) -> Option<Moment> {
-        let latest = self.last_reply.as_ref()?;
-        request.fit(&latest.frame).map(|_| latest.at)
+    /// Whether it is open only because two questions in a row had the same answer, on a line that has never repeated
+    /// itself.
+    fn was_only_alike(&self, open: &Open) -> bool {
+        open.owed == Owed::Perhaps && open.request.is_read() && !self.seen_copies
     }
 
     /// The last reply or echo, if `frame` is the same and came for a request that went within `window` of it.
@@ -173,15 +82,93 @@ impl Matcher {
         recent.find(|heard| asked_at < heard.at + window && heard.frame == frame)
     }
 
-    /// Finds the owner of `frame`. A frame that `may_be_tail` of a reply that was cut short is trusted no more than
-    /// a copy.
-    pub fn assign(
-        &mut self,
-        now: Moment,
-        frame: &[u8],
-        in_flight: Option<InFlight<'_>>,
-        may_be_tail: bool,
-    ) -> Assignment {
+    /// The strongest claim on a frame by the `earlier` requests that it fits, leaving out those that are as good as ours.
+    /// One that went between two of our tries has a claim too, as the first of them may have been lost.
+    fn rival_claim(&self, own: usize, earlier: &[(usize, Reply)]) -> Option<Owed> {
+        let (ours, earlier) = (&self.open[own], earlier.iter().map(|(index, _)| &self.open[*index]));
+        earlier.filter(|open| !open.serves(&ours.request, ours.sent_at)).map(|open| open.owed).max()
+    }
+
+    /// Books a frame to the request at `index`.
+    fn settle(&mut self, index: usize, frame: &[u8], owner: &Owner, is_suspect: bool) {
+        let last = self.open.len() - 1;
+        let is_taken_as_ours = match owner {
+            Owner::Earlier(_) | Owner::Contested(_, Owed::Surely) => false,
+            Owner::Contested(Reply::Value(_), Owed::Perhaps) => !self.open[last].request.is_read(),
+            _ => true,
+        };
+        if is_taken_as_ours && index < last && self.open[index].owed == Owed::Perhaps {
+            // If the frame was the earlier request's after all, it is ours that is still owed.
+            self.open[last].owed = Owed::Perhaps;
+        } else if is_suspect {
+            // It may be no reply at all, so it closes nothing.
+            if is_taken_as_ours && index == last {
+                self.open[last].owed = Owed::Perhaps;
+            }
+            return;
+        }
+        let request = self.open[index].request.clone();
+        if request.takes_any_text() {
+            // It may be a message of the unit's own, which says nothing of the requests before.
+            self.open.remove(index);
+            return;
+        }
+        // Units that sign their replies keep order only each for itself.
+        let is_signed = request.codec.protocol.sender(frame).is_some();
+        let is_closed = |earlier: &mut Open| !is_signed || earlier.request.command.id == request.command.id;
+        self.open.extract_if(..=index, is_closed).for_each(drop);
+    }
+}
+
+impl Matcher for InOrder {
+    fn open(&mut self, now: Moment, request: &Arc<Request>) -> Option<u32> {
+        self.expire(now);
+        let owed = if request.expect == Expect::Answer { Owed::Surely } else { Owed::Perhaps };
+        self.open.push(Open { request: request.clone(), sent_at: now, owed });
+        None
+    }
+
+    fn close_all(&mut self) {
+        self.open.clear();
+        self.last_reply = None;
+        self.last_echo = None;
+    }
+
+    fn close_first_try(&mut self, request: &Request) {
+        let is_try = |open: &Open| open.request.call == request.call && open.request.command == request.command;
+        if let Some(index) = self.open.iter().position(is_try) {
+            self.open.drain(..=index);
+        }
+    }
+
+    fn commands(&self) -> Vec<&Command> {
+        self.open.iter().map(|open| &open.request.command).collect()
+    }
+
+    fn has_open_request(&self, now: Moment) -> bool {
+        // With no marker to ask, the next question closes such a request and is otherwise as it would have been.
+        let is_harmless = |open: &Open| self.was_only_alike(open) && distinct_markers(&open.request).next().is_none();
+        self.open.iter().any(|open| open.expires_at() > now && !is_harmless(open))
+    }
+
+    fn is_owed_a_reply(&self) -> bool {
+        self.open.iter().any(|open| open.owed == Owed::Surely)
+    }
+
+    fn is_alone(&self, request: &Request) -> bool {
+        self.open.iter().all(|open| open.owed == Owed::Perhaps || open.request.command == request.command)
+    }
+
+    fn has_seen_copies(&self) -> bool {
+        self.seen_copies
+    }
+
+    fn lookalike_at(&self, request: &Request) -> Option<Moment> {
+        let latest = self.last_reply.as_ref()?;
+        request.fit(&latest.frame).map(|_| latest.at)
+    }
+
+    fn assign(&mut self, now: Moment, frame: &[u8], in_flight: Option<InFlight<'_>>, may_be_tail: bool) -> Assignment {
         let asked_at = in_flight.map_or(now, |ours| ours.sent_at);
         let window = in_flight.map_or(LATEST_COPY, |ours| copy_window(ours.request));
         let copy_of = self.original_of(frame, asked_at, window).map(|original| original.answered.clone());
@@ -244,45 +231,7 @@ impl Matcher {
         Assignment { owner, measured, since_first_try }
     }
 
-    /// The strongest claim on a frame by the `earlier` requests that it fits, leaving out those that are as good as ours.
-    /// One that went between two of our tries has a claim too, as the first of them may have been lost.
-    fn rival_claim(&self, own: usize, earlier: &[(usize, Reply)]) -> Option<Owed> {
-        let (ours, earlier) = (&self.open[own], earlier.iter().map(|(index, _)| &self.open[*index]));
-        earlier.filter(|open| !open.serves(&ours.request, ours.sent_at)).map(|open| open.owed).max()
-    }
-
-    /// Books a frame to the request at `index`.
-    fn settle(&mut self, index: usize, frame: &[u8], owner: &Owner, is_suspect: bool) {
-        let last = self.open.len() - 1;
-        let is_taken_as_ours = match owner {
-            Owner::Earlier(_) | Owner::Contested(_, Owed::Surely) => false,
-            Owner::Contested(Reply::Value(_), Owed::Perhaps) => !self.open[last].request.is_read(),
-            _ => true,
-        };
-        if is_taken_as_ours && index < last && self.open[index].owed == Owed::Perhaps {
-            // If the frame was the earlier request's after all, it is ours that is still owed.
-            self.open[last].owed = Owed::Perhaps;
-        } else if is_suspect {
-            // It may be no reply at all, so it closes nothing.
-            if is_taken_as_ours && index == last {
-                self.open[last].owed = Owed::Perhaps;
-            }
-            return;
-        }
-        let request = self.open[index].request.clone();
-        if request.takes_any_text() {
-            // It may be a message of the unit's own, which says nothing of the requests before.
-            self.open.remove(index);
-            return;
-        }
-        // Units that sign their replies keep order only each for itself.
-        let is_signed = request.codec.protocol.sender(frame).is_some();
-        let is_closed = |earlier: &mut Open| !is_signed || earlier.request.command.id == request.command.id;
-        self.open.extract_if(..=index, is_closed).for_each(drop);
-    }
-
-    /// Whether the answer to `request` could go to an open one.
-    pub fn is_blocked(&mut self, now: Moment, request: &Request) -> bool {
+    fn is_blocked(&mut self, now: Moment, request: &Request) -> bool {
         self.expire(now);
         // The answer may well be the last value over again, which would fit whatever that fits.
         let takes_last_value = |open: &Open| {
@@ -301,24 +250,26 @@ impl Matcher {
         self.open.iter().any(is_in_the_way)
     }
 
-    /// For where no marker can close it. Each further try would leave one more request open in place of the one that its
-    /// answer closes, so only silence can.
-    pub fn backlog(&self, request: &Request) -> Option<Backlog> {
+    fn lost_by(&self, request: &Request) -> Option<Moment> {
         let last = self.last_reply.as_ref()?;
-        let is_before_it = |open: &Open| open.sent_at <= last.at && open.request.command.id == last.id;
-        let longest = self.open.iter().map(|open| open.request.timeout).fold(request.timeout.max(last.took), Ord::max);
-        let length = self.open.iter().filter(|open| open.owed == Owed::Surely).count();
-        self.open.iter().all(is_before_it).then(|| Backlog { length, void_at: last.at + longest * 3 / 2 })
+        if !self.open.iter().all(|open| open.sent_at <= last.at && open.request.command.id == last.id) {
+            return None;
+        }
+        let allowance =
+            |open: &Open| if self.was_only_alike(open) { copy_window(request) } else { open.request.timeout * 3 / 2 };
+        Some(last.at + self.open.iter().map(allowance).fold(last.took * 3 / 2, Ord::max))
     }
 
-    /// The question to ask ahead of a request that is blocked. For a unit that is silent it is always the same, so that
-    /// other questions stay unused until one can be answered.
-    pub fn marker_for(&self, request: &Request, pace: &Pace) -> Option<Request> {
-        let markers = request.codec.markers.iter().filter_map(|setting| request.marker(setting));
+    fn marker_for(&self, request: &Request, pace: &Pace) -> Option<Request> {
         let is_taken = |marker: &Request| self.open.iter().any(|open| open.request.could_take_answer_to(marker));
         let is_silent = pace.is_silent(request.command.id);
         let is_slow = |marker: &Request| pace.longest(marker).is_some_and(|longest| longest > SLOW_MARKER);
-        let distinct = markers.filter(|marker| !marker.could_take_answer_to(request));
-        distinct.min_by_key(|marker| (is_slow(marker), !is_silent && is_taken(marker)))
+        distinct_markers(request).min_by_key(|marker| (is_slow(marker), !is_silent && is_taken(marker)))
     }
+}
+
+/// The questions whose answers cannot be mixed up with the answer to `request`.
+fn distinct_markers(request: &Request) -> impl Iterator<Item = Request> {
+    let markers = request.codec.markers.iter().filter_map(|setting| request.marker(setting));
+    markers.filter(|marker| !marker.could_take_answer_to(request))
 }
