@@ -37,10 +37,10 @@ impl Projector {
             ),
             Fault::NoSignal => (!can_read(Role::Signal), "it cannot be asked whether it has a signal"),
             Fault::BareAck | Fault::IgnoredQuery => (!can_read(Role::Input), "it has no input query"),
-            Fault::ClassOne => {
-                let mut queries = settings().filter_map(|setting| setting.get.as_deref());
-                (!queries.any(|query| self.protocol().requirement(query).is_some()), "its protocol has no classes")
-            }
+            Fault::ClassOne => (
+                self.sim.as_ref().is_some_and(|(station, _)| !station.lock().has_classes()),
+                "its protocol has no classes",
+            ),
             _ => return None,
         };
         is_immune.then_some(reason)

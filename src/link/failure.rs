@@ -42,7 +42,7 @@ pub fn not_connected(address: &str, cause: &io::Error) -> Error {
     let (cause, hint) = match cause.kind() {
         io::ErrorKind::ConnectionRefused => (
             "the connection was refused".to_owned(),
-            "check the port number, that network control is on in the projector's menu, and that no other controller \
+            "check the port number, that network control is on in its menu, and that no other controller \
              is connected",
         ),
         io::ErrorKind::TimedOut => (

@@ -74,11 +74,10 @@ fn take_message<'a>(input: &mut Vec<u8>, expected: impl IntoIterator<Item = &'a 
         return Some(line);
     }
     let text = lines::text(input);
-    let is_whole = expected.into_iter().any(|pattern| pattern.width().is_some() && pattern.matches(&text));
-    if is_whole {
-        input.clear();
-    }
-    is_whole.then_some(text)
+    let start =
+        expected.into_iter().find_map(|pattern| text.get(..pattern.width()?).filter(|it| pattern.matches(it)))?;
+    input.clear();
+    Some(start.to_owned())
 }
 
 #[derive(PartialEq)]
@@ -168,8 +167,12 @@ impl Login for Controller {
     fn hear(&mut self, input: &mut Vec<u8>) -> Step {
         let greeting = self.entrance.greeting.clone();
         let Stage::AwaitingVerdict(proof) = &self.stage else {
-            let text = take_message(input, greeting.open.iter().chain(&greeting.challenge));
-            return text.map_or(Step::Listen, |text| self.hear_greeting(&text));
+            let Some(text) = take_message(input, greeting.open.iter().chain(&greeting.challenge)) else {
+                return Step::Listen;
+            };
+            // Whatever follows it came too early to be the verdict.
+            input.clear();
+            return self.hear_greeting(&text);
         };
         match take_message(input, greeting.ok.iter().chain(&greeting.refused)) {
             Some(echo) if echo == *proof => self.hear(input),

@@ -31,7 +31,7 @@ pub fn join_answer(
             Cut::Skip(skipped) => start += skipped,
             Cut::Frame(next) if is_answer(&input[start..start + next]) => return Cut::Frame(start + next),
             Cut::Frame(_) => return Cut::Frame(length),
-            Cut::More | Cut::FrameIfQuiet(_) => return Cut::FrameIfQuiet(length),
+            Cut::More | Cut::FrameIfQuiet(_) => break,
         }
     }
     match asked.iter().all(|command| command.verb == Verb::Write) {

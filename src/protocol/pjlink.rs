@@ -55,7 +55,12 @@ impl Protocol for Pjlink {
     fn requirement(&self, body: &str) -> Option<Requirement> {
         // Some units say "Class 1" or "Version1".
         let is_met_by = |class: &str| class.chars().find(char::is_ascii_digit).is_none_or(|digit| digit >= '2');
-        body.starts_with("%2").then_some(Requirement { name: "PJLink class 2", question: "%1CLSS ?", is_met_by })
+        body.starts_with("%2").then_some(Requirement {
+            name: "PJLink class 2",
+            question: "%1CLSS ?",
+            is_met_by,
+            is_presumed: true,
+        })
     }
 
     fn raw_body(&self, text: &str) -> Result<String, &'static str> {

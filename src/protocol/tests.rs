@@ -4,20 +4,23 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::model::Catalog;
-use crate::tests::{DIALECTS, in_project, seeded};
+use crate::tests::{DIALECTS, example_folders, seeded};
 
 type Case = (std::sync::Arc<Model>, Box<dyn BothEnds>);
 
 fn protocols() -> &'static [Case] {
     static ALL: std::sync::OnceLock<Vec<Case>> = std::sync::OnceLock::new();
     ALL.get_or_init(|| {
-        let catalog = Catalog::new(&[in_project("docs/example")]);
+        let catalog = Catalog::new(&example_folders());
         let build = |(name, port): (&str, &str)| {
             let (model, dialect) =
                 (catalog.load(name).unwrap(), if port.starts_with("tcp") { Dialect::Network } else { Dialect::Serial });
-            (model.clone(), both_ends(&model, dialect, &credentials("secret")))
+            (
+                model.clone(),
+                both_ends(&model, dialect, &Credentials { user: Some("SONY".to_owned()), ..credentials("secret") }),
+            )
         };
-        DIALECTS.into_iter().chain([("acme", "COM1")]).map(build).collect()
+        DIALECTS.into_iter().chain([("acme", "COM1"), ("amplifier", "COM1")]).map(build).collect()
     })
 }
 
@@ -80,8 +83,13 @@ proptest! {
             let lock = Lock { digest: None, random: [0; 16], locked_out: false };
             if let Some((mut login, mut gate)) = protocol.login().zip(protocol.gate(&lock)) {
                 login.begin([0; 16]);
-                prop_assert_ne!(login.hear(&mut stream.clone()), Step::Ready);
-                prop_assert_ne!(gate.admit(&mut stream.clone()), Admission::Pass);
+                let step = login.hear(&mut stream.clone());
+                // A Christie answers questions without a log-in.
+                if !stream.is_empty() && model.name != "christie" {
+                    // A digest that goes before the first command proves nothing yet.
+                    prop_assert!(step != Step::Ready || !login.seal(false).is_empty());
+                    prop_assert_ne!(gate.admit(&mut stream.clone()), Admission::Pass);
+                }
             }
         }
     }

@@ -1,6 +1,6 @@
 //! The answer to a query that several settings share.
 
-use crate::model::{Setting, merge_json_replies};
+use crate::model::{Role, Setting, merge_json_replies};
 use crate::value::Value;
 
 /// Marks the places in a reply that one setting leaves to others.
@@ -20,6 +20,13 @@ pub fn joint_reply(values: &[(&Setting, Value)], filler: char) -> String {
     let fill = |reply: &String| reply.replace(UNFILLED, &filler.to_string());
     let reads_right = |reply: &String| values.iter().all(|(way, value)| way.read(reply).as_ref() == Some(value));
     if let Some(reply) = merged.iter().chain(options.iter().flatten()).map(fill).find(reads_right) {
+        return reply;
+    }
+    // A unit that names only the input that it has locked on to names none without a signal.
+    if let Some((signal, none)) =
+        values.iter().find(|(way, value)| way.role == Role::Signal && *value == Value::Bool(false))
+        && let Some(reply) = signal.replies(none, filler).into_iter().next()
+    {
         return reply;
     }
     let lines: Vec<String> = usual().map(fill).collect();

@@ -117,6 +117,11 @@ impl Station {
         self.protocol.gate(&Lock { digest: self.digest, random: [0; 16], locked_out: false }).is_some()
     }
 
+    /// Whether a unit with only the protocol's lowest class would miss any of the model's commands.
+    pub fn has_classes(&self) -> bool {
+        self.model.commands().any(|command| self.protocol.hear_as_basic_unit(command.as_bytes()).is_some())
+    }
+
     pub(super) fn note_password(&mut self, right: bool, now: Moment) {
         self.wrong_passwords = (if right { 0 } else { self.wrong_passwords.0 + 1 }, now);
     }

@@ -37,6 +37,8 @@ pub struct Unit {
     /// An acknowledgement is held back until then, and nothing else is heard.
     pub(super) deaf_until: Moment,
     values: HashMap<String, Value>,
+    /// Where generations of a model differ in a choice's code, the one that was last written is the one that is read.
+    codes: HashMap<String, String>,
     power: Power,
     /// When the last power command was obeyed.
     switched: Option<Moment>,
@@ -58,6 +60,7 @@ impl Unit {
             power: Self::power_at_rest(&model),
             model,
             id,
+            codes: HashMap::new(),
             faults: Faults::default(),
             journal: None,
             bell: None,
@@ -343,6 +346,10 @@ impl Unit {
             return Outcome::Refused(Verb::Write, Refusal::NotNow);
         }
         for (way, value) in admitted.into_iter().filter(|_| !idle) {
+            let code_in = |form: &Setting| form.choice(&value)?.set.clone();
+            if self.model.settings[&way.name].ways().any(|form| code_in(form) != code_in(way)) {
+                self.codes.extend(code_in(way).map(|code| (way.name.clone(), code)));
+            }
             let cleared = way.clears.iter().map(|name| (name, Value::Bool(false)));
             for (name, value) in [(&way.name, value)].into_iter().chain(cleared) {
                 if self.values.get(name).is_some_and(|held| *held != value) {
@@ -377,6 +384,14 @@ impl Unit {
     fn reading(&self, ways: &[&Arc<Setting>], now: Moment) -> String {
         // After a lamp's hours comes whether it is lit.
         let filler = if ways[0].role == Role::Lamp && self.power == Power::On { '1' } else { '0' };
+        if let Some(code) = self.codes.get(&ways[0].name)
+            && ways.iter().all(|way| way.name == ways[0].name)
+        {
+            let replies = ways[0].replies(&self.reported(ways[0], now), filler);
+            if let Some(reply) = replies.into_iter().find(|reply| ways[0].code(reply).as_ref() == Some(code)) {
+                return reply;
+            }
+        }
         joint_reply(&ways.iter().map(|way| (&***way, self.reported(way, now))).collect::<Vec<_>>(), filler)
     }
 }

@@ -201,14 +201,16 @@ fn an_input_code_from_an_earlier_run_is_taken_and_a_slip_is_not() {
 fn a_confirmed_set_is_two_exchanges_and_the_protocols_gaps() {
     on_every_protocol(|stage| {
         let projector = stage.lit().projector();
-        // BenQ's simulator only steps its levels, and PJLink has none.
-        let (name, values) = match projector.model().settings.get("contrast").filter(|contrast| !contrast.optional) {
+        // Some only step their levels, and some have none.
+        let is_direct = |contrast: &&Arc<crate::model::Setting>| !contrast.optional && contrast.set.is_some();
+        let (name, values) = match projector.model().settings.get("contrast").filter(is_direct) {
             Some(contrast) => (
                 "contrast",
                 [20.0, 40.0]
                     .map(|share| Value::Int(contrast.level().unwrap().snap(contrast.range().unwrap().share(share), 0))),
             ),
-            None => ("blank", [true, false].map(Value::Bool)),
+            None if projector.model().supports("blank") => ("blank", [true, false].map(Value::Bool)),
+            None => ("input", inputs(projector.model()).map(Value::Text)),
         };
         projector.set(name, &values[1]).unwrap();
         let began = stage.seconds();

@@ -22,7 +22,7 @@ fn load<T: 'static>(rig_text: &'static str, test: impl FnOnce(Result<Arc<Rig>, D
         std::fs::write(folder.path().join(format!("models/{name}.toml")), text).unwrap();
     }
     Clock::simulate(move |clock| {
-        let rig = empty_rig(&clock, &[folder.path().to_owned(), in_project("docs/example")]);
+        let rig = empty_rig(&clock, &[folder.path().to_owned(), in_project("scripts/home-cinema")]);
         test(rig.load(Source::new("rig.toml", rig_text), is_script_word).map(|()| rig.clone()))
     })
 }

@@ -16,7 +16,10 @@ fn a_projector_follows_a_moving_fader_and_is_sent_its_last_value_within_one_exch
     on_every_protocol(|stage| {
         let model = stage.projector().model().clone();
         let is_direct = |setting: &&Arc<crate::model::Setting>| setting.range().is_some() && setting.set.is_some();
-        let Some(setting) = model.settings.values().find(is_direct) else { return assert_eq!(model.name, "pjlink") };
+        let Some(setting) = model.settings.values().find(is_direct) else {
+            let has_none = ["pjlink", "acer", "maxell", "maxell-9715", "digital-projection-op"];
+            return assert!(has_none.contains(&model.name.as_str()));
+        };
         let name = &setting.name;
         stage.lit().run(&format!(r#"on_fader("/f", |level| set("{name}", level)); set("{name}", "100%")"#));
         let top = stage.holds(name);

@@ -152,13 +152,13 @@ fn a_unit_that_is_always_slower_than_its_timeout_is_not_a_dead_one() {
                 projector.station().lock().delay = projector.config.timeout.mul_f64(slowness);
                 for input in ["video", "rgb", "video"] {
                     for name in ["power", "brightness", "lamp", "blank"] {
-                        if projector.model().supports(name) {
+                        if projector.model().settings.get(name).is_some_and(|it| it.is_readable()) {
                             assert_eq!(projector.query(name), Ok(stage.holds(name)), "{name}\n{}", stage.trace());
                         }
                     }
                     stage.forget();
-                    stage.run(&format!("set(\"input\", {input:?})"));
-                    assert_eq!(stage.holds("input"), input.into());
+                    stage.run_own(&format!("set(\"input\", {input:?})"));
+                    assert_eq!(stage.holds("input").to_string(), stage.own(input));
                 }
             };
             (format!("{model} {port} {slowness}"), move || with_model(model, port, test))

@@ -114,10 +114,10 @@ fn mistakes_in_a_model_file_come_with_their_line() {
 
 #[test]
 fn every_setting_of_every_model_takes_every_value_that_it_offers() {
-    let catalog = Catalog::new(&[in_project("docs/example")]);
+    let catalog = Catalog::new(&example_folders());
     for name in catalog.names().into_iter().map(str::to_owned) {
         Clock::simulate(move |clock| {
-            let mut stage = Stage::new(empty_rig(&clock, &[in_project("docs/example")]));
+            let mut stage = Stage::new(empty_rig(&clock, &example_folders()));
             stage.run(&format!(r#"connect({name:?}, "sim"); if supports("power") {{ power_on() }}"#));
             let projector = stage.projector();
             for setting in
@@ -144,6 +144,9 @@ fn probe_finds_each_protocol_with_questions_alone() {
         ("benq", "COM1", "baud = 9600"),
         ("lg-bx220", "COM1", "id = 12"),
         ("tilde", "COM1", ""),
+        ("digital-projection-word", "COM1", ""),
+        ("digital-projection", "COM1", ""),
+        ("christie-korus", "COM1", ""),
     ];
     for (model, port, keys) in DIALECTS
         .map(|(model, port)| (model, if port.starts_with("tcp") { "tcp://unit:1" } else { port }, ""))

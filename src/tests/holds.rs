@@ -42,16 +42,16 @@ impl Stage {
 #[test]
 fn a_hold_returns_at_once_and_comes_back_after_a_visitor() {
     on_every_protocol(|stage| {
-        assert_eq!(stage.timed(HOLD), ("()".to_owned(), 0.0));
+        assert_eq!(stage.timed(&stage.own(HOLD)), ("()".to_owned(), 0.0));
         for (setting, value) in [("power", "off"), ("input", "rgb"), ("power", "off")] {
-            stage.meddle(setting, value);
+            stage.meddle(setting, &stage.own(value));
             stage.run("wait(120)");
-            assert_eq!(stage.state(), "on video", "{}", stage.trace());
+            assert_eq!(stage.state(), stage.own("on video"), "{}", stage.trace());
         }
         stage.run(r#"hold(#{ power: "off" }); wait(200)"#);
         stage.meddle("power", "on");
         stage.run("wait(120)");
-        assert_eq!(stage.state(), "off video", "{}", stage.trace());
+        assert_eq!(stage.state(), stage.own("off video"), "{}", stage.trace());
     });
 }
 
@@ -62,8 +62,8 @@ fn a_hold_is_reached_within_two_minutes_of_the_end_of_an_outage_of_any_length() 
             each_apart(DIALECTS.map(|(model, port)| {
                 let test = move |stage: &mut Stage| {
                     stage.fault("p", fault, 0.0, Some(length));
-                    stage.run(&format!("{HOLD} wait({length} + 120)"));
-                    assert_eq!(stage.state(), "on video", "{}", stage.trace());
+                    stage.run_own(&format!("{HOLD} wait({length} + 120)"));
+                    assert_eq!(stage.state(), stage.own("on video"), "{}", stage.trace());
                     let misses = stage.log().iter().filter(|line| line.starts_with("missed")).count();
                     assert!(misses == 1 || (misses == 0 && length < 100.0), "{:?}", stage.log());
                 };
@@ -79,10 +79,10 @@ fn a_unit_that_will_not_say_that_it_is_off_is_switched_on_again() {
         each_apart(DIALECTS.map(|(model, port)| {
             let test = move |stage: &mut Stage| {
                 stage.fault("p", fault, 0.0, None);
-                stage.run(&format!("{HOLD} wait(300)"));
+                stage.run_own(&format!("{HOLD} wait(300)"));
                 stage.meddle("power", "off");
                 stage.run("wait(120)");
-                assert_eq!(stage.state(), "on video", "{}", stage.trace());
+                assert_eq!(stage.state(), stage.own("on video"), "{}", stage.trace());
             };
             (format!("{model} {port} {fault:?}"), move || with_model(model, port, test))
         }));
@@ -121,10 +121,10 @@ fn a_lamp_that_will_not_strike_is_given_a_rest() {
     fn test(stage: &mut Stage) {
         stage.unit(|unit| unit.journal = Some(Vec::new()));
         stage.fault("p", Fault::FailedStrike, 0.0, Some(3600.0));
-        stage.run(&format!("{HOLD} wait(3600)"));
+        stage.run_own(&format!("{HOLD} wait(3600)"));
         assert!((6..=32).contains(&stage.starts().len()), "{}", stage.starts().len());
         stage.run("wait(800)");
-        assert_eq!(stage.state(), "on video");
+        assert_eq!(stage.state(), stage.own("on video"));
     }
     on_every_protocol(test);
     with_rig("[projector.p]\nmodel = 'pjlink'\nport = 'sim'\nverify = false", test);
@@ -133,18 +133,20 @@ fn a_lamp_that_will_not_strike_is_given_a_rest() {
 #[test]
 fn so_is_the_lamp_of_a_unit_that_will_not_say_that_it_is_off() {
     for fault in [Fault::SilentStandby, Fault::RefusingStandby] {
-        // A silent Hitachi does not answer power-on either, and so is like one that is away.
-        let is_heard = |(model, _): &(&str, &str)| fault != Fault::SilentStandby || *model != "hitachi-cp-s840";
+        // A Christie never answers power-on, nor does a silent Hitachi, so they are like one that is away.
+        let is_heard = |(model, _): &(&str, &str)| {
+            *model != "christie" && (fault != Fault::SilentStandby || *model != "hitachi-cp-s840")
+        };
         each_apart(DIALECTS.into_iter().filter(is_heard).map(|(model, port)| {
             let test = move |stage: &mut Stage| {
                 stage.unit(|unit| unit.journal = Some(Vec::new()));
                 stage.fault("p", fault, 0.0, None);
                 stage.fault("p", Fault::FailedStrike, 0.0, Some(3600.0));
-                stage.run(&format!("{HOLD} wait(3600 + 800)"));
+                stage.run_own(&format!("{HOLD} wait(3600 + 800)"));
                 let starts = stage.starts();
                 let rests = starts.windows(2).filter(|pair| (pair[1] - pair[0]).as_secs() >= 600).count();
                 assert!(rests >= 2, "{rests} rests among {} starts", starts.len());
-                assert_eq!(stage.state(), "on video");
+                assert_eq!(stage.state(), stage.own("on video"));
             };
             (format!("{model} {port} {fault:?}"), move || with_model(model, port, test))
         }));

@@ -17,7 +17,8 @@ impl Cell {
     }
 
     fn logs_in(self) -> bool {
-        self.port.starts_with("tcp") && self.is(&["pjlink", "epson", "panasonic"])
+        self.port.starts_with("tcp")
+            && self.is(&["pjlink", "epson", "panasonic", "sony-adcp", "jvc", "christie", "maxell"])
     }
 
     fn why_it_cannot_strike(self, projector: &Projector) -> Option<&'static str> {
@@ -25,10 +26,15 @@ impl Cell {
             Fault::HiddenWarmup if self.is(&["mitsubishi"]) => {
                 Some("it is left alone while it warms up, and reads as off while it cools")
             }
+            Fault::LowerCase if self.is(&["sony-adcp"]) => Some("its replies are in lower case anyway"),
             // The cell brings a second client.
             Fault::OneClient => None,
             fault => projector.immunity_to(fault),
         }
+    }
+
+    fn lacks_input_without_signal(self) -> bool {
+        self.fault == Fault::NoSignal && self.is(&["acer"])
     }
 
     /// How a unit with the fault must fail every command.
@@ -47,8 +53,9 @@ impl Cell {
             // Nothing can confirm standby on a unit that says nothing there.
             Fault::SilentStandby | Fault::RefusingStandby => Some("power-off is assumed"),
             // With no acknowledgement due, 40 s of deafness cannot be told from a silent standby.
-            Fault::SlowPower if self.is(&["tilde"]) => Some("power-off is assumed"),
+            Fault::SlowPower if self.is(&["tilde", "sony-sdcp", "christie"]) => Some("power-off is assumed"),
             Fault::ClassOne => Some("is a guess"),
+            _ if self.lacks_input_without_signal() => Some("cannot confirm it"),
             _ => None,
         }
     }
@@ -60,6 +67,8 @@ impl Cell {
             Fault::Late | Fault::LostReply | Fault::LostRequest | Fault::HalfOpen | Fault::NoEndMark => {
                 4.0 * timeout + 3.0
             }
+            // A JVC says no by silence.
+            Fault::Busy if self.is(&["jvc"]) => 4.0 * timeout + 3.0,
             // The power query serves as a marker, and tells whether a key can work.
             Fault::SlowQuery => 2.0 * timeout + 3.0,
             // Pauses of a second or two between tries.
@@ -79,7 +88,7 @@ impl Run<'_> {
     #[track_caller]
     fn within(&mut self, seconds: f64, code: &str) -> String {
         let began = self.stage.seconds();
-        let outcome = self.stage.outcome(code);
+        let outcome = self.stage.outcome(&self.stage.own(code));
         let took = self.stage.seconds() - began;
         assert!(took <= seconds, "{code} took {took} s\n{}", self.stage.trace());
         outcome
@@ -92,7 +101,11 @@ impl Run<'_> {
 
     #[track_caller]
     fn call(&mut self, code: &str, expected: &str) {
-        self.expect(self.cell.longest_call(self.stage.projector().config.timeout.as_secs_f64()), code, expected);
+        let projector = self.stage.projector();
+        let is_set = |setting: &&Arc<crate::model::Setting>| code.starts_with(&format!("set({:?}", setting.name));
+        let own_timeout = projector.model().settings.values().find(is_set).and_then(|setting| setting.timeout);
+        let timeout = projector.config.timeout.max(own_timeout.unwrap_or_default() / 2);
+        self.expect(self.cell.longest_call(timeout.as_secs_f64()), code, expected);
     }
 
     fn switch(&mut self, goal: Power) {
@@ -130,7 +143,7 @@ impl Run<'_> {
     }
 
     fn supports(&self, name: &str) -> bool {
-        self.stage.projector().model().supports(name)
+        self.stage.projector().model().settings.get(name).is_some_and(|setting| setting.is_readable())
     }
 
     fn a_whole_show(&mut self) {
@@ -139,7 +152,7 @@ impl Run<'_> {
         self.expect(60.0, r#"query("input") != """#, "true");
         for input in ["video", "rgb", "video"] {
             self.call(&format!(r#"set("input", "{input}")"#), "()");
-            assert_eq!(self.stage.holds("input"), input.into());
+            assert_eq!(self.stage.holds("input").to_string(), self.stage.own(input));
             self.stage.run("wait(6)");
             for name in ["contrast", "brightness", "lamp", "volume", "input", "faults"] {
                 if self.stage.projector().model().settings.get(name).is_some_and(|setting| setting.is_readable()) {
@@ -147,6 +160,8 @@ impl Run<'_> {
                     let expected =
                         match (self.stage.holds(name), answer.read(&answer.replies(&self.stage.holds(name), '0')[0])) {
                             (Value::List(_), Some(Value::List(names))) => format!("{names:?}"),
+                            // An Acer names the signal, and not the socket.
+                            _ if name == "input" && self.cell.lacks_input_without_signal() => r#""none""#.to_owned(),
                             (held, _) => held.quoted(),
                         };
                     self.call(&format!("query({name:?})"), &expected);
@@ -161,7 +176,11 @@ impl Run<'_> {
             let lower = level.snap(self.stage.holds("contrast").as_int().unwrap(), -1);
             self.set("contrast", &Value::Int(lower));
             if self.cell.fault == Fault::NarrowRange {
-                self.expect(20.0, r#"set("contrast", "100%")"#, "refused");
+                self.expect(
+                    20.0,
+                    r#"set("contrast", "100%")"#,
+                    if self.cell.is(&["jvc"]) { "timeout" } else { "refused" },
+                );
             }
         }
         if self.supports("blank") {
@@ -187,12 +206,19 @@ impl Run<'_> {
     /// The unit has no working input query. Once that is known, it costs little.
     fn input_cannot_be_read(&mut self) {
         self.switch(Power::On);
+        // With neither an acknowledgement nor an answer, nothing shows that the command arrived.
+        if self.cell.is(&["christie"]) {
+            return self.expect(35.0, r#"set("input", "video")"#, "timeout");
+        }
         // On Hitachi, the acknowledgement carries the value in force.
         let warnings = if self.cell.is(&["hitachi"]) { 0 } else { 2 };
         self.expect(35.0, r#"set("input", "video")"#, "()");
         assert!(["timeout", "unsupported"].contains(&self.within(25.0, r#"query("input")"#).as_str()));
         self.expect(4.0, r#"set("input", "rgb")"#, "()");
-        assert_eq!((self.stage.holds("input"), self.stage.warnings().len()), ("rgb".into(), warnings));
+        assert_eq!(
+            (self.stage.holds("input").to_string(), self.stage.warnings().len()),
+            (self.stage.own("rgb"), warnings)
+        );
         assert!(self.stage.projector().snapshot().outage.is_none());
     }
 
@@ -240,8 +266,8 @@ fn run_cell(stage: &mut Stage, cell: Cell) {
 
     // No failure is permanent. A refused password is tried again after five minutes.
     stage.unit(|unit| unit.faults.clear());
-    stage.run(r#"wait(301); power_on(); set("input", "rgb")"#);
-    assert_eq!([stage.holds("power"), stage.holds("input")], ["on".into(), "rgb".into()]);
+    stage.run_own(r#"wait(301); power_on(); set("input", "rgb")"#);
+    assert_eq!([stage.holds("power"), stage.holds("input")], ["on".into(), stage.own("rgb").as_str().into()]);
 }
 
 #[test]

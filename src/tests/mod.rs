@@ -78,11 +78,16 @@ pub const DIALECTS: [(&str, &str); 17] = [
 
 /// Two inputs that the model can confirm. The simulator does not start on the first.
 pub fn inputs(model: &Model) -> [String; 2] {
-    let input = &model.settings["input"];
-    let is_plain = |choice: &&Choice| choice.set.is_some() && !choice.unreported && choice.reads_as.is_none();
+    let (input, usual) = (&model.settings["input"], ["video", "rgb"]);
+    let is_plain = |choice: &&Choice| choice.set.is_some() && choice.reads_as.is_none();
     let plain: Vec<&str> = input.choices().iter().filter(is_plain).map(|choice| choice.name.as_str()).collect();
-    let usual = ["video", "rgb"];
     if usual.iter().all(|name| plain.contains(name)) { usual } else { [plain[1], plain[0]] }.map(str::to_owned)
+}
+
+/// `text` with those in place of `video` and `rgb`.
+pub fn with_own_inputs(model: &Model, text: &str) -> String {
+    let [video, rgb] = inputs(model);
+    text.split("video").map(|part| part.replace("rgb", &rgb)).collect::<Vec<_>>().join(&video)
 }
 
 pub fn secs(count: f64) -> Duration {
@@ -95,6 +100,11 @@ pub fn seeded(cases: u32) -> Config {
 
 pub fn in_project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// Where the model files of the docs are.
+pub fn example_folders() -> [std::path::PathBuf; 2] {
+    ["docs/example", "scripts/home-cinema"].map(in_project)
 }
 
 pub fn plain(diagnostic: &Diagnostic) -> String {
@@ -193,6 +203,17 @@ impl Stage {
     /// The first projector.
     pub fn projector(&self) -> Arc<Projector> {
         self.show.rig.projectors().remove(0)
+    }
+
+    /// See [`with_own_inputs`].
+    pub fn own(&self, text: &str) -> String {
+        with_own_inputs(self.projector().model(), text)
+    }
+
+    /// Runs `code` with inputs that the first projector has.
+    #[track_caller]
+    pub fn run_own(&mut self, code: &str) -> String {
+        self.run(&self.own(code))
     }
 
     pub fn unit<T>(&self, work: impl FnOnce(&mut Unit) -> T) -> T {

@@ -47,6 +47,10 @@ fn a_value_that_only_the_unit_can_call_invalid_does_not_end_a_fade() {
     });
 }
 
+fn is_log_in(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"ESC") || bytes == b"PJREQ"
+}
+
 fn start_poll(stage: &Stage) {
     let projector = stage.projector();
     stage.forget();
@@ -58,15 +62,14 @@ fn an_overdue_poll_gives_way_to_a_command_at_once() {
     on_every_protocol(|stage| {
         let projector = stage.lit().projector();
         for go_after in [0.001, 0.5] {
-            stage.run(r#"set("input", "rgb"); query("power"); wait(1)"#);
+            stage.run_own(r#"set("input", "rgb"); query("power"); wait(1)"#);
             stage.fault("p", Fault::LostReply, 0.0, Some(0.1));
             start_poll(stage);
             stage.clock.sleep(secs(go_after)).unwrap();
-            stage.run(r#"set("input", "video")"#);
+            stage.run_own(r#"set("input", "video")"#);
             let trace = stage.bytes();
-            let commands = trace
-                .iter()
-                .filter(|(_, direction, bytes)| *direction == Direction::Sent && !bytes.starts_with(b"ESC"));
+            let commands =
+                trace.iter().filter(|(_, direction, bytes)| *direction == Direction::Sent && !is_log_in(bytes));
             let went = commands.map(|(at, ..)| *at).nth(1).unwrap();
             // A reply takes 20 ms here, so a poll is overdue after 80.
             let due = (go_after + 0.025).max(0.08).max(projector.config.gap.as_secs_f64());
@@ -84,11 +87,11 @@ fn a_slow_unit_gets_one_request_at_a_time_from_its_very_first() {
         stage.lit().projector().station().lock().delay = secs(1.5);
         for level in ["video", "rgb", "video"] {
             start_poll(stage);
-            stage.run(&format!(r#"wait(0.4); query("power"); query("input") == "{level}"; wait(5)"#));
+            stage.run_own(&format!(r#"wait(0.4); query("power"); query("input") == "{level}"; wait(5)"#));
             let trace = stage.bytes();
             let requests: Vec<f64> = trace
                 .iter()
-                .filter(|(_, direction, bytes)| *direction == Direction::Sent && !bytes.starts_with(b"ESC"))
+                .filter(|(_, direction, bytes)| *direction == Direction::Sent && !is_log_in(bytes))
                 .map(|(at, ..)| *at)
                 .collect();
             assert!(requests.windows(2).all(|pair| pair[1] - pair[0] >= 1.499), "{}", stage.trace());

@@ -87,7 +87,10 @@ fn the_models_page_matches_the_models() {
         _ => if setting.is_readable() { "read" } else { "step" }.to_owned(),
     };
     let plain_text = |text: &String| text.replace('*', "\\*").replace('~', "\\~");
-    let about = rows(&|model| vec![plain_text(&model.about.projectors), model.links(), model.about.cable.clone()]);
+    let mut about = rows(&|model| vec![plain_text(&model.about.projectors), model.links(), model.about.cable.clone()]);
+    // A reader knows the make, and looks for the model.
+    about.iter_mut().for_each(|row| row.swap(0, 1));
+    about.sort();
     let settings = rows(&|model| SHARED.map(|name| model.settings.get(name).map(cell).unwrap_or_default()).to_vec());
     let mut venue = rows(&|model| {
         let lens_keys = if model.lens_keys.iter().any(|key| key == "lens_up") { "yes" } else { "" };
@@ -98,7 +101,7 @@ fn the_models_page_matches_the_models() {
     let head = header(&[&["Model"][..], &VENUE, &["lens keys"]].concat());
     assert_table("docs/light-and-lens.md", "venue", [head, venue].concat());
     let evidence = rows(&|model| vec![model.about.documented.clone(), model.about.inferred.clone()]);
-    assert_table("docs/models.md", "models", [header(&["Model", "Projectors", "Link", "Cable"]), about].concat());
+    assert_table("docs/models.md", "models", [header(&["Your projector", "Model", "Link", "Cable"]), about].concat());
     assert_table("docs/models.md", "settings", [header(&[&["Model"][..], &SHARED].concat()), settings].concat());
     assert_table(
         "docs/models.md",

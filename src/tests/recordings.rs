@@ -3,7 +3,7 @@
 use super::*;
 use crate::model::{Model, Setting};
 use crate::protocol::{self, Command, Credentials, Heard, Protocol, Reply, Verb};
-use crate::recording::{Entry, Event, Identity, Meaning, Origin, Recording, frames};
+use crate::recording::{Entry, Event, Identity, Meaning, Origin, Recording, frames, unnumbered};
 
 /// A request of a recording, and what has come since.
 struct Exchange<'a> {
@@ -25,7 +25,8 @@ impl Exchange<'_> {
     }
 
     fn is_request(&self, body: &str) -> bool {
-        self.protocol.encode(&Command { body: body.to_owned(), ..self.command.clone() }) == self.request
+        self.protocol.encode(&Command { body: body.to_owned(), ..self.command.clone() })
+            == unnumbered(self.protocol, self.request)
     }
 
     fn means(&self, meaning: &Meaning) -> bool {

@@ -54,7 +54,7 @@ fn play_evening(stage: &mut Stage) -> Vec<(String, f64)> {
             unit.preset("serial_number", "X4RK730219".into());
         }
     });
-    EVENING.iter().map(|code| stage.timed(code)).collect()
+    EVENING.iter().map(|code| stage.timed(&stage.own(code))).collect()
 }
 
 #[test]

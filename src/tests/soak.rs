@@ -253,6 +253,15 @@ struct Tally {
     excuses: std::collections::BTreeMap<&'static str, usize>,
 }
 
+/// What the faults do to a unit that says no by silence, as a JVC does.
+fn as_silence((fault, harm): (Fault, Harm)) -> (Fault, Harm) {
+    match fault {
+        Fault::Busy => (fault, Harm::Loses(Kind::Timeout)),
+        Fault::NarrowRange => (fault, Harm::Blocks(Kind::Timeout)),
+        _ => (fault, harm),
+    }
+}
+
 fn draw_faults(rng: &mut Rng, from: &[(Fault, Harm)]) -> Vec<(Fault, Harm)> {
     let mut faults: Vec<(Fault, Harm)> = (0..rng.usize(..=2)).map(|_| *rng.choice(from).unwrap()).collect();
     faults.dedup_by_key(|(fault, _)| *fault);
@@ -352,9 +361,10 @@ impl Spell {
 
 fn soak(stage: &mut Stage, seed: u64) -> Tally {
     let (mut rng, first, mut tally) = (Rng::with_seed(seed), first_spell(stage), Tally::default());
+    let harms = if first.projector.model().name == "jvc" { FAULTS.map(as_silence) } else { FAULTS };
     while tally.calls < CALLS.div_ceil(DIALECTS.len()) {
         stage.forget();
-        let spell = first.next(draw_faults(&mut rng, &FAULTS), rng.usize(1..=3));
+        let spell = first.next(draw_faults(&mut rng, &harms), rng.usize(1..=3));
         let faults: Vec<Fault> = spell.faults.iter().map(|(fault, _)| *fault).collect();
         for ended in play(&spell, &mut rng, || stage.trace()) {
             let what = || {

@@ -19,6 +19,7 @@ fn bytes(text: &str) -> Vec<u8> {
         let (byte, length) = match piece.as_bytes()[0] {
             b'r' => (b'\r', 1),
             b'n' => (b'\n', 1),
+            b'(' | b')' => (b'\\', 0),
             _ => (u8::from_str_radix(&piece[1..3], 16).unwrap(), 3),
         };
         [&[byte], &piece.as_bytes()[length..]].concat()

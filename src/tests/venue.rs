@@ -89,7 +89,7 @@ fn an_inverted_level_has_its_top_at_the_lowest_code() {
 #[test]
 fn a_shutter_is_open_or_closed_on_every_model_that_blanks() {
     on_every_protocol(|stage| {
-        if stage.lit().projector().model().supports("shutter") {
+        if stage.lit().projector().model().setting("shutter").is_ok_and(|it| it.is_readable()) {
             let code =
                 r#"["closed", "Open"].map(|it| { set("shutter", it); wait_until("shutter", it, 1); query("blank") })"#;
             assert_eq!(stage.run(code), "[true, false]");
@@ -261,4 +261,20 @@ fn what_a_released_model_file_defines_itself_outranks_the_extras_that_it_now_inh
     with_model_file("extends = 'tilde'\nkeys.test_pattern = 'rX'", |stage| {
         assert_eq!(stage.run(r#"[supports("test_pattern"), supports("blank")]"#), "[true, false]");
     });
+}
+
+#[test]
+fn a_barco_that_counts_in_seconds_is_read_in_hours_and_one_that_will_not_say_is_not_guessed_at() {
+    let unit_is = |id: u32, result: &str| {
+        let question = format!(r#"{{"jsonrpc":"2.0","method":"statistics.laserruntime.getunit","id":{id}}}"#);
+        let answer = if result.is_empty() { String::new() } else { format!(r#"{{"id":{id},"result":"{result}"}}"#) };
+        (question.into_bytes(), answer.into_bytes())
+    };
+    for (unit, expected) in [("seconds", "2"), ("minutes", "120"), ("", "timeout")] {
+        with_lit("barco-pulse", move |stage| {
+            stage.unit(|barco| barco.preset("lamp", Value::Int(7200)));
+            stage.unit(|barco| barco.canned = (1..40).map(|id| unit_is(id, unit)).collect());
+            assert_eq!([(); 2].map(|()| stage.outcome(r#"query("lamp")"#)), [expected; 2], "{}", stage.trace());
+        });
+    }
 }

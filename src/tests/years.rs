@@ -62,7 +62,8 @@ fn no_fault_on_any_protocol_makes_a_difference_between_the_two() {
             "timezone = 'UTC'\n[projector]\np = {{ model = '{model}', port = '{port}' }}\n\
              twin = {{ model = '{model}', port = 'sim', poll = 10 }}"
         );
-        let trial = Trial { rig, length: 1.3 * HOUR, ..Trial::of(SCRIPT) };
+        let script = with_own_inputs(&Catalog::new(&[]).load(model).unwrap(), SCRIPT);
+        let trial = Trial { rig, length: 1.3 * HOUR, ..Trial::of(&script) };
         assert!(assert_same_both_ways(&trial) < 0.5);
         let faults = vec![("p".to_owned(), Fault::Unplugged, 123.4..4321.0)];
         assert!(assert_same_both_ways(&Trial { faults, ..trial.clone() }) < 0.5);

@@ -20,7 +20,12 @@ fn a_unit_that_is_as_its_model_says_needs_no_change_and_ends_as_it_began() {
 
                 let (found, file) = bench.mend();
                 // The simulator lacks what its model calls optional.
-                let expected: &[&str] = if model == "benq" { &["settings.lamp2 = false"] } else { &[] };
+                let expected: &[&str] = match (model, port) {
+                    ("benq", _) => &["settings.lamp2 = false"],
+                    // These exist only on the network.
+                    ("sony-sdcp", "COM1") => &["settings.model = false", "settings.serial_number = false"],
+                    _ => &[],
+                };
                 assert_eq!((changes(&file), found.len()), (expected.to_vec(), expected.len()), "{file}");
                 assert!(
                     bench.changed().contains(&"input".to_owned()) && !bench.changed().contains(&"power".to_owned())
