@@ -17,7 +17,7 @@ macro_rules! built_in {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("builtin/", $name, ".toml")))),*] };
 }
 
-const BUILT_IN: [(&str, &str); 14] = built_in![
+const BUILT_IN: [(&str, &str); 19] = built_in![
     "tilde",
     "tilde-hdmi",
     "mitsubishi-hc5000",
@@ -31,7 +31,12 @@ const BUILT_IN: [(&str, &str); 14] = built_in![
     "benq",
     "optoma",
     "panasonic",
-    "nec"
+    "nec",
+    "sony-adcp",
+    "acer",
+    "digital-projection",
+    "digital-projection-word",
+    "digital-projection-op"
 ];
 
 enum Origin {

@@ -141,6 +141,23 @@ fn ntcontrol_digests_match_the_vectors_and_go_on_every_command() {
 }
 
 #[test]
+fn sony_adcp_matches_the_published_vector_and_tries_the_factory_password() {
+    let mut own = login("sony-adcp", "password1234");
+    own.begin([0; 16]);
+    let digest = b"283121d4374034199c6f08f1a68d1639bfc8eae257fc2e0ac661d65c7e9f0607\r\n";
+    assert_eq!([hear(&mut own, "1a2b3c4d"), hear(&mut own, "OK")], [Step::SendSecret(digest.to_vec()), Step::Ready]);
+
+    let model = Catalog::new(&[]).load("sony-adcp").unwrap();
+    let mut none = for_model(&model, Dialect::Network, &Credentials::default()).login().unwrap();
+    none.begin([0; 16]);
+    let digest = format!("{}\r\n", Digest::Sha256.of("1a2b3c4dProjector"));
+    assert_eq!(hear(&mut none, "1a2b3c4d"), Step::SendSecret(digest.into_bytes()));
+    assert_eq!(hear(&mut none, "err_auth"), Step::needs_password());
+    none.begin([0; 16]);
+    assert!(matches!(hear(&mut none, "PJLINK 1 498e4a67"), Step::Failed(Rejection::Stranger, _)));
+}
+
+#[test]
 fn pjlink_does_not_fall_back_once_sha256_has_been_granted() {
     let mut login = login("pjlink", "JBMIAProjectorLink");
     for is_first in [true, false] {

@@ -56,7 +56,7 @@ use crate::text::{Diagnostic, Source};
 use crate::value::{Power, Value};
 
 /// Every protocol in each of its dialects, and one behind a bridge.
-pub const DIALECTS: [(&str, &str); 17] = [
+pub const DIALECTS: [(&str, &str); 22] = [
     ("tilde-hdmi", "COM1"),
     ("tilde-hdmi", "tcp://unit"),
     ("tilde", "bridge://hub:2001"),
@@ -74,6 +74,11 @@ pub const DIALECTS: [(&str, &str); 17] = [
     ("panasonic", "tcp://unit"),
     ("nec", "COM1"),
     ("nec", "tcp://unit"),
+    ("sony-adcp", "COM1"),
+    ("sony-adcp", "tcp://unit"),
+    ("acer", "COM1"),
+    ("digital-projection", "tcp://unit"),
+    ("digital-projection-op", "COM1"),
 ];
 
 /// Two inputs that the model can confirm. The simulator does not start on the first.

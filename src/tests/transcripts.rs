@@ -98,4 +98,7 @@ transcripts! {
     optoma_matches_its_examples "optoma"
     panasonic_matches_its_examples "panasonic"
     nec_matches_its_examples "nec"
+    sony_adcp_matches_its_examples "sony-adcp"
+    acer_matches_its_captures "acer"
+    digital_projection_matches_its_examples "digital-projection"
 }
