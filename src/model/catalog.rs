@@ -17,7 +17,7 @@ macro_rules! built_in {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("builtin/", $name, ".toml")))),*] };
 }
 
-const BUILT_IN: [(&str, &str); 19] = built_in![
+const BUILT_IN: [(&str, &str); 22] = built_in![
     "tilde",
     "tilde-hdmi",
     "mitsubishi-hc5000",
@@ -33,7 +33,10 @@ const BUILT_IN: [(&str, &str); 19] = built_in![
     "panasonic",
     "nec",
     "sony-adcp",
+    "viewsonic",
     "acer",
+    "maxell",
+    "maxell-9715",
     "digital-projection",
     "digital-projection-word",
     "digital-projection-op"

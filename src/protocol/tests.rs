@@ -158,6 +158,17 @@ fn sony_adcp_matches_the_published_vector_and_tries_the_factory_password() {
 }
 
 #[test]
+fn maxell_matches_the_published_vector_and_goes_without_a_greeting_only_once() {
+    let mut login = login("maxell", "password");
+    assert_eq!(login.begin([0; 16]), Step::Listen);
+    login.fall_back();
+    assert_eq!((login.begin([0; 16]), login.seal(false)), (Step::Ready, String::new()));
+    assert_eq!(login.begin([0; 16]), Step::Listen);
+    assert_eq!(login.hear(&mut b"a572f60c".to_vec()), Step::Ready);
+    assert_eq!([login.seal(false), login.seal(true)], ["e3d97429adffa11bce1f7275813d4bde", ""]);
+}
+
+#[test]
 fn pjlink_does_not_fall_back_once_sha256_has_been_granted() {
     let mut login = login("pjlink", "JBMIAProjectorLink");
     for is_first in [true, false] {

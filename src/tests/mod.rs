@@ -56,7 +56,7 @@ use crate::text::{Diagnostic, Source};
 use crate::value::{Power, Value};
 
 /// Every protocol in each of its dialects, and one behind a bridge.
-pub const DIALECTS: [(&str, &str); 22] = [
+pub const DIALECTS: [(&str, &str); 26] = [
     ("tilde-hdmi", "COM1"),
     ("tilde-hdmi", "tcp://unit"),
     ("tilde", "bridge://hub:2001"),
@@ -76,7 +76,11 @@ pub const DIALECTS: [(&str, &str); 22] = [
     ("nec", "tcp://unit"),
     ("sony-adcp", "COM1"),
     ("sony-adcp", "tcp://unit"),
+    ("viewsonic", "COM1"),
     ("acer", "COM1"),
+    ("maxell", "COM1"),
+    ("maxell", "tcp://unit"),
+    ("maxell-9715", "tcp://unit"),
     ("digital-projection", "tcp://unit"),
     ("digital-projection-op", "COM1"),
 ];

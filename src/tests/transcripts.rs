@@ -99,6 +99,8 @@ transcripts! {
     panasonic_matches_its_examples "panasonic"
     nec_matches_its_examples "nec"
     sony_adcp_matches_its_examples "sony-adcp"
+    viewsonic_matches_its_captures "viewsonic"
     acer_matches_its_captures "acer"
+    maxell_matches_its_tables "maxell"
     digital_projection_matches_its_examples "digital-projection"
 }
