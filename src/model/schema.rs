@@ -25,6 +25,7 @@ pub enum ProtocolName {
     Optoma,
     Panasonic,
     Nec,
+    Sdcp,
     /// Described by the file's own `[line]` table.
     Line,
     /// Described by the file's own `[binary]` table.
@@ -38,7 +39,7 @@ impl ProtocolName {
     }
 
     pub fn is_binary(self) -> bool {
-        matches!(self, Self::Hitachi | Self::Nec | Self::Binary)
+        matches!(self, Self::Hitachi | Self::Nec | Self::Sdcp | Self::Binary)
     }
 }
 

@@ -18,6 +18,7 @@ mod optoma;
 mod panasonic;
 mod pjlink;
 mod responder;
+mod sdcp;
 pub mod search;
 #[cfg(test)]
 mod tests;
@@ -212,6 +213,7 @@ fn both_ends(model: &Model, dialect: Dialect, credentials: &Credentials) -> Box<
             Box::new(panasonic::Panasonic { dialect, credentials, addressed: model.ids.is_some() })
         }
         ProtocolName::Nec => Box::new(nec::Nec),
+        ProtocolName::Sdcp => Box::new(sdcp::Sdcp::new(dialect, credentials)),
         ProtocolName::Line | ProtocolName::Binary | ProtocolName::Tilde => described(model, dialect, credentials),
     }
 }

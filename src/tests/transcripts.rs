@@ -99,6 +99,7 @@ transcripts! {
     panasonic_matches_its_examples "panasonic"
     nec_matches_its_examples "nec"
     sony_adcp_matches_its_examples "sony-adcp"
+    sony_sdcp_matches_its_examples "sony-sdcp"
     viewsonic_matches_its_captures "viewsonic"
     acer_matches_its_captures "acer"
     maxell_matches_its_tables "maxell"
