@@ -17,7 +17,7 @@ macro_rules! built_in {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("builtin/", $name, ".toml")))),*] };
 }
 
-const BUILT_IN: [(&str, &str); 23] = built_in![
+const BUILT_IN: [(&str, &str); 24] = built_in![
     "tilde",
     "tilde-hdmi",
     "mitsubishi-hc5000",
@@ -34,6 +34,7 @@ const BUILT_IN: [(&str, &str); 23] = built_in![
     "nec",
     "sony-adcp",
     "sony-sdcp",
+    "jvc",
     "viewsonic",
     "acer",
     "maxell",

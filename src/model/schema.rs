@@ -26,6 +26,7 @@ pub enum ProtocolName {
     Panasonic,
     Nec,
     Sdcp,
+    Jvc,
     /// Described by the file's own `[line]` table.
     Line,
     /// Described by the file's own `[binary]` table.

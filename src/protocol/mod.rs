@@ -8,6 +8,7 @@ mod epson;
 mod grammar;
 mod greeting;
 mod hitachi;
+mod jvc;
 mod lg;
 mod line;
 mod lines;
@@ -214,6 +215,7 @@ fn both_ends(model: &Model, dialect: Dialect, credentials: &Credentials) -> Box<
         }
         ProtocolName::Nec => Box::new(nec::Nec),
         ProtocolName::Sdcp => Box::new(sdcp::Sdcp::new(dialect, credentials)),
+        ProtocolName::Jvc => Box::new(jvc::Jvc { dialect, credentials }),
         ProtocolName::Line | ProtocolName::Binary | ProtocolName::Tilde => described(model, dialect, credentials),
     }
 }

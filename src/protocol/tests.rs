@@ -169,6 +169,23 @@ fn maxell_matches_the_published_vector_and_goes_without_a_greeting_only_once() {
 }
 
 #[test]
+fn jvc_tries_the_plain_password_and_then_keeps_to_the_hash() {
+    let greet = |login: &mut Box<dyn Login>| {
+        login.begin([0; 16]);
+        login.hear(&mut b"PJ_OK".to_vec())
+    };
+    assert_eq!(greet(&mut login("jvc", "password")), Step::SendSecret(b"PJREQ_password\0\0".to_vec()));
+    let mut login = login("jvc", "1234567890");
+    greet(&mut login);
+    assert_eq!(login.hear(&mut b"PJNAK".to_vec()), Step::Redial);
+    for _ in 0..2 {
+        let hashed = b"PJREQ_cc3054cf7c701a32a883bf45a7b19cbf7f62db778208b3c058e0c6dde886996f";
+        assert_eq!(greet(&mut login), Step::SendSecret(hashed.to_vec()));
+        assert_eq!(login.hear(&mut b"PJACK".to_vec()), Step::Ready);
+    }
+}
+
+#[test]
 fn pjlink_does_not_fall_back_once_sha256_has_been_granted() {
     let mut login = login("pjlink", "JBMIAProjectorLink");
     for is_first in [true, false] {

@@ -56,7 +56,7 @@ use crate::text::{Diagnostic, Source};
 use crate::value::{Power, Value};
 
 /// Every protocol in each of its dialects, and one behind a bridge.
-pub const DIALECTS: [(&str, &str); 28] = [
+pub const DIALECTS: [(&str, &str); 30] = [
     ("tilde-hdmi", "COM1"),
     ("tilde-hdmi", "tcp://unit"),
     ("tilde", "bridge://hub:2001"),
@@ -78,6 +78,8 @@ pub const DIALECTS: [(&str, &str); 28] = [
     ("sony-adcp", "tcp://unit"),
     ("sony-sdcp", "COM1"),
     ("sony-sdcp", "tcp://unit"),
+    ("jvc", "COM1"),
+    ("jvc", "tcp://unit"),
     ("viewsonic", "COM1"),
     ("acer", "COM1"),
     ("maxell", "COM1"),

@@ -100,6 +100,7 @@ transcripts! {
     nec_matches_its_examples "nec"
     sony_adcp_matches_its_examples "sony-adcp"
     sony_sdcp_matches_its_examples "sony-sdcp"
+    jvc_matches_its_captures "jvc"
     viewsonic_matches_its_captures "viewsonic"
     acer_matches_its_captures "acer"
     maxell_matches_its_tables "maxell"
