@@ -17,7 +17,7 @@ macro_rules! built_in {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("builtin/", $name, ".toml")))),*] };
 }
 
-const BUILT_IN: [(&str, &str); 24] = built_in![
+const BUILT_IN: [(&str, &str); 26] = built_in![
     "tilde",
     "tilde-hdmi",
     "mitsubishi-hc5000",
@@ -37,6 +37,8 @@ const BUILT_IN: [(&str, &str); 24] = built_in![
     "jvc",
     "viewsonic",
     "acer",
+    "christie",
+    "christie-korus",
     "maxell",
     "maxell-9715",
     "digital-projection",

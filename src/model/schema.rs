@@ -27,6 +27,7 @@ pub enum ProtocolName {
     Nec,
     Sdcp,
     Jvc,
+    Christie,
     /// Described by the file's own `[line]` table.
     Line,
     /// Described by the file's own `[binary]` table.

@@ -4,6 +4,7 @@
 
 mod benq;
 mod binary;
+mod christie;
 mod epson;
 mod grammar;
 mod greeting;
@@ -216,6 +217,7 @@ fn both_ends(model: &Model, dialect: Dialect, credentials: &Credentials) -> Box<
         ProtocolName::Nec => Box::new(nec::Nec),
         ProtocolName::Sdcp => Box::new(sdcp::Sdcp::new(dialect, credentials)),
         ProtocolName::Jvc => Box::new(jvc::Jvc { dialect, credentials }),
+        ProtocolName::Christie => Box::new(christie::Christie { credentials }),
         ProtocolName::Line | ProtocolName::Binary | ProtocolName::Tilde => described(model, dialect, credentials),
     }
 }

@@ -103,6 +103,7 @@ transcripts! {
     jvc_matches_its_captures "jvc"
     viewsonic_matches_its_captures "viewsonic"
     acer_matches_its_captures "acer"
+    christie_matches_its_captures "christie"
     maxell_matches_its_tables "maxell"
     digital_projection_matches_its_examples "digital-projection"
 }
