@@ -17,7 +17,7 @@ macro_rules! built_in {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("builtin/", $name, ".toml")))),*] };
 }
 
-const BUILT_IN: [(&str, &str); 26] = built_in![
+const BUILT_IN: [(&str, &str); 27] = built_in![
     "tilde",
     "tilde-hdmi",
     "mitsubishi-hc5000",
@@ -39,6 +39,7 @@ const BUILT_IN: [(&str, &str); 26] = built_in![
     "acer",
     "christie",
     "christie-korus",
+    "barco-pulse",
     "maxell",
     "maxell-9715",
     "digital-projection",

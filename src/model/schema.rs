@@ -28,6 +28,7 @@ pub enum ProtocolName {
     Sdcp,
     Jvc,
     Christie,
+    Barco,
     /// Described by the file's own `[line]` table.
     Line,
     /// Described by the file's own `[binary]` table.

@@ -383,3 +383,21 @@ fn an_abandoned_write_whose_answer_looks_like_the_last_holds_the_next_up_only_fo
         assert_eq!(log[3], format!("{next_at} > kf 01 64"), "{log:?}");
     }
 }
+
+#[test]
+fn a_numbered_reply_goes_to_its_own_request_in_whatever_order_it_comes() {
+    let outcomes = |rows: &[(u64, &str)]| -> Vec<String> {
+        play("barco-pulse", rows).into_iter().filter(|line| !line.contains('>')).collect()
+    };
+    let (first, second) = (r#"<{"id":1,"result":10}"#, r#"<{"id":2,"result":20}"#);
+    // An earlier call's answer to the same question is not taken, before ours or after it.
+    let rows = [(0, "?light"), (2500, "?light"), (2510, first), (2520, second)];
+    assert_eq!(outcomes(&rows), ["2000 silent", "2520 = 20"]);
+    let rows = [(0, "?light"), (2500, "?light"), (2510, second), (2520, "?light"), (2530, second), (2540, first)];
+    assert_eq!(outcomes(&rows)[..2], ["2000 silent", "2510 = 20"]);
+    assert!(outcomes(&rows)[2].ends_with("silent"));
+    // An earlier try's is.
+    assert_eq!(outcomes(&[(0, "?light"), (2000, "again"), (2100, first)]), ["2000 silent", "2100 = 10"]);
+    let echo = r#"<{"method":"property.get","id":1}"#;
+    assert_eq!(outcomes(&[(0, "?light"), (5, echo), (10, r#"<{"id":1,"result":"x"}"#)]), ["770 unreadable"]);
+}

@@ -2,6 +2,7 @@
 //!
 //! Each protocol has both ends: [`Protocol`], which the drivers use, and [`Responder`], which the simulators use.
 
+mod barco;
 mod benq;
 mod binary;
 mod christie;
@@ -218,6 +219,7 @@ fn both_ends(model: &Model, dialect: Dialect, credentials: &Credentials) -> Box<
         ProtocolName::Sdcp => Box::new(sdcp::Sdcp::new(dialect, credentials)),
         ProtocolName::Jvc => Box::new(jvc::Jvc { dialect, credentials }),
         ProtocolName::Christie => Box::new(christie::Christie { credentials }),
+        ProtocolName::Barco => Box::new(barco::Barco),
         ProtocolName::Line | ProtocolName::Binary | ProtocolName::Tilde => described(model, dialect, credentials),
     }
 }

@@ -56,7 +56,7 @@ use crate::text::{Diagnostic, Source};
 use crate::value::{Power, Value};
 
 /// Every protocol in each of its dialects, and one behind a bridge.
-pub const DIALECTS: [(&str, &str); 31] = [
+pub const DIALECTS: [(&str, &str); 33] = [
     ("tilde-hdmi", "COM1"),
     ("tilde-hdmi", "tcp://unit"),
     ("tilde", "bridge://hub:2001"),
@@ -83,6 +83,8 @@ pub const DIALECTS: [(&str, &str); 31] = [
     ("viewsonic", "COM1"),
     ("acer", "COM1"),
     ("christie", "tcp://unit"),
+    ("barco-pulse", "COM1"),
+    ("barco-pulse", "tcp://unit"),
     ("maxell", "COM1"),
     ("maxell", "tcp://unit"),
     ("maxell-9715", "tcp://unit"),

@@ -104,6 +104,7 @@ transcripts! {
     viewsonic_matches_its_captures "viewsonic"
     acer_matches_its_captures "acer"
     christie_matches_its_captures "christie"
+    barco_pulse_matches_its_examples "barco-pulse"
     maxell_matches_its_tables "maxell"
     digital_projection_matches_its_examples "digital-projection"
 }
