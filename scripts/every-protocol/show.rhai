@@ -1,11 +1,11 @@
-// One script for ten protocols: shared names, shares of a range, and supports() for the rest.
+// One script for every protocol: shared names, shares of a range, and supports() and describe() for the rest.
 //
 //   beamcue run scripts/every-protocol/show.rhai --speed 20
 
 all().power_on();
-all().set("input", "video");
 
 for p in all() {
+    p.set("input", if "hdmi" in p.describe("input").choices { "hdmi" } else { "video" });
     if p.supports("contrast") { p.set("contrast", "60%"); }
     if p.supports("blank") { p.set("blank", true); }
 

@@ -57,7 +57,7 @@ pub fn rehearsal(desk: &Desk) {
     desk.write("rig.toml", include_str!("../../scripts/every-protocol/rig.toml"));
     let (seconds, _) = measure(7, &[]);
     let speed = 7.0 * 86_400.0 / seconds;
-    verdict(speed >= 50_000.0, &format!("ten protocols: a week in {seconds:.2} s, {speed:.0} times real time"));
+    verdict(speed >= 50_000.0, &format!("every protocol: a week in {seconds:.2} s, {speed:.0} times real time"));
 }
 
 /// Ten times the cues, timers or projectors, against one time. Each is the median of five whole processes.

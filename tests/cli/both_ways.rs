@@ -70,7 +70,7 @@ fn assert_agreement(shows: Vec<(String, String)>) {
     std::thread::scope(|scope| {
         for (rig, script) in &shows {
             scope.spawn(move || {
-                let desk = Desk::default();
+                let desk = super::docs::with_documented_models();
                 let rig: String = rig.split_inclusive('\n').filter(|line| !line.starts_with("timezone")).collect();
                 desk.write("rig.toml", format!("timezone = '{zone}'\n{rig}"))
                     .write("show.rhai", format!("{script}{ENDING}"));

@@ -28,12 +28,12 @@ fn every_script_passes_check_and_plays_without_a_failure() {
 }
 
 #[test]
-fn the_demo_and_the_ten_protocol_show_run_on_the_real_clock() {
+fn the_demo_and_the_show_for_every_protocol_run_on_the_real_clock() {
     let run = |script: &str| {
         Desk::default().run(&["run", in_project(script).to_str().unwrap(), "--sim", "--speed", "20"]).ok()
     };
     assert!(run("scripts/demo.rhai").contains("Showing video at brightness 150."));
-    assert_eq!(run("scripts/every-protocol/show.rhai").matches("on, showing video").count(), 10);
+    assert_eq!(run("scripts/every-protocol/show.rhai").matches("on, showing ").count(), 19);
 }
 
 #[test]
@@ -50,19 +50,24 @@ fn every_script_in_the_docs_passes_check_against_the_documented_rig() {
     }
 }
 
+/// A desk with each model of the page on new protocols, which must be the same as the example files.
+pub fn with_documented_models() -> Desk {
+    let (desk, models) = (Desk::default(), blocks(&in_project("docs/new-protocols.md"), "toml"));
+    let examples = [("scripts/home-cinema", "screen"), ("docs/example", "acme"), ("scripts/home-cinema", "amplifier")];
+    for ((folder, name), model) in examples.into_iter().zip(&models) {
+        let file = format!("models/{name}.toml");
+        assert_eq!(*model, std::fs::read_to_string(in_project(folder).join(&file)).unwrap().replace('\r', ""));
+        desk.write(&file, model);
+    }
+    desk.write("models/guarded.toml", &models[3]);
+    desk
+}
+
 #[test]
 fn the_worked_example_of_a_new_protocol_works() {
-    let (desk, page) = (Desk::default(), in_project("docs/custom-models.md"));
-    let (models, script) = (blocks(&page, "toml"), &blocks(&page, "rhai")[0]);
-    assert_eq!(
-        models[1],
-        std::fs::read_to_string(in_project("docs/example/models/acme.toml")).unwrap().replace('\r', "")
-    );
-    desk.write("models/mine.toml", &models[0])
-        .write("models/acme.toml", &models[1])
-        .write("show.rhai", script)
-        .run(&["models"])
-        .ok();
+    let desk = with_documented_models();
+    desk.write("models/mine.toml", &blocks(&in_project("docs/custom-models.md"), "toml")[0]);
+    desk.write("show.rhai", &blocks(&in_project("docs/new-protocols.md"), "rhai")[0]).run(&["models"]).ok();
     assert!(desk.run(&["rehearse", "show.rhai"]).ok().contains("brightness 32"));
     desk.write("wrong.rhai", r#"set("brightness", 64)"#)
         .run(&["check", "wrong.rhai", "--model", "acme"])

@@ -4,6 +4,7 @@ mod both_ways;
 mod commands;
 mod consoles;
 mod cues;
+mod devices;
 mod docs;
 mod network;
 mod operating;
