@@ -1,14 +1,33 @@
 """Other people's clients against our simulators."""
 
 import asyncio
+import json
+import pathlib
 
 import aiopjlink
+import jvcprojector
 import lg_rs232_tv as lg
+import pysdcp_extended
 import pytest
 from benqprojector import BenQProjectorSerial, BenQProjectorTelnet
+from christie_mseries import ChristieError, ChristieM4K25, PowerState
 from epson_projector import Projector as Epson
 from epson_projector.projector_tcp import ProjectorTcp as EpsonTcp
+from jvc_projector_remote import JVCProjector
+from libhitachiprojector import hitachiprojector as hitachi
 from pypjlink import Projector as PyPjlink
+from sony_projector_protocol.adcp import AdcpClient
+from sony_projector_protocol.exceptions import ProjectorAuthenticationError
+from sony_projector_protocol.sdcp import SdcpClient
+from sony_projector_protocol.transport import StreamTransport
+from sonyp_rs232c.SonyHWXXES import SonyHWXXES
+
+
+def our_view(desk, model, port, *settings, **env):
+    """What our own driver reads after a client has been at the simulator."""
+    port = f"tcp://127.0.0.1:{port}" if isinstance(port, int) else port
+    code = f"{json.dumps(settings)}.map(|name| query(name))"
+    return json.loads(desk.out("beamcue", "eval", code, "--model", model, "--port", port, **env))
 
 
 def test_lg_rs232_tv(desk):
@@ -88,3 +107,136 @@ def test_epson_projector(desk, link, monkeypatch):
         projector.close()
 
     asyncio.run(drive())
+
+
+@pytest.mark.parametrize("password, digest", [("", "md5"), ("sesame123", "md5"), ("sesame123", "sha256")])
+def test_pyjvcprojector(desk, password, digest):
+    port = desk.sim_on_tcp("jvc", "--on", "--digest", digest, BEAMCUE_PASSWORD=password)
+    command = jvcprojector.command
+
+    async def drive():
+        projector = jvcprojector.JvcProjector("127.0.0.1", port=port, password=password or None)
+        await projector.connect()
+        await projector.set(command.Input, "hdmi2")
+        await projector.set(command.PictureMode, "cinema")
+        await projector.remote(command.Remote.MENU)
+        asked = [command.Power, command.Input, command.LightTime, command.Signal]
+        assert [projector.model] + [await projector.get(it) for it in asked] == ["B5A3", "on", "hdmi2", "1234", "signal"]
+        await projector.disconnect()
+
+    asyncio.run(drive())
+    assert our_view(desk, "jvc", port, "input", "picture_mode", BEAMCUE_PASSWORD=password) == ["hdmi2", "cinema"]
+
+
+def test_jvc_projector_remote(desk):
+    port = desk.sim_on_tcp("jvc", BEAMCUE_PASSWORD="sesame123")
+    projector = JVCProjector("127.0.0.1", port=port, password="sesame123", delay_ms=10)
+    assert projector.power_state() == "standby"
+    projector.power_on()
+    assert our_view(desk, "jvc", port, "power", BEAMCUE_PASSWORD="sesame123") == ["warming"]
+
+
+def test_pysdcp_extended(desk):
+    port = desk.sim_on_tcp("sony-sdcp", "--on")
+    # Without the address it would listen on every interface.
+    projector = pysdcp_extended.Projector("127.0.0.1", tcp_port=port)
+    projector.set_HDMI_input(2)
+    projector.set_muting(True)
+    assert (projector.get_power(), projector.get_muting(), projector.get_lamp_hours()) == (True, True, "1000")
+    assert our_view(desk, "sony-sdcp", port, "input", "blank") == ["hdmi2", True]
+    with pytest.raises(Exception, match="Invalid Item"):
+        projector.get_HDMI1_dynamic_range()
+    projector.set_power(False)
+    assert (projector.get_power(), our_view(desk, "sony-sdcp", port, "power")) == (False, ["cooling"])
+
+
+def test_sonyp_rs232c(desk):
+    tty = desk.sim_on_pty("sony-sdcp", "--on")
+    # A pty has no parity.
+    projector = SonyHWXXES(port=tty, parity="N", commandDelay=0.01)
+    assert projector.setInput("HDMI 2")
+    assert (projector.getStatusPower(), projector.getInput(), projector.getLampTimer()) == ("Power On", "HDMI 2", 1000)
+
+
+def test_sony_projector_protocol_on_sdcp(desk):
+    port = desk.sim_on_tcp("sony-sdcp", "--on")
+
+    async def drive():
+        projector = SdcpClient("127.0.0.1", transport=StreamTransport("127.0.0.1", port, terminator=None))
+        await projector.set_lamp_control("high")
+        seen = [await projector.get_power(), await projector.get_model_name(), await projector.get_error_status()]
+        await projector.close()
+        return seen
+
+    seen = asyncio.run(drive())
+    mode, model = our_view(desk, "sony-sdcp", port, "light_mode", "model")
+    assert (seen, mode) == (["on", model, "no_error"], "high")
+
+
+def test_sony_projector_protocol_on_adcp(desk):
+    port = desk.sim_on_tcp("sony-adcp", "--on", BEAMCUE_PASSWORD="sesame")
+
+    async def drive(password):
+        transport = StreamTransport("127.0.0.1", port, terminator=b"\r\n")
+        projector = AdcpClient("127.0.0.1", transport=transport, password=password)
+        try:
+            await projector.connect()
+            await projector.set_input("hdmi2")
+            return [await projector.get_power(), await projector.get_input(), await projector.get_timer()]
+        finally:
+            await projector.close()
+
+    seen = asyncio.run(drive("sesame"))
+    assert seen == ["on", "hdmi2", *our_view(desk, "sony-adcp", port, "lamp", BEAMCUE_PASSWORD="sesame")]
+    with pytest.raises(ProjectorAuthenticationError):
+        asyncio.run(drive("wrong"))
+
+
+def test_christie_mseries(desk):
+    port = desk.sim_on_tcp("christie", "--on")
+    with ChristieM4K25("127.0.0.1", port) as projector:
+        projector.close_shutter()
+        projector.select_input(2)
+        projector.set_brightness(42.5)
+        projector.set_zoom(-120)
+        assert (projector.get_power_state(), projector.is_shutter_open()) == (PowerState.ON, False)
+        assert (projector.get_zoom(), projector.get_hours()) == (-120, "512:00 (h:m)")
+        with pytest.raises(ChristieError):
+            projector.get_3d_mode()
+    assert our_view(desk, "christie", port, "blank", "input", "light") == [True, "hdmi2", 425]
+
+
+@pytest.mark.parametrize("password", ["", "sesame"])
+def test_libhitachiprojector(desk, password, monkeypatch):
+    # Its outer checksum breaks the manual's rule, so this simulator does not look at that byte.
+    (desk.folder / "models").mkdir()
+    (desk.folder / "models/lax.toml").write_text(
+        'extends = "maxell-9715"\nbinary.request = "02 0D [BE EF 03 06 00 {crc16_modbus:u16be} {:12}] {_} {id}"'
+    )
+    port = desk.sim_on_tcp("lax", "--on", BEAMCUE_PASSWORD=password)
+    monkeypatch.setattr(hitachi, "PORT", port)
+    projector = hitachi.HitachiProjectorConnection("127.0.0.1", password or None)
+
+    async def drive():
+        done = await projector.async_send_cmd(hitachi.commands[hitachi.Command.BlankOn])
+        assert done[0] == hitachi.ReplyType.ACK
+        asked = [projector.get_power_status, projector.get_blank_status, projector.get_lamp_time]
+        return [(await ask())[1] for ask in asked]
+
+    assert asyncio.run(drive()) == [hitachi.PowerStatus.On, hitachi.BlankStatus.On, 1234]
+    assert our_view(desk, "maxell-9715", port, "blank", BEAMCUE_PASSWORD=password) == [True]
+
+
+def test_home_assistants_acer_switch(desk):
+    tty = desk.sim_on_pty("acer", "--on")
+    code = f"""
+import json
+from homeassistant.components.acer_projector.switch import AcerSwitch
+switch = AcerSwitch({tty!r}, "acer", 1, 1)
+switch.update()
+print(json.dumps([switch.is_on, switch.extra_state_attributes]))
+switch.turn_off()"""
+    python = pathlib.Path(__file__).parent / "../../target/home-assistant/bin/python"
+    seen = json.loads(desk.out(python, "-c", code))
+    assert seen == [True, {"Lamp Hours": "0123", "Input Source": "Src 8", "ECO Mode": "ECO 0"}]
+    assert our_view(desk, "acer", tty, "power") == ["off"]
