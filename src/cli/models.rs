@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::{Flags, Outcome, Verdict};
-use crate::model::Model;
+use crate::model::{Class, Model};
 use crate::terminal::{complain, say, tables};
 use crate::text::{span, table};
 
@@ -90,7 +90,7 @@ fn describe(model: &Model) -> String {
     };
     let about = &model.about;
     let facts = [
-        ("Projectors", about.projectors.clone()),
+        (if model.class == Class::Device { "Device" } else { "Projectors" }, about.projectors.clone()),
         ("Link", model.links()),
         ("Cable", about.cable.clone()),
         ("Ids", model.ids.map(|ids| format!("{ids}; {} unless given", model.default_id)).unwrap_or_default()),

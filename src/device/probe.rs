@@ -171,7 +171,13 @@ impl Projector {
         // The first try may be spoilt by what other protocols have left in the projector's buffer. On the network, most
         // of the ports that are tried are closed for good.
         let effort = Effort { waits_for_others: !matches!(self.config.address, Address::Tcp { .. }), ..Effort::BRIEF };
-        let (ask, failure) = match self.try_read_within(CallId::fresh(), query, effort, &mut self.deadline()) {
+        let read = || self.try_read_within(CallId::fresh(), query, effort, &mut self.deadline());
+        let outcome = match read() {
+            // Silence is tried again anyway, but a refusal of such a spoilt line is not.
+            Err((_, Failure::Refused(Refusal::Unexplained | Refusal::Unknown | Refusal::BadValue, _))) => read(),
+            outcome => outcome,
+        };
+        let (ask, failure) = match outcome {
             Ok(_) if query.role != Role::Power => return found(self.config.clone(), Told::Answer),
             Ok(reading) => {
                 let config = Config {

@@ -28,6 +28,9 @@ pub fn settings(model: &Model) -> String {
     } else {
         model.keys.keys().cloned().collect::<Vec<_>>().join(" ")
     };
+    if model.settings.is_empty() {
+        return format!("Settings: none\n\nKeys: {keys}");
+    }
     format!(
         "{}\n\nKeys: {keys}",
         table(&[row(["SETTING", "TAKES", "VALUES"])].into_iter().chain(rows).collect::<Vec<_>>())

@@ -40,7 +40,9 @@ pub fn hex_bytes(bytes: &[u8]) -> String {
 
 /// The reverse of [`hex_bytes`]; spaces and commas between bytes are optional.
 pub fn parse_hex(text: &str) -> Option<Vec<u8>> {
-    let words = text.split([' ', ',', '\t', '\n']).map(|word| word.trim_start_matches("0x").trim_end_matches('h'));
+    let words = text
+        .split(|mark: char| mark == ',' || mark.is_whitespace())
+        .map(|word| word.trim_start_matches("0x").trim_end_matches('h'));
     words.map(|word| hex::decode(word).ok()).collect::<Option<Vec<_>>>().map(|words| words.concat())
 }
 
@@ -85,7 +87,7 @@ mod tests {
 
     #[test]
     fn hex_is_read_as_manuals_print_it() {
-        for text in ["31 11 3F", "31113f", "31h 11h 3Fh", "0x31, 0x11, 0x3F"] {
+        for text in ["31 11 3F", "31113f", "31h 11h\u{a0}3Fh", "0x31, 0x11, 0x3F"] {
             assert_eq!(parse_hex(text), Some(vec![0x31, 0x11, 0x3F]));
         }
         assert_eq!(parse_hex("3 1"), None);
