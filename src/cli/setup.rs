@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Flags;
 use crate::clock::Clock;
-use crate::device::{Options, Site, Staging};
+use crate::device::{Config, Options, Site, Staging};
 use crate::history::Recording;
 use crate::link::Address;
 use crate::model::{Catalog, Seconds};
@@ -183,7 +183,8 @@ impl Flags {
             (Some(model), Some(port), _) => add_one(model, port)?,
             (None, Some(port), _) if let Ok(Address::Replay(file)) = port.parse() => {
                 for (unit, _) in &recording::Recording::shared(&file)?.units {
-                    rig.add(configure(&rig.catalog, Some(&unit.name), &unit.model, port, self.options()?)?);
+                    let model = rig.catalog.load_as(&unit.model, Some(unit.class))?;
+                    rig.add(Config::new(&unit.name, model, port.parse()?, self.options()?).map_err(|(_, it)| it)?);
                 }
             }
             (None, Some(port), _) if staging != Staging::Live || port == "sim" => add_one(STAND_IN_MODEL, port)?,

@@ -162,12 +162,15 @@ impl Site {
         let protocol = protocol::for_model(model, config.dialect, &config.credentials);
         markers.retain(|setting| setting.get.as_ref().is_some_and(|get| protocol.requirement(get).is_none()));
         markers.sort_by_key(|setting| (setting.role != Role::Power, !setting.standby));
+        // A serial line may yet bring the reply to an earlier run's request.
+        let is_real = station.is_none() && config.replay.is_none();
+        let numbers_from = if is_real { getrandom::u32().unwrap_or_default() % 1_000_000 } else { 0 };
         Endpoint {
             name: config.name.clone(),
             clock: self.clock.clone(),
             reports: self.reports.clone(),
             connector,
-            codec: Arc::new(Codec { protocol, gap: config.gap, notices: model.notices.clone(), markers }),
+            codec: Arc::new(Codec { protocol, gap: config.gap, notices: model.notices.clone(), markers, numbers_from }),
             protocol: model.protocol,
             greeting: model.syntax.as_ref().and_then(|syntax| syntax.login.clone()),
             dialect: config.dialect,
@@ -213,6 +216,7 @@ impl Projector {
     pub fn record_to(&self, recorder: &Recorder) {
         let (config, site) = (&self.config, &self.site);
         let unit = Identity {
+            class: config.model.class,
             name: config.name.clone(),
             model: config.model.name.clone(),
             protocol: config.model.protocol.name(),

@@ -19,6 +19,8 @@ pub struct Codec {
     pub notices: Vec<(Template, Notice)>,
     /// Harmless questions, whose answers can show where late replies end. The likeliest to be answered come first.
     pub markers: Vec<Arc<Setting>>,
+    /// Where requests are numbered, the number before the first.
+    pub numbers_from: u32,
 }
 
 impl Codec {

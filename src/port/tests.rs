@@ -65,6 +65,7 @@ fn play(model: &str, rows: &[(u64, &str)]) -> Vec<String> {
         gap: if model.sim.strict_gap || model.name == "panasonic" { model.timing.gap.0 } else { Duration::ZERO },
         notices: model.notices.clone(),
         markers: model.settings.values().filter(|setting| !setting.is_free_text()).cloned().collect(),
+        numbers_from: 0,
     });
     let (mut exchange, mut rows) = (Exchange::new(codec.clone()), VecDeque::from(rows.to_vec()));
     let (mut now, mut log, mut calls) = (Moment::START, Vec::new(), Vec::new());
@@ -282,7 +283,13 @@ fn bytes_that_have_arrived_are_read_before_a_timeout_is_declared() {
     Clock::simulate(|clock| {
         let model = Catalog::new(&[]).load("tilde").unwrap();
         let protocol = protocol::for_model(&model, Dialect::Serial, &Credentials::default());
-        let codec = Arc::new(Codec { protocol, gap: Duration::ZERO, notices: Vec::new(), markers: Vec::new() });
+        let codec = Arc::new(Codec {
+            protocol,
+            gap: Duration::ZERO,
+            notices: Vec::new(),
+            markers: Vec::new(),
+            numbers_from: 0,
+        });
         let endpoint = Endpoint {
             track: Default::default(),
             name: "p".to_owned(),
@@ -400,4 +407,12 @@ fn a_numbered_reply_goes_to_its_own_request_in_whatever_order_it_comes() {
     assert_eq!(outcomes(&[(0, "?light"), (2000, "again"), (2100, first)]), ["2000 silent", "2100 = 10"]);
     let echo = r#"<{"method":"property.get","id":1}"#;
     assert_eq!(outcomes(&[(0, "?light"), (5, echo), (10, r#"<{"id":1,"result":"x"}"#)]), ["770 unreadable"]);
+}
+
+#[test]
+fn where_all_answers_look_alike_a_second_reply_is_allowed_for_however_slow_it_is() {
+    let hours = "<\x1D\x0A\x00";
+    let rows = [(0, "?lamp"), (2000, "again"), (2400, hours), (2410, "?filter"), (4700, "again"), (6400, hours)];
+    let log = play("maxell", &rows);
+    assert_eq!(log.iter().filter(|line| line.contains(" = ")).count(), 1, "{log:?}");
 }

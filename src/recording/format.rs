@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::privacy::{self, HIDDEN};
 use super::{Entry, Event, Identity, Meaning, Origin, Wiring};
 use crate::error::Kind;
+use crate::model::Class;
 use crate::text::{Diagnostic, Source, hex_bytes, parse_hex, quote};
 
 const TITLE: &str = "beamcue recording";
@@ -53,8 +54,9 @@ pub(super) fn unit_line(unit: &Identity) -> String {
         Origin::Simulator => "# These answers come from beamcue's simulator, not from a real projector.\n",
         Origin::Port | Origin::Replay => "",
     };
+    let class = if unit.class == Class::Device { " device" } else { "" };
     format!(
-        "{remark}unit {} model {} protocol {} link {} id {} source {}\n",
+        "{remark}unit {} model {} protocol {} link {} id {} source {}{class}\n",
         word(&unit.name),
         word(&unit.model),
         unit.protocol,
@@ -165,6 +167,10 @@ fn named<T: Copy>(table: &[(T, &str)], name: &str) -> Option<T> {
 }
 
 fn read_identity(words: &[&str]) -> Option<Identity> {
+    let (words, class) = match words {
+        [rest @ .., "device"] => (rest, Class::Device),
+        _ => (words, Class::Projector),
+    };
     let [name, "model", model, "protocol", protocol, "link", wiring, "id", id, "source", origin] = *words else {
         return None;
     };
@@ -175,6 +181,7 @@ fn read_identity(words: &[&str]) -> Option<Identity> {
         wiring: named(&WIRINGS, wiring)?,
         id: id.parse().ok()?,
         origin: named(&ORIGINS, origin)?,
+        class,
     })
 }
 

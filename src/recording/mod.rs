@@ -27,6 +27,7 @@ pub use replay::{Part, ReplayConnector};
 pub use track::{Track, without_address};
 
 use crate::error::Kind;
+use crate::model::Class;
 use crate::protocol::Dialect;
 
 /// How a unit was connected.
@@ -64,6 +65,7 @@ pub struct Identity {
     pub wiring: Wiring,
     pub id: u8,
     pub origin: Origin,
+    pub class: Class,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -21,10 +21,15 @@ impl Open {
     }
 }
 
-#[derive(Default)]
 pub struct ById {
     open: Vec<Open>,
     last_number: u32,
+}
+
+impl ById {
+    pub fn after(last_number: u32) -> Self {
+        Self { open: Vec::new(), last_number }
+    }
 }
 
 impl Matcher for ById {

@@ -21,6 +21,8 @@ use crate::protocol::{Command, Reply};
 const LATEST_UNLIKELY_REPLY: Duration = Duration::from_secs(10);
 /// A question that takes longer than this is a marker only if no other will do.
 const SLOW_MARKER: Duration = Duration::from_secs(1);
+/// Each missing reply costs a call one more try. With this many, it would run out of them.
+const HOPELESS_BACKLOG: usize = 3;
 
 struct Open {
     request: Arc<Request>,
@@ -62,6 +64,8 @@ pub struct InOrder {
     last_echo: Option<Heard>,
     /// A frame has turned out to be a copy.
     seen_copies: bool,
+    /// When a request last went with no reply owed.
+    caught_up_at: Moment,
 }
 
 impl InOrder {
@@ -123,6 +127,9 @@ impl InOrder {
 impl Matcher for InOrder {
     fn open(&mut self, now: Moment, request: &Arc<Request>) -> Option<u32> {
         self.expire(now);
+        if !self.is_owed_a_reply() {
+            self.caught_up_at = now;
+        }
         let owed = if request.expect == Expect::Answer { Owed::Surely } else { Owed::Perhaps };
         self.open.push(Open { request: request.clone(), sent_at: now, owed });
         None
@@ -253,6 +260,11 @@ impl Matcher for InOrder {
     fn lost_by(&self, request: &Request) -> Option<Moment> {
         let last = self.last_reply.as_ref()?;
         if !self.open.iter().all(|open| open.sent_at <= last.at && open.request.command.id == last.id) {
+            return None;
+        }
+        // A missing reply may still come, so it is allowed for as long as that can be afforded.
+        let missing = self.open.iter().filter(|open| open.owed == Owed::Surely).count();
+        if (1..HOPELESS_BACKLOG).contains(&missing) && last.at < self.caught_up_at + LATEST_REPLY {
             return None;
         }
         let allowance =

@@ -60,7 +60,7 @@ pub struct Assignment {
 
 pub fn matcher_for(codec: &Codec) -> Box<dyn Matcher> {
     match codec.protocol.numbering() {
-        Some(_) => Box::new(by_id::ById::default()),
+        Some(_) => Box::new(by_id::ById::after(codec.numbers_from)),
         None => Box::new(in_order::InOrder::default()),
     }
 }
