@@ -55,9 +55,14 @@ pub fn redact(
     let question = track.question_in(request);
     let meaning = own.and_then(|own| meaning_of(track, own));
     let (kept, meaning) = match (exposure, own) {
-        (Exposure::PrivateQuestion(private), Some(Try { ending: Ending::Answered(frame), .. })) => {
+        (Exposure::PrivateQuestion(private), Some(Try { ending: Ending::Answered(frame), setting, .. })) => {
             learn_serial_number(track, private, frame);
-            answer_instead(track, private, request, HIDDEN)
+            let is_public =
+                setting.is_some_and(|it| !it.private) && text_without_secret(track, meaning.as_ref()).is_none();
+            match track.invent_shared_answer(private, request, frame) {
+                Some(reply) => (Kept::Instead(reply), if is_public { meaning } else { Some(Meaning::Answered) }),
+                None => answer_instead(track, private, request, HIDDEN),
+            }
         }
         (Exposure::PrivateQuestion(private), _) => {
             (Kept::Only(known_frames(track, &private.command, None, stretch)), meaning)

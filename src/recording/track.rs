@@ -6,12 +6,13 @@ use parking_lot::Mutex;
 
 use super::numbers::unnumbered;
 use super::privacy;
+use super::privacy::HIDDEN;
 use super::recorder::Pace;
 use super::{Entry, Identity, Recorder, format};
 use crate::clock::Clock;
 use crate::link::Address;
-use crate::model::{Model, Setting};
-use crate::protocol::{self, Command, Credentials, Outcome, Protocol, Received, Responder, Verb};
+use crate::model::{Model, Setting, Shape, merge_json_replies};
+use crate::protocol::{self, Command, Credentials, Outcome, Protocol, Received, Reply, Responder, Verb};
 use crate::report::Reports;
 use crate::value::Value;
 
@@ -153,9 +154,35 @@ impl Track {
         let (form, value) = (&question.form, Value::from(text));
         let payload =
             form.replies(&value, '0').into_iter().find(|payload| form.read(payload).as_ref() == Some(&value))?;
+        Some(self.answer(question, request, payload))
+    }
+
+    /// Where one JSON `frame` answers several settings: a reply with their values alone, the private ones hidden.
+    pub(super) fn invent_shared_answer(&self, question: &Question, request: &[u8], frame: &[u8]) -> Option<Vec<u8>> {
+        let Some(Reply::Value(payload)) = self.protocol.judge(&question.command, frame) else { return None };
+        let sharing = self.questions.iter().filter(|other| other.bytes == question.bytes);
+        let forms: Vec<&Arc<Setting>> = sharing.map(|other| &other.form).collect();
+        if forms.iter().all(|form| form.private) || forms.iter().any(|form| form.json.is_none()) {
+            return None;
+        }
+        let part = |form: &&Arc<Setting>| {
+            let value = match (form.read(&payload)?, &form.shape) {
+                _ if form.private => HIDDEN.into(),
+                (Value::Text(text), Shape::Text(_)) => {
+                    String::from_utf8_lossy(&self.without_secrets(text.as_bytes())).as_ref().into()
+                }
+                (value, _) => value,
+            };
+            form.replies(&value, '0').into_iter().next()
+        };
+        let parts: Vec<String> = forms.iter().filter_map(part).collect();
+        Some(self.answer(question, request, merge_json_replies(parts.iter())?))
+    }
+
+    fn answer(&self, question: &Question, request: &[u8], payload: String) -> Vec<u8> {
         // A raw request may only hold the question.
         let frame = if self.is_same_request(request, &question.bytes) { request } else { &question.bytes };
         let to = Received { frame, body: &question.command.body, id: self.unit.id.max(1) };
-        Some(self.responder.answer(&to, &Outcome::Value(payload)))
+        self.responder.answer(&to, &Outcome::Value(payload))
     }
 }
