@@ -44,6 +44,21 @@ impl Projector {
         error
     }
 
+    /// What to correct in the model file, if that is all that keeps `heard` from being an answer.
+    fn near_miss(&self, ask: &Ask, heard: &[u8]) -> Option<&'static str> {
+        let frames = self.model().syntax.as_ref()?.frames();
+        let is_json_query = ask.verb() == Verb::Read && ask.setting().is_some_and(|form| form.json.is_some());
+        match frames {
+            Some(frames) if frames.reply.begins_with_spoilt_frame(heard) => Some(
+                "that is a reply with another checksum than the model expects; check the checksum and the [ ] in reply",
+            ),
+            None if is_json_query && matches!(heard.trim_ascii_start().first(), Some(b'{' | b'[')) => {
+                Some("that JSON has no such value where the setting's json says; --trace shows all of it")
+            }
+            _ => None,
+        }
+    }
+
     pub(super) fn explain(&self, ask: &Ask, failure: Failure, power: Option<Power>) -> Error {
         let (what, unit) = (&ask.what, self.class());
         let effect = match (ask.verb(), ask.request.resend) {
@@ -84,6 +99,13 @@ impl Projector {
             (Failure::Unsure, _) => Kind::Timeout
                 .error(format!("{what}: its answers could not be told from late or repeated ones{effect}"))
                 .hint("if it is slow, raise timeout"),
+            (Failure::Unreadable(heard) | Failure::Silent { heard, .. }, _)
+                if let Some(hint) = self.near_miss(ask, &heard) =>
+            {
+                Kind::Timeout
+                    .error(format!("{what}: no answer that makes sense, only {}{effect}", shown(&heard)))
+                    .hint(hint)
+            }
             (Failure::Unreadable(frame), _) => Kind::Timeout
                 .error(format!("{what}: no answer that makes sense, only {}{effect}", shown(&frame)))
                 .hint(format!("check that {} is the right model; a model file can add the answer", self.model().name)),

@@ -28,6 +28,9 @@ impl TryFrom<Texts> for JsonPath {
         let step = |text: &str| match (text, text.parse()) {
             ("", _) => Err("write the keys that lead to the value, such as \"status.power\"; \".\" is the whole reply"),
             ("*", _) => Ok(Step::Every),
+            _ if text.ends_with(']') && matches!(texts, Texts::One(_)) => {
+                Err("write an element of an array with a dot, as in \"outputs.0.input\"")
+            }
             (_, Ok(index)) if index <= HIGHEST_INDEX => Ok(Step::Index(index)),
             _ => Ok(Step::Key(text.to_owned())),
         };
@@ -46,6 +49,11 @@ impl JsonPath {
         find(&serde_json::from_str(reply).ok()?, &self.0)
     }
 
+    /// The same, where it may also lead to an array of them.
+    pub(super) fn find_words(&self, reply: &str) -> Option<Vec<String>> {
+        self.find(reply).or_else(|| Self([&self.0[..], &[Step::Every]].concat()).find(reply))
+    }
+
     /// A reply with `values` in this place. Without a `*` there is room only for the first.
     pub(super) fn wrap(&self, values: &[Json]) -> String {
         wrap(values, &self.0).to_string()
@@ -62,6 +70,10 @@ fn find(json: &Json, steps: &[Step]) -> Option<Vec<String>> {
         }
         (Some((Step::Index(index), rest)), Json::Array(elements)) => find(elements.get(*index)?, rest),
         (Some((Step::Index(index), rest)), Json::Object(members)) => find(members.get(&index.to_string())?, rest),
+        // An element that is left out could be a fault.
+        (Some((Step::Every, [])), Json::Array(elements)) => {
+            elements.iter().map(|element| find(element, &[])?.pop()).collect()
+        }
         (Some((Step::Every, rest)), Json::Array(elements)) => {
             let found: Vec<String> = elements.iter().filter_map(|element| find(element, rest)).flatten().collect();
             // An array of other things is another question's answer, and must not pass for an empty list.
@@ -73,7 +85,7 @@ fn find(json: &Json, steps: &[Step]) -> Option<Vec<String>> {
 
 fn wrap(values: &[Json], steps: &[Step]) -> Json {
     match steps.split_first() {
-        None => values.first().cloned().unwrap_or_default(),
+        None => values.first().cloned().unwrap_or(Json::Array(Vec::new())),
         Some((Step::Key(key), rest)) => Json::Object([(key.clone(), wrap(values, rest))].into_iter().collect()),
         Some((Step::Index(index), rest)) => {
             std::iter::repeat_n(Json::Null, *index).chain([wrap(values, rest)]).collect()

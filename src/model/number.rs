@@ -114,7 +114,7 @@ impl Format {
             Self::Decimal { .. } => text.parse::<i32>().ok().map(i64::from),
             Self::Hex { .. } => u32::from_str_radix(text, 16).ok().map(i64::from),
             Self::Fixed { places } => match text.parse::<f64>() {
-                Ok(number) if number.abs() < 1e8 => Some((number * 10_f64.powi(places.into())).round() as i64),
+                Ok(number) if number.abs() < 1e10 => Some((number * 10_f64.powi(places.into())).round() as i64),
                 _ => None,
             },
             Self::SevenBitPair => bytes(text).map(|[low, high]| i64::from(low) + 128 * i64::from(high)),

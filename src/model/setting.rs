@@ -284,7 +284,7 @@ impl Setting {
     /// The value in a reply, if the reply has this setting's form.
     pub fn read(&self, payload: &str) -> Option<Value> {
         match (&self.json, &self.shape) {
-            (Some(path), Shape::Faults { flags, none }) => Some(decode_words(flags, none, &path.find(payload)?)),
+            (Some(path), Shape::Faults { flags, none }) => Some(decode_words(flags, none, &path.find_words(payload)?)),
             _ => self.captures(&self.inner(payload)?).find_map(|parts| self.decode(&parts)),
         }
     }

@@ -66,6 +66,8 @@ pub struct Greeting {
     pub challenge: Option<Template>,
     /// What one sends that wants none. Without any, it sends nothing.
     pub open: Vec<Template>,
+    /// Lines that may come before either.
+    pub banner: Vec<Template>,
     /// With the text that is hashed.
     pub hash: Option<(Digest, Template)>,
     pub send: Template,

@@ -70,7 +70,9 @@ impl Template {
                     rest[1..].split_once('}').ok_or("a { is not closed; write {{ for a real brace")?;
                 let (name, width) = inside.split_once(':').map_or((inside, None), |(name, width)| (name, Some(width)));
                 let width = width.map(|width| width.parse::<u8>().map(usize::from)).transpose();
-                let width = width.map_err(|_| format!("the width in {{{inside}}} is not a number up to 255"))?;
+                let width = width.map_err(|_| {
+                    format!("the width in {{{inside}}} is not a number up to 255; write {{{{ for a real brace")
+                })?;
                 parts.extend((!literal.is_empty()).then(|| Part::Literal(std::mem::take(&mut literal))));
                 parts.push(Part::Hole { name: name.to_owned(), width });
                 rest = after;

@@ -66,6 +66,10 @@ impl Connection {
         self.open.as_ref().is_some_and(|open| open.answers > 0)
     }
 
+    pub fn skipped_log_in(&self) -> bool {
+        self.login.as_ref().is_some_and(|login| login.was_skipped())
+    }
+
     pub fn has_timed_out(&self) -> bool {
         self.open.as_ref().is_some_and(|open| open.timeouts > 0)
     }
@@ -169,7 +173,9 @@ impl Connection {
             let (greeting, credentials) = (endpoint.greeting.clone(), endpoint.credentials.clone());
             self.purpose = Some(Purpose { line: caller.line, protocol: endpoint.protocol, greeting, credentials });
             self.login = protocol.login();
-            self.trace.hide_password(protocol.secret());
+            // Of a unit that a user has described, nobody knows which part of the log-in it may repeat.
+            let bare = endpoint.credentials.password.clone().filter(|_| endpoint.greeting.is_some());
+            self.trace.hide_password(protocol.secret().into_iter().chain(bare));
         }
         // A log-in may start over once, with an older scheme.
         for _ in 0..2 {
@@ -218,7 +224,10 @@ impl Connection {
                 Step::SendSecret(bytes) => self.write_showing(caller, &bytes, HIDDEN).map_err(lost)?,
                 Step::Listen => {
                     if login.is_trying_newer() {
-                        until = until.min(clock.now() + NEWER_SCHEME_WAIT);
+                        let endpoint = caller.endpoint;
+                        // A greeting that may never come is still worth as long a wait as any reply.
+                        let wait = if endpoint.greeting.is_some() { endpoint.timeout } else { NEWER_SCHEME_WAIT };
+                        until = until.min(clock.now() + wait);
                     }
                     let listened = if read_up_to >= until || input.len() > LONGEST_GREETING {
                         Err(Failure::Silent { sent: false, heard: self.shown(&input) })

@@ -6,16 +6,16 @@ pub const HIDDEN: &[u8] = b"<hidden>";
 
 #[derive(Default)]
 pub struct Trace {
-    /// The password as it goes over the wire, and the digest last sent. An echo could bring either back.
-    password: String,
+    /// The forms in which the password goes over the wire, and the digest last sent. An echo could bring either back.
+    passwords: Vec<String>,
     digest: String,
     /// Received bytes that may be the start of a secret, kept back until more have come.
     withheld: Vec<u8>,
 }
 
 impl Trace {
-    pub fn hide_password(&mut self, password: Option<String>) {
-        self.password = password.unwrap_or_default();
+    pub fn hide_password(&mut self, forms: impl Iterator<Item = String>) {
+        self.passwords = forms.collect();
     }
 
     pub fn hide_digest(&mut self, digest: String) {
@@ -23,7 +23,7 @@ impl Trace {
     }
 
     fn secrets(&self) -> impl Iterator<Item = &[u8]> {
-        [self.password.as_bytes(), self.digest.as_bytes()].into_iter().filter(|secret| !secret.is_empty())
+        self.passwords.iter().chain([&self.digest]).map(String::as_bytes).filter(|secret| !secret.is_empty())
     }
 
     /// Bytes as they may be shown.

@@ -293,7 +293,8 @@ impl<'a> Turn<'a> {
     }
 
     fn log_in_refused(&mut self, why: Refusal, words: &str) -> Failure {
-        let (had_worked, words) = (self.line.connection.has_worked(), printable(words));
+        let had_worked = self.line.connection.has_worked();
+        let words = printable(&String::from_utf8_lossy(&self.line.connection.shown(words.as_bytes())));
         self.line.exchange.abandon();
         self.close("");
         let error = match why {
@@ -302,6 +303,12 @@ impl<'a> Turn<'a> {
                 .hint("wait that many seconds, and check the password meanwhile"),
             // Another controller can void the log-in of a connection that has worked.
             _ if had_worked => return Failure::Lost { sent: false, cause: words },
+            _ if self.line.connection.skipped_log_in() => {
+                return Failure::Lost { sent: false, cause: "its greeting did not come in time".to_owned() };
+            }
+            _ if self.caller.endpoint.credentials.password.is_none() && self.caller.endpoint.greeting.is_some() => {
+                Kind::Auth.error("it asks for a password").hint("give it password or password_env in the rig file")
+            }
             _ => Kind::Auth.error(format!("the projector refused the password (it said {words})")).hint(
                 "correct user and password; it is not tried again for 5 minutes, as wrong tries can lock the projector",
             ),

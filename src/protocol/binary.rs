@@ -40,7 +40,7 @@ impl Prospects {
             };
             for size in sizes {
                 match layout.fit(input, size) {
-                    Fit::Whole(length, Contents { body, .. }) if pattern.matches(&hex::encode_upper(&body)) => {
+                    Fit::Whole(length @ 1.., Contents { body, .. }) if pattern.matches(&hex::encode_upper(&body)) => {
                         prospects.whole.push(length);
                     }
                     Fit::SoFar(body) => prospects.is_growing |= pattern.could_begin(&hex::encode_upper(body)),
@@ -121,13 +121,13 @@ impl Protocol for Binary {
     fn cut(&self, input: &[u8], asked: &[&Command]) -> Cut {
         let (layout, patterns) = (&self.frames.reply, self.reply_patterns(asked));
         let cut_reply = |input: &[u8]| Prospects::of(input, layout, patterns.iter().map(AsRef::as_ref)).cut(layout);
-        // One byte proves nothing: it may be part of a reply that was cut short.
         let is_last_frame = |start: usize| cut_reply(&input[start..]) == Cut::Frame(input.len() - start);
         match (self.cut_echo(input, asked), cut_reply(input)) {
             (Some(echo @ Cut::Skip(_)), _) => echo,
             (Some(_), Cut::Frame(length) | Cut::FrameIfQuiet(length)) => Cut::FrameIfQuiet(length),
             (Some(_), _) => Cut::More,
-            // Noise that looks like the head of a long frame must not hide a whole one behind it.
+            // Noise that looks like the head of a long frame must not hide a whole one behind it. One byte proves
+            // nothing, as it may be part of a reply that was cut short.
             (None, Cut::More) if (1..input.len().saturating_sub(1)).any(is_last_frame) => Cut::FrameIfQuiet(1),
             (None, cut) => cut,
         }
@@ -173,6 +173,9 @@ impl Protocol for Binary {
         let bytes = parse_hex(text).ok_or("this protocol is binary: write hex bytes, such as \"20 11\"")?;
         match layout.read(&bytes) {
             Some(contents) if layout.is_distinctive() => Ok(hex::encode_upper(contents.body)),
+            None if layout.is_distinctive() && layout.frames_but_for_checksum(&bytes) => {
+                Err("this is a whole frame with a wrong checksum; correct that, or write only the command")
+            }
             _ if layout.body_sizes().contains(&bytes.len()) => Ok(hex::encode_upper(bytes)),
             _ => Err("write a whole frame with the right checksum, or as many bytes as the model's commands have"),
         }

@@ -85,6 +85,8 @@ enum Stage {
     AwaitingGreeting,
     /// No greeting came, so the next connection goes without.
     Ungreeted,
+    /// This is that connection.
+    Skipped,
     /// With what was sent, which may be echoed.
     AwaitingVerdict(String),
     /// With what goes before the first command.
@@ -104,6 +106,12 @@ impl Controller {
 
     fn prove(&mut self, nonce: &str) -> Step {
         let Some(password) = self.entrance.password() else { return Step::needs_password() };
+        let greeting = &self.entrance.greeting;
+        let has_user = greeting.send.has(USER) || greeting.hash.as_ref().is_some_and(|(_, hashed)| hashed.has(USER));
+        if has_user && self.entrance.credentials.user.is_none() {
+            let error = Kind::Auth.error("its log-in needs a user").hint("give it user in the rig file");
+            return Step::Failed(Rejection::Password, error);
+        }
         let proof = self.entrance.proof(password, nonce);
         if self.entrance.greeting.ok.is_empty() {
             self.stage = Stage::Ready(proof);
@@ -133,9 +141,9 @@ impl Controller {
         match (said(&greeting.ok), said(&greeting.refused), &self.entrance.credentials.password) {
             (true, ..) => self.enter_freely(),
             (_, true, None) => Step::needs_password(),
-            (_, true, Some(_)) => Step::Failed(
+            (_, true, Some(password)) => Step::Failed(
                 Rejection::Password,
-                Kind::Auth.error(format!("the projector refused the password (it said {})", quote(text))).hint(
+                Kind::Auth.error(format!("the projector refused the password (it said {})", quote(&without(text, password)))).hint(
                     "correct the password; it is not tried again for 5 minutes, as wrong tries can lock the projector",
                 ),
             ),
@@ -143,6 +151,10 @@ impl Controller {
             _ => stranger("the answer to the log-in is not this model's".to_owned()),
         }
     }
+}
+
+fn without(text: &str, password: &str) -> String {
+    if password.is_empty() { text.to_owned() } else { text.replace(password, "<hidden>") }
 }
 
 fn stranger(message: String) -> Step {
@@ -154,7 +166,10 @@ impl Login for Controller {
     fn begin(&mut self, _: [u8; 16]) -> Step {
         let greeting = &self.entrance.greeting;
         let always_greets = !greeting.open.is_empty();
-        if self.stage == Stage::Ungreeted || (!always_greets && self.entrance.password().is_none()) {
+        if self.stage == Stage::Ungreeted {
+            self.stage = Stage::Skipped;
+            Step::Ready
+        } else if !always_greets && self.entrance.password().is_none() {
             self.enter_freely()
         } else if greeting.challenge.is_some() {
             self.stage = Stage::AwaitingGreeting;
@@ -166,16 +181,20 @@ impl Login for Controller {
 
     fn hear(&mut self, input: &mut Vec<u8>) -> Step {
         let greeting = self.entrance.greeting.clone();
+        let is_banner = |text: &str| greeting.banner.iter().any(|banner| banner.matches(text));
         let Stage::AwaitingVerdict(proof) = &self.stage else {
             let Some(text) = take_message(input, greeting.open.iter().chain(&greeting.challenge)) else {
                 return Step::Listen;
             };
+            if is_banner(&text) {
+                return self.hear(input);
+            }
             // Whatever follows it came too early to be the verdict.
             input.clear();
             return self.hear_greeting(&text);
         };
         match take_message(input, greeting.ok.iter().chain(&greeting.refused)) {
-            Some(echo) if echo == *proof => self.hear(input),
+            Some(text) if text == *proof || is_banner(&text) => self.hear(input),
             Some(text) => self.hear_verdict(&text),
             None => Step::Listen,
         }
@@ -188,6 +207,10 @@ impl Login for Controller {
 
     fn fall_back(&mut self) {
         self.stage = Stage::Ungreeted;
+    }
+
+    fn was_skipped(&self) -> bool {
+        self.stage == Stage::Skipped
     }
 
     /// The unit may have missed the first command, and the proof with it.

@@ -3,14 +3,16 @@
 use super::grammar::{Grammar, Speech, Utterance};
 use super::greeting::Entrance;
 use super::{Command, Cut, Gate, Heard, Lock, Login, Outcome, Protocol, Received, Reply, Responder, Verb, lines};
-use crate::model::Model;
 use crate::model::syntax::{Lines, Syntax};
+use crate::model::{Model, ProtocolName};
 
 pub struct Line {
     lines: Lines,
     grammar: Grammar,
     /// The prefix, if it can be told from any part of a command.
     start_mark: Option<String>,
+    /// What a user may put before a raw command without its going twice.
+    typed_prefix: &'static str,
     entrance: Option<Entrance>,
     other_bauds: Vec<u32>,
 }
@@ -25,6 +27,7 @@ impl Line {
             lines: lines.clone(),
             grammar: Grammar::new(model, &syntax.replies),
             start_mark: is_mark.then_some(prefix),
+            typed_prefix: if model.protocol == ProtocolName::Tilde { "~" } else { "" },
             entrance,
             other_bauds: syntax.other_bauds.clone(),
         }
@@ -109,7 +112,7 @@ impl Protocol for Line {
     }
 
     fn raw_body(&self, text: &str) -> Result<String, &'static str> {
-        Ok(self.start_mark.as_ref().map_or(text, |mark| text.trim_start_matches(mark)).to_owned())
+        Ok(text.trim_start_matches(self.typed_prefix).to_owned())
     }
 
     fn raw_reply(&self, frame: &[u8]) -> String {

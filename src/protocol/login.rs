@@ -70,6 +70,11 @@ pub trait Login: Send {
     /// The newer scheme was not taken up, so later connections use the older one.
     fn fall_back(&mut self) {}
 
+    /// Whether this connection went without the password for want of a greeting, which may only have been late.
+    fn was_skipped(&self) -> bool {
+        false
+    }
+
     /// The secret that goes before the next command. `admitted` is whether this connection has had an answer.
     fn seal(&self, _admitted: bool) -> String {
         String::new()

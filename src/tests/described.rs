@@ -29,13 +29,18 @@ fn values_are_found_inside_json_replies() {
         input = { get = "status", json = "video.input", set = "input {}", values = { hdmi = "HDMI 1", sdi = "SDI" } }
         lamp = { get = "status", json = "hours.1", type = "number", initial = 12 }
         temperature = { get = "heat", json = ["air.in"], type = "number", format = ".0f" }
-        faults = { get = "alarms", json = "*.code", type = "faults", flags = { fan = "E1" } }"#;
+        faults = { get = "alarms", json = "*.code", type = "faults", flags = { fan = "E1" } }
+        notes = { get = "notes", json = "list", type = "faults" }"#;
     let rows = r#"
         query("lamp") | status\n | {"power":true,"video":{"input":"HDMI 1"},"hours":[null,12]}\n | 12
         set("input", "sdi") | input SDI\n | {"ok":true}\n
         query("input") | status\n | !{ "hours": [], "video": { "input": "Side Panel" } }\n | "side panel"
         query("lamp") | status\n | !{"hours":[1,"many"]}\n | timeout
+        query("lamp") | status\n | !{"hours":[1,7.0]}\n | 7
         query("temperature") | heat\n | !{"air.in":38.7}\n | 39
+        query("notes") | notes\n | {"list":[]}\n | []
+        query("notes") | notes\n | !{"list":["hot","dusty"]}\n | ["hot", "dusty"]
+        query("notes") | notes\n | !{"list":["hot",{"code":3}]}\n | timeout
         query("faults") | alarms\n | []\n | []
         query("faults") | alarms\n | ![{"code":"E1"},{"code":"Lid open"}]\n | ["fan", "lid_open"]"#;
     converse(model, "COM1", rows);
@@ -64,7 +69,7 @@ fn an_answer_that_names_its_question_is_taken_for_no_other() {
         query("volume") | *volume ?\r | !ACK input = 2\rack VOLUME = 3\r | 3
         query("volume") | *volume ?\r | !ACK input = 2\r | timeout
         query("input") | *input ?\r | !ACK input = scanning\rACK input = 7\r | "7"
-        raw("*volume ?") | *volume ?\r | ACK volume = 7\r\n | "ACK volume = 7""#;
+        raw("volume ?") | *volume ?\r | ACK volume = 7\r\n | "ACK volume = 7""#;
     converse(NAMING, "COM1", rows);
 }
 
@@ -151,6 +156,12 @@ fn mistakes_in_a_described_protocol_come_with_their_line() {
         binary("answer = \"03 02 {:4}\"", ""),
         binary("03 02 {:4}", "03 02"),
         binary("i16be", "u16be"),
+        binary("[-80, 0], format = \"i16be\"", "[0, 4096], initial = 0, format = \"02X\"")
+            .replace("{:10}", "{}")
+            .replace("{:4}", "{}"),
+        "protocol = 'binary'\nbinary.ok = ''\nkeys.up = '01'".to_owned(),
+        NAMING.replace("range =", "json = 'levels[0]', range ="),
+        NAMING.replace("\"RANGE\"", r#"'{"error": 1}'"#),
         NAMING.replace("ACK {name} = {}", "A\\rB\\r{}"),
         NAMING.replace("{name} = {}", "{nmae} = {}"),
         NAMING.replace("range =", "json = 'a..b', range ="),
@@ -210,5 +221,39 @@ fn where_all_answers_look_alike_a_lost_reply_is_got_over_and_a_slow_one_is_not_m
             }
             stage.run("wait(300)");
         }
+    });
+}
+
+#[test]
+fn a_greeting_that_stayed_away_for_a_while_does_not_count_as_a_refused_password() {
+    let login = "greeting = 'HI {nonce}'\nhash = 'md5'\nok = 'IN'\nrefused = 'OUT'";
+    with_model_file(&format!("network.port = 1{NAMING}\n[login]\n{login}"), |rig| {
+        let mut stage = Stage::new(rig);
+        stage.run(r#"connect("mine", "tcp://unit", #{ name: "p", password: "sesame" })"#);
+        stage.fault("p", Fault::Silent, 0.0, Some(1.5));
+        assert_eq!(stage.outcome(r#"query("power")"#), r#""off""#, "{}", stage.trace());
+    });
+}
+
+#[test]
+fn a_log_in_passes_over_a_banner_names_a_missing_user_and_never_repeats_the_password() {
+    use crate::protocol::{Credentials, Dialect, Step, for_model};
+    let text = NAMING.replace("ACK input = scanning", "Acme {_}");
+    let login = "greeting = 'Name?'\nsend = '{user} {password}'\nok = 'IN'\nrefused = 'Bad {_}'";
+    with_model_file(&format!("network.port = 1{text}\n[login]\n{login}"), |rig| {
+        let last_step = |user: Option<&str>, lines: &[&str]| {
+            let credentials = Credentials { user: user.map(str::to_owned), password: Some("sesame".to_owned()) };
+            let mut login =
+                for_model(&rig.catalog.load("mine").unwrap(), Dialect::Network, &credentials).login().unwrap();
+            login.begin([0; 16]);
+            match lines.iter().map(|line| login.hear(&mut line.as_bytes().to_vec())).fold(Step::Listen, |_, step| step)
+            {
+                Step::Failed(_, error) => error.message,
+                step => format!("{step:?}"),
+            }
+        };
+        assert_eq!(last_step(Some("av"), &["Acme MX44\r\nName?\r\n", "IN\r\n"]), "Ready");
+        assert_eq!(last_step(None, &["Name?\r\n"]), "its log-in needs a user");
+        assert!(last_step(Some("av"), &["Name?\r\n", "Bad sesame\r\n"]).ends_with(r#""Bad <hidden>")"#));
     });
 }

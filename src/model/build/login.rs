@@ -44,6 +44,7 @@ impl Spot<'_> {
             file.refused.iter().map(|it| self.reply_pattern("refused", it, &[])).collect();
         Ok(Greeting {
             challenge,
+            banner: Vec::new(),
             open: text.patterns("open", &file.open)?,
             hash: file.hash.map(|digest| (digest, hashed)),
             send,

@@ -153,8 +153,13 @@ impl Spot<'_> {
     fn check_format(&self, setting: &Setting) -> Built<()> {
         let (ProtocolName::Binary, Some(level)) = (self.protocol, setting.level()) else { return Ok(()) };
         let ends = level.range.iter().flat_map(|range| [range.min, range.max]);
-        for number in ends.chain(setting.initial.as_int()).map(Value::Int) {
-            let is_written = |command: String| setting.written(&command).as_ref() == Some(&number);
+        // These are where a format without a fixed width grows by a digit.
+        let round = (0..10).flat_map(|power| [10_i64, 16].map(|base| base.pow(power))).flat_map(|it| [it, -it]);
+        let within = round.filter(|number| level.range.is_some_and(|range| range.contains(*number)));
+        for number in ends.chain(setting.initial.as_int()).chain(within).map(Value::Int) {
+            let is_written = |command: String| {
+                setting.written(&command).as_ref() == Some(&number) && self.command("set", &command).is_ok()
+            };
             let is_read = |reply: &String| setting.read(reply).as_ref() == Some(&number);
             if !setting.write(&number, None).is_none_or(is_written)
                 || !setting.replies(&number, '0').iter().all(is_read)

@@ -11,6 +11,8 @@ impl Spot<'_> {
         match (file.format, self.protocol) {
             (Some(format), _) => format,
             (None, ProtocolName::Binary) => Format::Bytes(Integer::BYTE),
+            // JSON has one kind of number, so 7 may come as 7.0.
+            (None, _) if file.json.is_some() => Format::Fixed { places: 0 },
             (None, _) => Format::default(),
         }
     }

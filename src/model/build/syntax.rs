@@ -31,9 +31,14 @@ impl Spot<'_> {
     }
 
     pub(super) fn add_login(&self, syntax: &mut Syntax, file: LoginFile) -> Built<()> {
-        let greeting = Spot { frames: syntax.frames(), ..self.inside("login") }.greeting(file)?;
+        let mut greeting = Spot { frames: syntax.frames(), ..self.inside("login") }.greeting(file)?;
+        greeting.banner.clone_from(&syntax.replies.ignored);
         // Where the digest goes with a command, so does its refusal.
         let refusals = greeting.refused.iter().map(|pattern| (Refusal::Password, pattern.clone()));
+        // A greeting in place of an answer shows that the log-in was left out, if it has words to be known by.
+        let has_words = |it: &&Template| it.fill('0', |_| Some(String::new())).contains(char::is_alphabetic);
+        let challenge = greeting.challenge.iter().filter(has_words).filter(|_| syntax.frames().is_none());
+        let refusals: Vec<_> = refusals.chain(challenge.map(|it| (Refusal::Password, it.clone()))).collect();
         syntax.replies.refusals.splice(..0, refusals);
         syntax.login = Some(Arc::new(greeting));
         Ok(())
@@ -104,6 +109,9 @@ impl Spot<'_> {
     pub(super) fn reply_pattern(&self, key: &str, text: &str, holes: &[&str]) -> Built<Template> {
         let pattern = self.template(key, text, holes)?;
         match (self.frames, pattern.width()) {
+            (Some(frames), Some(0)) if frames.reply.write(&[], 0) == Some(Vec::new()) => {
+                Err(self.wrong(key, format!("{key} is empty")).hint("leave it out if the unit sends no such reply"))
+            }
             (Some(frames), Some(digits)) if !frames.reply.body_sizes().contains(&(digits / 2)) => Err(self
                 .wrong(key, format!("{key} has {} bytes, for which reply has no room", digits / 2))
                 .hint("it is only what stands in the {} of reply; a width counts hex digits")),

@@ -179,6 +179,21 @@ impl Layout {
         if (0..self.0.len()).any(is_spoilt) { Fit::No } else { Fit::Whole(frame.len(), contents) }
     }
 
+    pub fn frames_but_for_checksum(&self, bytes: &[u8]) -> bool {
+        let unchecked = |field: &Field| match field {
+            Field::Check(_, integer, _) => Field::Part(integer.size),
+            other => other.clone(),
+        };
+        // With little else fixed, a command could look like one by chance.
+        let layout = Self(self.0.iter().map(unchecked).collect());
+        layout.is_distinctive() && layout.read(bytes).is_some()
+    }
+
+    pub fn begins_with_spoilt_frame(&self, bytes: &[u8]) -> bool {
+        let is_spoilt = |head: &[u8]| self.read(head).is_none() && self.frames_but_for_checksum(head);
+        (1..=bytes.len()).any(|length| is_spoilt(&bytes[..length]))
+    }
+
     /// What `frame` carries, if the whole of it is one frame.
     pub fn read(&self, frame: &[u8]) -> Option<Contents> {
         let sizes = self.body_sizes();
