@@ -31,7 +31,7 @@ impl Repl {
         let first = self.file.as_deref().map(|file| Loaded::read(&show, file)).transpose()?;
         let output = flags.show_output(&show, Style::Plain, &self.remote);
         if let Some(projector) = show.rig.projectors().first().filter(|_| {
-            !flags.sim && flags.port.is_none() && (show.rig.is_vacant() || flags.model.is_some()) && !flags.json
+            !flags.sim && flags.port.is_none() && (show.rig.has_stand_in() || flags.model.is_some()) && !flags.json
         }) {
             remark(&format!(
                 "No projector is configured, so this is a simulated {}. For a real one, give --model and --port.",

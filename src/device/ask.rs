@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::Projector;
 use crate::error::{Kind, Result};
-use crate::model::{Ack, Class, SKIP, Setting};
+use crate::model::{Ack, SKIP, Setting};
 use crate::port::{CallId, Expect, Request, Resend};
 use crate::protocol::{Command, Verb};
 use crate::value::Value;
@@ -60,9 +60,7 @@ impl Projector {
     pub(super) fn ask(&self, verb: Verb, body: String, form: Option<&Arc<Setting>>, what: String) -> Ask {
         let (expect, timeout) = match (verb, form.and_then(|form| form.timeout)) {
             (Verb::Write, _) if self.model().ack == Ack::None => (Expect::Silence, self.config.ack_wait),
-            (Verb::Raw, _) if self.model().never_answers() && self.class() == Class::Device => {
-                (Expect::Silence, self.config.ack_wait)
-            }
+            (Verb::Raw, _) if self.model().is_send_only() => (Expect::Silence, self.config.ack_wait),
             (Verb::Write, _) if self.model().ack == Ack::Optional => (Expect::AnswerOrSilence, self.config.ack_wait),
             (Verb::Write, Some(own)) => (Expect::Answer, own.max(self.config.timeout)),
             _ => (Expect::Answer, self.config.timeout),

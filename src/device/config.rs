@@ -136,7 +136,7 @@ impl Config {
         }
         let network = model.network.as_ref().filter(|_| dialect == Dialect::Network);
         // Only a new connection shows that a unit which never answers is still there.
-        let is_blind = model.never_answers() && address.is_socket();
+        let is_blind = model.is_send_only() && address.is_socket();
         let usual_line = model.serial.unwrap_or_default();
         let or_seconds = |given: Option<Seconds>, usual: u64| given.map_or(Duration::from_secs(usual), |given| given.0);
         Ok(Self {

@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use super::Projector;
 use super::state::State;
 use crate::error::{Error, Kind};
-use crate::model::{Role, Setting};
+use crate::model::{Class, Role, Setting};
 use crate::value::{Power, Value};
 
 /// How many settings that have been read are read again in one poll.
@@ -136,7 +136,7 @@ impl Projector {
     /// Whether it could have shown that it is there, and has neither done so nor been given up.
     pub fn has_yet_to_answer(&self) -> bool {
         let state = self.state.lock();
-        let can_show = self.model().presence_query().is_some() || self.model().never_answers();
+        let can_show = self.model().presence_query().is_some() || self.class() == Class::Device;
         can_show && !state.was_ever_heard() && state.outage().is_none() && !state.power.is_asleep()
     }
 

@@ -3,6 +3,7 @@
 use super::Projector;
 use super::retry::Effort;
 use crate::error::{Kind, Result};
+use crate::model::Class;
 use crate::port::{CallId, Standing, Turn};
 use crate::protocol::Verb;
 
@@ -16,13 +17,13 @@ impl Projector {
                 // A refusal shows it too.
                 _ => Ok(()),
             },
-            None if self.model().never_answers() => self.check_link(effort),
+            None if self.class() == Class::Device => self.check_link(effort),
             // It may answer nothing in standby, and cannot say that it is in standby.
             None => Ok(()),
         }
     }
 
-    /// That its port opens is all that can be known of a unit that never answers.
+    /// That its port opens is all that can be known of a unit that can be asked nothing.
     fn check_link(&self, effort: Effort) -> Result<()> {
         let is_known = self.state.lock().was_ever_heard() && !self.is_offline();
         // A relay that takes one client must not be tied up by polls that learn next to nothing.
@@ -33,7 +34,11 @@ impl Projector {
         let connect = |turn: &mut Turn<'_>, limits| turn.connect(&ask.request, limits);
         match self.keep_trying(&ask.request, effort, &mut self.deadline(), connect) {
             Ok(()) => {
-                self.note_heard(self.clock().now());
+                // A port that opens is no news of a unit that has left a command unanswered.
+                let is_mute = self.state.lock().outage().is_some_and(|outage| outage.kind == Kind::Timeout);
+                if self.model().is_send_only() || !is_mute {
+                    self.note_heard(self.clock().now());
+                }
                 Ok(())
             }
             Err(failure) => Err(self.give_up(&ask, failure, None)),

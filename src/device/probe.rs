@@ -113,7 +113,9 @@ pub fn probe(site: &Arc<Site>, models: &[Arc<Model>], address: &Address, options
         tried.push(question);
         let timeout =
             options.timeout.unwrap_or(Seconds(if address.is_socket() { NETWORK_TIMEOUT } else { SERIAL_TIMEOUT }));
-        let id = model.ids.map(|ids| options.id.unwrap_or(ids.min as u8));
+        // In the protocols written in Rust, the lowest id is the one that most units answer.
+        let usual_id = |lowest: i64| if model.syntax.is_some() { model.default_id } else { lowest as u8 };
+        let id = model.ids.map(|ids| options.id.unwrap_or(usual_id(ids.min)));
         let options = Options {
             baud: Some(line.baud),
             framing: Some(line.framing),
@@ -158,7 +160,7 @@ fn explain_nothing(address: &Address, mut outcomes: Vec<(Arc<Model>, Trial)>) ->
             }
             _ => {
                 "switch it on with its remote, since many are silent in standby; try the other kind of cable (crossed or \
-                 straight); for a slow unit raise --timeout"
+                 straight); give its --id if it has one; for a slow unit raise --timeout"
             }
         }),
     }

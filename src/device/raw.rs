@@ -73,7 +73,7 @@ impl Projector {
             _ => None,
         };
         match (&failure, self.model()) {
-            (Failure::Silent { sent: true, .. }, model) if model.never_answers() => return Ok(()),
+            (Failure::Silent { sent: true, .. }, model) if model.is_send_only() => return Ok(()),
             (Failure::Silent { sent: true, .. }, model) if model.ack.may_be_silence() && self.is_there(power) => {
                 self.warn("the raw command got no reply, which this protocol allows".to_owned());
                 return Ok(());

@@ -26,6 +26,8 @@ use crate::protocol::Verb;
 use crate::report::{Change, Event, Report};
 use crate::value::{Power, Value};
 
+const UNNAMED_FAULT: &str = "failure";
+
 #[derive(Default)]
 pub(super) struct State {
     pub line: LineSettings,
@@ -190,6 +192,19 @@ impl Projector {
         }
     }
 
+    /// On a model with no query for faults, the power query is all that tells of one.
+    pub(super) fn note_health(&self, is_broken: bool) {
+        if self.model().with_role(Role::Faults).is_some() {
+            return;
+        }
+        let mut state = self.state.lock();
+        if is_broken == state.faults.polled.is_empty() {
+            state.faults.polled = is_broken.then(|| UNNAMED_FAULT.to_owned()).into_iter().collect();
+            drop(state);
+            self.announce_faults();
+        }
+    }
+
     fn announce_faults(&self) {
         let change = self.state.lock().faults.change();
         if let Some((old, new)) = change {
@@ -213,7 +228,7 @@ impl Projector {
         }
         let has_spoken = match &outcome {
             // That a command went is all the sign of life that such a unit gives.
-            Ok(answer) => answer.is_acknowledged() || self.model().never_answers(),
+            Ok(answer) => answer.is_acknowledged() || self.model().is_send_only(),
             Err(failure) => matches!(failure, Failure::Refused(..) | Failure::NoValue(_)),
         };
         if has_spoken && outcome.is_ok() {
@@ -293,6 +308,7 @@ impl Projector {
                 reading.value = state.power.last_seen().unwrap_or(power).into();
                 drop(state);
                 self.announce_power(change);
+                self.note_health(false);
             }
             (Role::Faults, _, Value::List(names)) => {
                 state.faults.polled.clone_from(names);

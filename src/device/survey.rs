@@ -61,6 +61,9 @@ impl Projector {
             _ => self.state.lock().power.note_withheld(),
         }
         let is_broken = matches!(failure, Failure::Refused(Refusal::Broken, _));
+        if is_broken {
+            self.note_health(true);
+        }
         // One lost reply is no outage.
         let is_proof = effort.tries > 1 || Setback::of(&failure).is_none();
         let error = if is_proof { self.give_up(ask, failure, None) } else { self.explain(ask, failure, None) };

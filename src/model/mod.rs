@@ -199,6 +199,11 @@ impl Model {
         self.ack == Ack::None && !self.settings.values().any(|setting| setting.is_readable())
     }
 
+    /// A device of which nothing more is expected than that its port takes the command.
+    pub fn is_send_only(&self) -> bool {
+        self.class == Class::Device && self.never_answers()
+    }
+
     /// The question that shows whether a unit is there: its power, or on a model that has no power its first query.
     pub fn presence_query(&self) -> Option<&Arc<Setting>> {
         let is_asked_freely =

@@ -58,7 +58,6 @@ impl Rig {
             }
         }
         let file: RigFile = document.read(&[], with_lower_case_keys(document.table.clone()))?;
-        // Projectors come first, so that one of them is the default.
         let projectors = file.projector.into_iter().map(|(name, table)| (Class::Projector, name, table));
         let devices = file.device.into_iter().map(|(name, table)| (Class::Device, name, table));
         let units: Vec<(Class, String, toml::Table)> = projectors.chain(devices).collect();

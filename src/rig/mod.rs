@@ -56,6 +56,12 @@ struct Names {
 }
 
 impl Names {
+    fn offer_as_default(&mut self, target: &Target) {
+        if self.default.is_none() && target.members()[0].class() == Class::Projector {
+            self.default = Some(target.clone());
+        }
+    }
+
     fn all(&self) -> impl Iterator<Item = &Target> {
         self.configured.values().chain(self.connected.values())
     }
@@ -132,16 +138,20 @@ impl Rig {
         self.clock().date().to_zoned_datetime(self.timezone().clone())
     }
 
-    /// Adds a configured projector. The first becomes the default.
+    /// Adds a configured projector. The first that is no other device becomes the default.
     pub fn add(&self, config: Config) {
         let (names, target) = (&mut *self.names.write(), Target::One(Arc::new(Projector::new(config, &self.site))));
-        names.default.get_or_insert_with(|| target.clone());
+        names.offer_as_default(&target);
         names.configured.insert(target.name(), target.clone());
     }
 
     /// Lets a script's first `connect` take the place of the projector that has been added.
     pub fn mark_stand_in(&self) {
         self.names.write().stand_in = true;
+    }
+
+    pub fn has_stand_in(&self) -> bool {
+        self.names.read().stand_in
     }
 
     /// Whether a `connect` would become the default.
@@ -178,7 +188,7 @@ impl Rig {
             Some(target) if target.members()[0].config == config => target.clone(),
             _ => Target::One(Arc::new(Projector::new(config, &self.site))),
         };
-        names.default.get_or_insert_with(|| target.clone());
+        names.offer_as_default(&target);
         names.connected.insert(target.name(), target.clone());
         if !unit.0.is_imaginary() {
             names.units.insert(unit, target.clone());
@@ -210,7 +220,9 @@ impl Rig {
                 .error("no projector is configured")
                 .hint("give --model and --port, write a rig.toml, call connect(model, port), or try it with --sim")
         };
-        self.names.read().default.clone().ok_or_else(none)
+        let names = self.names.read();
+        let first_device = || names.all().find(|target| !target.is_group());
+        names.default.as_ref().or_else(first_device).cloned().ok_or_else(none)
     }
 
     pub fn select(&self, target: Target) {
@@ -240,7 +252,13 @@ impl Rig {
 
     /// What `all()` gives, which leaves out the other devices.
     pub fn all(&self) -> Result<Target> {
-        self.group_of(|unit| unit.class() == Class::Projector)
+        let all = self.group_of(|unit| unit.class() == Class::Projector)?;
+        if all.members().is_empty() {
+            return Err(Kind::Invalid
+                .error("the rig has no projector")
+                .hint("all() leaves out other devices; put them in a group"));
+        }
+        Ok(all)
     }
 
     pub fn everything(&self) -> Result<Target> {

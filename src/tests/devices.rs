@@ -14,11 +14,12 @@ const SWITCHER: &str = "protocol = 'line'\nline.ok = 'OK'
     settings.input = { get = 'IN?', set = 'IN {}', values = { desk = '1', stage = '2' } }
     settings.gain = { set = 'GAIN {}', range = [0, 9] }";
 const SOCKET: &str = "protocol = 'line'\nsettings.power = { set = 'RELAY {}', on = '1', off = '0' }";
+const GATE: &str = "protocol = 'line'\nline.ok = 'OK'\nkeys.open = 'OPEN'";
 
 fn load<T: 'static>(rig_text: &'static str, test: impl FnOnce(Result<Arc<Rig>, Diagnostic>) -> T + 'static) -> T {
     let folder = tempfile::tempdir().unwrap();
     std::fs::create_dir(folder.path().join("models")).unwrap();
-    for (name, text) in [("switcher", SWITCHER), ("socket", SOCKET)] {
+    for (name, text) in [("switcher", SWITCHER), ("socket", SOCKET), ("gate", GATE)] {
         std::fs::write(folder.path().join(format!("models/{name}.toml")), text).unwrap();
     }
     Clock::simulate(move |clock| {
@@ -37,6 +38,33 @@ fn a_device_is_neither_in_all_nor_the_default_and_may_be_in_a_group() {
         assert_eq!(stage.run(r#"all().power_on(); room.query("power")"#), r#"#{"amp": "off", "p": "on"}"#);
         assert_eq!(stage.run(r#"[all().len, query("power"), projector("screen").name]"#), r#"[1, "on", "screen"]"#);
         assert_eq!(stage.run(r#"connect("switcher", "sim"); all().len"#), "1");
+    });
+}
+
+#[test]
+fn a_device_is_the_default_only_until_a_projector_is_connected() {
+    load("[device.amp]\nmodel = 'amplifier'\nport = 'COM2'", |rig| {
+        let mut stage = Stage::new(rig.unwrap());
+        assert_eq!([r#"query("power")"#, "all()"].map(|code| stage.outcome(code)), [r#""off""#, "invalid"]);
+        let code = r#"let p = connect("epson", "sim"); power_on(); [p.query("power"), amp.query("power")]"#;
+        assert_eq!(stage.run(code), r#"["on", "off"]"#);
+    });
+}
+
+#[test]
+fn a_device_that_acknowledges_and_can_be_asked_nothing_is_not_online_without_its_port() {
+    load("[device.gate]\nmodel = 'gate'\nport = 'bridge://gate:1'", |rig| {
+        let mut stage = Stage::new(rig.unwrap());
+        stage.fault("gate", Fault::Unplugged, 0.0, None);
+        assert_eq!(stage.outcome("gate.status()"), "unreachable");
+    });
+}
+
+#[test]
+fn a_raw_frame_with_a_wrong_checksum_is_not_wrapped_in_another() {
+    in_the_room(|stage| {
+        assert!(stage.error(r#"amp.raw("AA 01 02 31 EC 21")"#).contains("wrong checksum"));
+        assert!(stage.sent().is_empty());
     });
 }
 

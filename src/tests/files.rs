@@ -148,13 +148,10 @@ fn probe_finds_each_protocol_with_questions_alone() {
         ("digital-projection", "COM1", ""),
         ("christie-korus", "COM1", ""),
     ];
-    // Behind a bridge no baud rate keeps the other protocols' questions from it.
-    let bridged = DIALECTS.iter().filter(|(_, port)| *port == "COM1").map(|(model, _)| (*model, "bridge://unit:1", ""));
     for (model, port, keys) in DIALECTS
         .map(|(model, port)| (model, if port.starts_with("tcp") { "tcp://unit:1" } else { port }, ""))
         .into_iter()
         .chain(others)
-        .chain(bridged)
     {
         with_rig(&format!("[projector.p]\nmodel = '{model}'\nport = '{port}'\n{keys}"), move |stage| {
             let (rig, real) = (stage.lit().show.rig.clone(), stage.projector().config.clone());

@@ -66,3 +66,33 @@ fn a_device_stays_one_through_a_spreadsheet() {
     let rig = desk.write("today.csv", desk.run(&["status", "--csv"]).ok()).run(&["import", "today.csv"]).ok();
     assert!(rig.contains("[projector.p]") && rig.contains("[device.amp]"), "{rig}");
 }
+
+#[test]
+fn a_recording_keeps_devices_apart_and_hides_only_the_private_part_of_a_shared_reply() {
+    let desk = with_documented_models();
+    let matrix = "protocol = 'line'\n[settings]
+        route = { get = 'STATUS', json = 'route', type = 'number', initial = 3 }
+        serial_number = { get = 'STATUS', json = 'serial', type = 'text', initial = 'X4RK730219' }";
+    let rig = "device.amp = { model = 'amplifier', port = 'sim' }\ndevice.matrix = { model = 'matrix', port = 'sim' }
+        projector.p = { model = 'jvc', port = 'sim' }";
+    desk.write("models/matrix.toml", matrix).write("rig.toml", rig);
+    let code = r#"[amp.query("power"), matrix.query("route"), query("model"), all().len]"#;
+    let recorded = desk.run(&["eval", code, "--record", "run.txt"]).ok();
+    assert_eq!(recorded, "[\"off\", 3, \"B5A3\", 1]\n");
+    assert_eq!(desk.run(&["eval", code, "--port", "replay:run.txt"]).ok(), recorded);
+    assert!(!desk.read("run.txt").contains("X4RK"));
+}
+
+#[test]
+fn a_reply_that_misses_the_model_only_by_its_checksum_is_said_to() {
+    let desk = with_documented_models();
+    desk.write("models/odd.toml", "extends = 'amplifier'\nbinary.reply = 'AB {id} {length} {} {sum}'");
+    let (_sim, port) = desk.simulator(&["--model", "odd", "--listen", "bridge://127.0.0.1:0"]);
+    desk.run(&["eval", r#"query("power")"#, "--model", "amplifier", "--port", &port, "--timeout", "0.5"])
+        .fails(1, "another checksum");
+}
+
+#[test]
+fn a_device_that_can_be_asked_nothing_does_not_pass_an_audit() {
+    with_documented_models().run(&["audit", "--model", "screen", "--sim"]).fails(1, "cannot be audited");
+}

@@ -118,3 +118,13 @@ fn probe_prints_an_entry_that_works_as_a_rig_file() {
     assert!(desk.read("rig.toml").contains("id = 7"));
     assert_eq!(desk.run(&["eval", r#"main.query("volume")"#]).ok(), "50\n");
 }
+
+#[test]
+fn probe_finds_a_unit_that_refuses_the_first_question_for_what_was_left_in_its_buffer() {
+    let desk = Desk::default();
+    let (_sim, tty) = desk.simulator(&["--model", "acer", "--pty", "tty", "--on"]);
+    desk.write("models/stranger.toml", "protocol = 'binary'\nack = 'none'\nkeys.noise = '28 50'");
+    desk.run(&["eval", r#"press("noise")"#, "--model", "stranger", "--port", &tty]).ok();
+    let ran = desk.run(&["probe", &tty, "--model", "acer", "--trace"]);
+    assert!(ran.err.contains("*001") && ran.out.contains("its power is on"), "{ran:?}");
+}

@@ -70,6 +70,11 @@ impl Audit {
         let mut problems = Vec::new();
         if audit.rows.is_empty() {
             files.discard();
+            if audit.failure.is_none() {
+                let problem =
+                    Diagnostic::error(format!("{} can be asked nothing, so it cannot be audited", projector.name()));
+                problems.push(problem.hint("try its commands at the prompt, and watch what it does"));
+            }
         } else {
             let remarks = display::remarks(projector, &audit, depth, rig.now().date());
             let saved = files.save(&audit::model_file(projector.model(), &base, &mut audit.findings, &remarks));

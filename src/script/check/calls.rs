@@ -8,6 +8,7 @@ use super::flow::{Basis, Callee, Certainty};
 use super::known::{Argument, Field, Handle, Known, Plurality};
 use super::pass::Pass;
 use super::program::ScriptFunction;
+use crate::model::Class;
 use crate::report::Event;
 use crate::rig::{Member, Sought};
 use crate::script::functions::{Arguments, Function, Reach, Role};
@@ -334,6 +335,7 @@ impl Pass<'_> {
         {
             self.report(position, Basis::Circumstances, error.into());
         }
+        let is_device = model.as_ref().is_some_and(|model| model.class == Class::Device);
         let handle = model.map_or(Known::Unknown, |model| {
             Known::Handle(Handle {
                 members: [Member { name: model.name.clone(), model }].into(),
@@ -342,7 +344,8 @@ impl Pass<'_> {
         });
         if self.plan.is_vacant {
             self.switches_ahead = self.switches_ahead.saturating_sub(1);
-            self.default.get_or_insert_with(|| handle.clone());
+            // A device is the default only until a projector comes.
+            self.default.get_or_insert_with(|| if is_device { Known::Unknown } else { handle.clone() });
         }
         handle
     }
