@@ -9,15 +9,33 @@ use crate::error::{Kind, Result};
 use crate::model::{Compound, Setting};
 use crate::value::Value;
 
+/// What a part is on a unit that lacks it, if it has such a choice and the unit has another part.
+fn off() -> Value {
+    "off".into()
+}
+
 impl Projector {
     pub(super) fn read_parts<E>(
         &self,
         setting: &Arc<Setting>,
         compound: &Compound,
-        read: impl FnMut(&Arc<Setting>) -> Result<Reading, E>,
+        is_lack: fn(&E) -> bool,
+        mut read: impl FnMut(&Arc<Setting>) -> Result<Reading, E>,
     ) -> Result<Reading, E> {
-        let readings = compound.parts.iter().map(read).collect::<Result<Vec<_>, E>>()?;
-        let value = compound.join(&readings.into_iter().map(|reading| reading.value).collect::<Vec<_>>());
+        let (mut values, mut lacking) = (Vec::new(), 0);
+        for part in &compound.parts {
+            values.push(match read(part) {
+                Ok(reading) => reading.value,
+                Err(error)
+                    if is_lack(&error) && part.choice(&off()).is_some() && lacking + 1 < compound.parts.len() =>
+                {
+                    lacking += 1;
+                    off()
+                }
+                Err(error) => return Err(error),
+            });
+        }
+        let value = compound.join(&values);
         self.note_value(&setting.name, &value);
         Ok(Reading { payload: value.to_string(), value, form: setting.clone() })
     }
@@ -27,10 +45,15 @@ impl Projector {
         let Some(parts) = compound.split(value) else {
             return Err(Kind::Invalid.error(format!("{} cannot be set to {value}", setting.name)));
         };
-        let mut done: Vec<String> = Vec::new();
+        let (mut done, mut lacking) = (Vec::new(), 0);
         for (part, value) in parts {
             match self.set(&part.name, value) {
                 Ok(()) => done.push(format!("{} had been set to {value}", part.name)),
+                Err(error)
+                    if error.kind == Kind::Unsupported && *value == off() && lacking + 1 < compound.parts.len() =>
+                {
+                    lacking += 1;
+                }
                 Err(error) if done.is_empty() => return Err(error),
                 Err(error) => return Err(error.and(done.join(", "))),
             }

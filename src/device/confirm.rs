@@ -61,6 +61,9 @@ impl Projector {
         value: &Value,
     ) -> Result<Reached, Miss> {
         let (clock, write) = (self.clock(), self.prepare(setting, form, value)?);
+        if let Some(reached) = self.try_in_haste(&write)? {
+            return Ok(reached);
+        }
         // Someone else may have just switched it on, after which it takes nothing for a while.
         let may_be_deaf_for =
             if self.lacks_query(setting) { Duration::ZERO } else { self.model().timing.quiet_after_on.0 };
@@ -111,19 +114,33 @@ impl Projector {
         }
     }
 
+    /// The read-back is the proof, so a unit that never acknowledges is given only the time to receive the command.
+    /// `None` if that does not apply, or if the unit may have refused too late to be heard.
+    fn try_in_haste(&self, write: &Write<'_>) -> Result<Option<Reached>, Miss> {
+        let will_read_back = write.setting.is_readable() && self.config.verify;
+        if !(will_read_back && self.model().ack.may_be_silence() && self.state.lock().abilities.omits_acks()) {
+            return Ok(None);
+        }
+        let mut ask = self.ask_write(write.form, write.value)?;
+        let bytes = self.protocol().encode(&ask.request.command).len() as u32;
+        let on_the_wire =
+            if self.config.dialect == Dialect::Serial { self.line().byte_time() * bytes } else { Duration::ZERO };
+        ask.request.timeout = ask.request.timeout.min(on_the_wire + self.config.gap);
+        match self.read_back(write, &self.call(&ask)?.answer) {
+            Ok(Check::Reached(reached)) => Ok(Some(reached)),
+            Ok(Check::Differs(_)) | Err(Miss::Failed(Error { kind: Kind::Refused | Kind::Unsupported, .. })) => {
+                Ok(None)
+            }
+            Err(miss) => Err(miss),
+        }
+    }
+
     fn prepare<'a>(&self, setting: &'a Arc<Setting>, form: &'a Arc<Setting>, value: &'a Value) -> Result<Write<'a>> {
-        let mut ask = self.ask_write(form, value)?;
+        let ask = self.ask_write(form, value)?;
         if !setting.is_readable() {
             self.check_awake(&ask.what)?;
         }
         let will_read_back = setting.is_readable() && self.config.verify;
-        // The read-back is the proof, so a unit that never acknowledges is given only the time to receive the command.
-        if will_read_back && self.model().ack.may_be_silence() && self.state.lock().abilities.omits_acks() {
-            let bytes = self.protocol().encode(&ask.request.command).len() as u32;
-            let on_the_wire =
-                if self.config.dialect == Dialect::Serial { self.line().byte_time() * bytes } else { Duration::ZERO };
-            ask.request.timeout = ask.request.timeout.min(on_the_wire + self.config.gap);
-        }
         let is_doubtful = form.choice(value).is_some_and(|choice| !choice.may_read.is_empty());
         let before = if will_read_back && is_doubtful {
             self.try_read(setting, Effort::ONCE, &mut self.deadline()).ok()

@@ -105,7 +105,8 @@ impl Projector {
     pub(super) fn read_for(&self, setting: &Arc<Setting>, what: &str) -> Result<Reading> {
         self.model().check_readable(setting)?;
         if let Some(compound) = &setting.compound {
-            return self.read_parts(setting, compound, |part| self.read_for(part, what));
+            let is_lack = |error: &Error| error.kind == Kind::Unsupported;
+            return self.read_parts(setting, compound, is_lack, |part| self.read_for(part, what));
         }
         let mut turned_down: Option<Error> = None;
         for (index, form) in self.forms_to_read(setting) {
@@ -147,7 +148,9 @@ impl Projector {
         deadline: &mut Moment,
     ) -> Result<Reading, (Box<Ask>, Failure)> {
         if let Some(compound) = &setting.compound {
-            return self.read_parts(setting, compound, |part| self.try_read_within(call, part, effort, deadline));
+            let is_lack = |(_, failure): &(_, Failure)| matches!(failure, Failure::Refused(Refusal::Unknown, _));
+            return self
+                .read_parts(setting, compound, is_lack, |part| self.try_read_within(call, part, effort, deadline));
         }
         let mut turned_down = None;
         for (index, form) in self.forms_to_read(setting) {

@@ -192,6 +192,13 @@ impl Projector {
         })
     }
 
+    /// A switch's form with a query of its own is for units that lack the `refused` one. On a unit that has both, it would work
+    /// something that nothing reads back or undoes.
+    fn is_other_control(&self, refused: &Arc<Setting>, form: &Setting) -> bool {
+        let is_answered = || self.send(&self.ask_read(refused), Effort::ONCE, &mut self.deadline()).is_ok();
+        refused.is_switch() && refused.get.is_some() && form.get.is_some() && refused.get != form.get && is_answered()
+    }
+
     /// Has `work` try each form that could write `value`, until one does.
     pub(super) fn try_forms<T>(
         &self,
@@ -200,7 +207,11 @@ impl Projector {
         work: impl Fn(&Arc<Setting>) -> Result<T, Miss>,
     ) -> Result<T, Miss> {
         let (mut turned_down, mut missed) = (None, None);
+        let mut refused: Option<&Arc<Setting>> = None;
         for (index, form) in self.forms_to_write(setting, value) {
+            if refused.is_some_and(|refused| self.is_other_control(refused, form)) {
+                continue;
+            }
             match work(form) {
                 Ok(outcome) => {
                     if turned_down.is_some() || missed.is_some() {
@@ -208,7 +219,10 @@ impl Projector {
                     }
                     return Ok(outcome);
                 }
-                Err(Miss::TurnedDown(error)) => turned_down = Some(more_telling(turned_down, error)),
+                Err(Miss::TurnedDown(error)) => {
+                    refused = (error.kind == Kind::Refused).then_some(form);
+                    turned_down = Some(more_telling(turned_down, error));
+                }
                 Err(Miss::Missed(error)) => missed = Some(error),
                 Err(failed @ Miss::Failed(_)) => return Err(failed),
             }

@@ -17,7 +17,7 @@ macro_rules! built_in {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("builtin/", $name, ".toml")))),*] };
 }
 
-const BUILT_IN: [(&str, &str); 27] = built_in![
+const BUILT_IN: [(&str, &str); 28] = built_in![
     "tilde",
     "tilde-hdmi",
     "mitsubishi-hc5000",
@@ -34,6 +34,7 @@ const BUILT_IN: [(&str, &str); 27] = built_in![
     "nec",
     "sony-adcp",
     "sony-sdcp",
+    "sony-sdcp-hdmi",
     "jvc",
     "viewsonic",
     "acer",

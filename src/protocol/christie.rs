@@ -70,6 +70,13 @@ fn is_alarm(frame: &[u8]) -> bool {
         .is_some_and(|message| matches!(split_code(message), (code, rest) if code == ALARMS && rest.starts_with('!')))
 }
 
+/// A message of the unit's own, which can come between the items of a list.
+fn is_notice(frame: &[u8]) -> bool {
+    let text = messages(frame).concat();
+    let words = text.trim_start_matches(|letter: char| letter.is_ascii_digit() || letter == ' ');
+    words.starts_with("FYI") || (words.starts_with("ERR") && Complaint::of(words).is_none())
+}
+
 /// `(65535 00000 ERR00105 "ITP: Disabled Control")`.
 struct Complaint<'a> {
     number: u32,
@@ -136,7 +143,7 @@ impl Protocol for Christie {
         format!("({})", command.body).into_bytes()
     }
 
-    /// The alarms are one frame, which ends at a pause or at another message.
+    /// The alarms are one frame, which ends at a pause or at another reply.
     fn cut(&self, input: &[u8], _: &[&Command]) -> Cut {
         let mut end = match cut_one(input) {
             Cut::Frame(length) if is_alarm(&input[..length]) => length,
@@ -148,6 +155,7 @@ impl Protocol for Christie {
                 Cut::Frame(length) if is_alarm(&input[next..next + length]) => {
                     (end, next) = (next + length, next + length)
                 }
+                Cut::Frame(length) if is_notice(&input[next..next + length]) => next += length,
                 Cut::Frame(_) => return Cut::Frame(end),
                 Cut::Skip(length) => next += length,
                 Cut::More | Cut::FrameIfQuiet(_) => break,
@@ -177,7 +185,8 @@ impl Protocol for Christie {
             (None, _) | (_, Verb::Write) => None,
             (Some(_), _) if code == ALARMS => {
                 // The last text of each is its label.
-                let mut labels: Vec<&str> = messages.iter().filter_map(|item| item.rsplit('"').nth(1)).collect();
+                let items = messages.iter().filter(|message| split_code(message).0 == ALARMS);
+                let mut labels: Vec<&str> = items.filter_map(|item| item.rsplit('"').nth(1)).collect();
                 labels.dedup();
                 Some(Reply::Value(serde_json::json!(labels).to_string().replace("\\\\", "")))
             }

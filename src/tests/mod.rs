@@ -13,6 +13,7 @@ mod holds;
 mod levels;
 mod logins;
 mod looks;
+mod makes;
 mod matrix;
 mod messages;
 mod mirrors;

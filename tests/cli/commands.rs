@@ -136,7 +136,7 @@ fn init_writes_a_show_that_runs_and_overwrites_nothing() {
 fn each_models_starting_point_is_a_model() {
     let desk = Desk::default();
     let models = json(&desk.run(&["models", "--json"]).ok());
-    assert_eq!(models.as_array().unwrap().len(), 27);
+    assert_eq!(models.as_array().unwrap().len(), 28);
     for model in models.as_array().unwrap() {
         desk.write("models/mine.toml", desk.run(&["models", model["name"].as_str().unwrap(), "--toml"]).ok());
         assert_eq!(json(&desk.run(&["models", "mine", "--json"]).ok())["settings"], model["settings"]);

@@ -21,6 +21,11 @@ fn with_unit<T: 'static>(model: &str, port: &str, unit: &str, test: impl FnOnce(
     driven_by(&format!("extends = '{model}'"), port, &format!("extends = '{model}'\n{unit}"), test)
 }
 
+/// The same for tests that make no audit.
+pub fn on_differing_unit(model: &str, port: &str, unit: &str, test: impl FnOnce(&mut Stage) + 'static) {
+    with_unit(model, port, unit, |bench| test(&mut bench.stage));
+}
+
 fn driven_by<T: 'static>(driver: &str, port: &str, unit: &str, test: impl FnOnce(&mut Bench) -> T + 'static) -> T {
     let folder = tempfile::tempdir().unwrap();
     std::fs::create_dir(folder.path().join("models")).unwrap();
