@@ -215,6 +215,16 @@ def test_libhitachiprojector(desk, password, monkeypatch):
     )
     port = desk.sim_on_tcp("lax", "--on", BEAMCUE_PASSWORD=password)
     monkeypatch.setattr(hitachi, "PORT", port)
+    connect = asyncio.open_connection
+
+    # It takes one read for the greeting and the next for the refusal, which on loopback can come together.
+    async def connect_and_read_the_greeting_alone(*args):
+        reader, writer = await connect(*args)
+        read, sizes = reader.read, [8] if password else []
+        reader.read = lambda most: reader.readexactly(sizes.pop()) if sizes else read(most)
+        return reader, writer
+
+    monkeypatch.setattr(asyncio, "open_connection", connect_and_read_the_greeting_alone)
     projector = hitachi.HitachiProjectorConnection("127.0.0.1", password or None)
 
     async def drive():
