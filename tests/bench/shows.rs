@@ -54,6 +54,8 @@ pub fn rehearsal(desk: &Desk) {
     let (troubled, _) = measure(365, &(0..30).map(outage).chain(cuts).collect::<Vec<_>>());
     verdict(troubled <= 10.0, &format!("with 30 outages of three hours and ten power cuts, {troubled:.1} s"));
     verdict(year.1 <= month.1 * 1.05, &format!("in {:.1} MiB, against {:.1} MiB for 30 days", year.1, month.1));
+    // No input is on all of them.
+    desk.write("show.rhai", &include_str!("../../scripts/museum/show.rhai").replace(r#", input: "hdmi""#, ""));
     desk.write("rig.toml", include_str!("../../scripts/every-protocol/rig.toml"));
     let (seconds, _) = measure(7, &[]);
     let speed = 7.0 * 86_400.0 / seconds;
