@@ -164,7 +164,10 @@ impl Site {
         markers.sort_by_key(|setting| (setting.role != Role::Power, !setting.standby));
         // A serial line may yet bring the reply to an earlier run's request.
         let is_real = station.is_none() && config.replay.is_none();
-        let numbers_from = if is_real { getrandom::u32().unwrap_or_default() % 1_000_000 } else { 0 };
+        let numbers_from = match protocol.numbering() {
+            Some(_) if is_real => getrandom::u32().unwrap_or_default() % 1_000_000,
+            _ => 0,
+        };
         Endpoint {
             name: config.name.clone(),
             clock: self.clock.clone(),

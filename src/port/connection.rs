@@ -173,9 +173,12 @@ impl Connection {
             let (greeting, credentials) = (endpoint.greeting.clone(), endpoint.credentials.clone());
             self.purpose = Some(Purpose { line: caller.line, protocol: endpoint.protocol, greeting, credentials });
             self.login = protocol.login();
-            // Of a unit that a user has described, nobody knows which part of the log-in it may repeat.
-            let bare = endpoint.credentials.password.clone().filter(|_| endpoint.greeting.is_some());
-            self.trace.hide_password(protocol.secret().into_iter().chain(bare));
+            let bare_password = match &endpoint.greeting {
+                // Of a unit that a user has described, nobody knows which part of the log-in it may repeat.
+                Some(_) => endpoint.credentials.password.clone(),
+                None => None,
+            };
+            self.trace.hide_password(protocol.secret().into_iter().chain(bare_password));
         }
         // A log-in may start over once, with an older scheme.
         for _ in 0..2 {
@@ -226,8 +229,8 @@ impl Connection {
                     if login.is_trying_newer() {
                         let endpoint = caller.endpoint;
                         // A greeting that may never come is still worth as long a wait as any reply.
-                        let wait = if endpoint.greeting.is_some() { endpoint.timeout } else { NEWER_SCHEME_WAIT };
-                        until = until.min(clock.now() + wait);
+                        let patience = if endpoint.greeting.is_some() { endpoint.timeout } else { NEWER_SCHEME_WAIT };
+                        until = until.min(clock.now() + patience);
                     }
                     let listened = if read_up_to >= until || input.len() > LONGEST_GREETING {
                         Err(Failure::Silent { sent: false, heard: self.shown(&input) })

@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::clock::Stack;
+use crate::model::Role;
 use crate::sim::Connection;
 
 #[derive(Clone, Copy)]
@@ -161,7 +162,9 @@ impl Run<'_> {
                         match (self.stage.holds(name), answer.read(&answer.replies(&self.stage.holds(name), '0')[0])) {
                             (Value::List(_), Some(Value::List(names))) => format!("{names:?}"),
                             // An Acer names the signal, and not the socket.
-                            _ if name == "input" && self.cell.lacks_input_without_signal() => r#""none""#.to_owned(),
+                            _ if answer.role == Role::Input && self.cell.lacks_input_without_signal() => {
+                                r#""none""#.to_owned()
+                            }
                             (held, _) => held.quoted(),
                         };
                     self.call(&format!("query({name:?})"), &expected);

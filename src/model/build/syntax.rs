@@ -36,10 +36,14 @@ impl Spot<'_> {
         // Where the digest goes with a command, so does its refusal.
         let refusals = greeting.refused.iter().map(|pattern| (Refusal::Password, pattern.clone()));
         // A greeting in place of an answer shows that the log-in was left out, if it has words to be known by.
-        let has_words = |it: &&Template| it.fill('0', |_| Some(String::new())).contains(char::is_alphabetic);
-        let challenge = greeting.challenge.iter().filter(has_words).filter(|_| syntax.frames().is_none());
-        let refusals: Vec<_> = refusals.chain(challenge.map(|it| (Refusal::Password, it.clone()))).collect();
-        syntax.replies.refusals.splice(..0, refusals);
+        let has_words = |it: &Template| it.fill('0', |_| Some(String::new())).contains(char::is_alphabetic);
+        let stray_greeting = match (&syntax.envelope, &greeting.challenge) {
+            (Envelope::Lines(_), Some(challenge)) if has_words(challenge) => {
+                Some((Refusal::Password, challenge.clone()))
+            }
+            _ => None,
+        };
+        syntax.replies.refusals.splice(..0, refusals.chain(stray_greeting));
         syntax.login = Some(Arc::new(greeting));
         Ok(())
     }

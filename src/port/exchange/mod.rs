@@ -371,9 +371,10 @@ impl Exchange {
     /// A marker goes first if late replies are in the way. What must not meet a copy waits for that to pass.
     fn choose_next(&mut self, now: Moment, job: &mut Job, latest: Moment) -> Stage {
         let is_blocked = self.matcher.is_blocked(now, &job.request);
+        let marker = if is_blocked { self.matcher.marker_for(&job.request, &self.pace) } else { None };
         // Where all answers look alike, each try would leave its own request open in place of the one that its answer
         // closes. Only silence can end that.
-        if is_blocked && self.matcher.marker_for(&job.request, &self.pace).is_none() {
+        if is_blocked && marker.is_none() {
             match self.matcher.lost_by(&job.request) {
                 Some(lost_by) if lost_by <= now => {
                     self.matcher.close_all();
@@ -385,8 +386,7 @@ impl Exchange {
                 _ => {}
             }
         }
-        let marker =
-            if is_blocked && job.markers_left > 0 { self.matcher.marker_for(&job.request, &self.pace) } else { None };
+        let marker = if job.markers_left > 0 { marker } else { None };
         let earliest = match (&marker, job.request.resend) {
             // A frame that may be a copy closes nothing, so it could not unblock the request.
             (Some(marker), _) => self.matcher.lookalike_at(marker).map(|at| at + copy_window(marker)),
